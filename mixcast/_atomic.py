@@ -1,0 +1,58 @@
+"""Writing files and folders so that an interruption leaves the old one or the new one, never a part."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from .errors import InputError
+
+
+@contextmanager
+def _staging(target: Path) -> Iterator[Path]:
+    """A scratch folder on the same file system as `target`, so that a rename can finish the write."""
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        folder = Path(tempfile.mkdtemp(prefix=".mixcast-", dir=target.parent))
+    except OSError as error:
+        raise InputError(f"Cannot write {target}: {error.strerror}. Choose another path.") from error
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def atomic_file(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a path of the same name to write to. It replaces `path` if the block ends without an error."""
+    target = Path(path).resolve()
+    if target.is_dir():
+        raise InputError(f"Cannot write {path}: it is a folder. Give a file name.")
+    with _staging(target) as folder:
+        draft = folder / Path(path).name
+        yield draft
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+
+
+@contextmanager
+def atomic_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a folder to fill. Its entries then move into `path`; what else `path` holds is left alone."""
+    target = Path(path).resolve()
+    if target.exists() and not target.is_dir():
+        raise InputError(f"Cannot write {path}: it is a file. Give a folder.")
+    with _staging(target) as folder:
+        draft = folder / "new"
+        draft.mkdir()
+        yield draft
+        if not target.exists():
+            os.replace(draft, target)
+            return
+        # A folder counts as a checkpoint once it has a config, so that goes last.
+        for entry in sorted(draft.iterdir(), key=lambda entry: entry.name == "config.json"):
+            if (target / entry.name).is_dir():
+                os.replace(target / entry.name, folder / f"old-{entry.name}")
+            os.replace(entry, target / entry.name)

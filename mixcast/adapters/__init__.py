@@ -1,0 +1,1 @@
+"""Gated DSIC on PEFT, and saved adapters."""

@@ -1,0 +1,59 @@
+"""What every mixcast configuration has."""
+
+from typing import Any
+
+from transformers import PreTrainedConfig
+
+from ..errors import InputError
+
+FORMAT_VERSION = 1
+
+
+class MixcastConfig(PreTrainedConfig):
+    """Fields shared by every model.
+
+    Args:
+        context_length: The most points of history that the model reads.
+        prediction_length: The steps that one forward pass predicts.
+        quantile_levels: The increasing levels of the quantile output, with 0.5 among them; None for a point model.
+        head_trained: False while the forecasting head holds its initial weights, which the pipeline refuses.
+        format_version: The layout of the saved checkpoint.
+    """
+
+    context_length: int = 96
+    prediction_length: int = 96
+    quantile_levels: list[float] | None = None
+    head_trained: bool = True
+    format_version: int = FORMAT_VERSION
+
+    def __post_init__(self, **kwargs: Any) -> None:
+        super().__post_init__(**kwargs)
+        self.check()
+
+    def check(self) -> None:
+        """Raise `InputError` for settings that cannot build a model. Subclasses extend this."""
+        if self.format_version > FORMAT_VERSION:
+            raise InputError(
+                f"This checkpoint has format version {self.format_version}, and this mixcast reads up to "
+                f"{FORMAT_VERSION}. Upgrade mixcast."
+            )
+        self.require_positive("context_length", "prediction_length")
+        levels = self.quantile_levels
+        if levels is not None and (
+            0.5 not in levels or list(levels) != sorted(set(levels)) or levels[0] <= 0 or levels[-1] >= 1
+        ):
+            raise InputError(f"quantile_levels must increase between 0 and 1 and include 0.5; found {levels}.")
+
+    def require_positive(self, *names: str) -> None:
+        for name in names:
+            value = getattr(self, name)
+            if isinstance(value, bool) or not isinstance(value, int) or value < 1:
+                raise InputError(f"{name} must be a whole number of at least 1; found {value!r}.")
+
+    def require_choice(self, name: str, *choices: object) -> None:
+        if getattr(self, name) not in choices:
+            raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}; found {getattr(self, name)!r}.")
+
+    def require_multiple(self, name: str, of: str) -> None:
+        if getattr(self, name) % getattr(self, of):
+            raise InputError(f"{name} ({getattr(self, name)}) must be a multiple of {of} ({getattr(self, of)}).")

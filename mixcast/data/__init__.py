@@ -1,0 +1,1 @@
+"""Files and frames to series; calendars; training windows; synthetic series."""

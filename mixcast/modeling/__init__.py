@@ -1,0 +1,1 @@
+"""The models. They know tensors, never frames, files or dates."""

@@ -1,0 +1,37 @@
+"""From the models' (batch, time, channels) inputs to normalised single series, and back."""
+
+import torch
+from torch import Tensor
+
+from ...errors import InputError
+
+
+def split_channels(values: Tensor, observed_mask: Tensor | None = None) -> Tensor:
+    """(batch, time, channels) -> (batch * channels, time), in float32 or wider, with NaN for every missing point."""
+    if values.ndim != 3:
+        raise InputError(f"Expected values of shape (batch, time, channels); found {tuple(values.shape)}.")
+    values = values.to(torch.promote_types(values.dtype, torch.float32))
+    if observed_mask is not None:
+        if observed_mask.shape != values.shape:
+            raise InputError(f"Expected a mask of shape {tuple(values.shape)}; found {tuple(observed_mask.shape)}.")
+        values = values.masked_fill(~observed_mask.bool(), torch.nan)
+    return values.transpose(1, 2).flatten(0, 1)
+
+
+def join_channels(series: Tensor, batch: int) -> Tensor:
+    """(batch * channels, time, ...) -> (batch, time, channels, ...)."""
+    return series.unflatten(0, (batch, -1)).transpose(1, 2)
+
+
+def observed_moments(series: Tensor) -> tuple[Tensor, Tensor]:
+    """The mean and population variance, each (series, 1), of the points that are not NaN; 0 where there are none."""
+    count = (~series.isnan()).sum(-1, keepdim=True).clamp(min=1)
+    mean = series.nansum(-1, keepdim=True) / count
+    return mean, (series - mean).square().nansum(-1, keepdim=True) / count
+
+
+def instance_norm(series: Tensor, eps: float = 1e-5) -> tuple[Tensor, Tensor, Tensor]:
+    """(normalised series with 0 for missing points, mean, deviation), with `eps` added to the variance."""
+    mean, variance = observed_moments(series)
+    deviation = (variance + eps).sqrt()
+    return ((series - mean) / deviation).nan_to_num(0.0), mean, deviation

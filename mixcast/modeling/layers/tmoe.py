@@ -1,0 +1,134 @@
+"""Temporal Mix of Experts (TMOE): attention in which each query keeps its top-k keys and one global expert.
+
+Equation numbers are those of the TimeExpert paper.
+"""
+
+from typing import Literal
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from transformers.models.llama.modeling_llama import rotate_half
+
+Selection = Literal["top_k", "full", "random"]
+Pooling = Literal["softmax", "mean"]
+
+
+def kth_largest(scores: Tensor, k: int) -> Tensor:
+    """The k-th largest score of each row, (..., 1)."""
+    scores = scores.detach()
+    if scores.device.type == "cpu" and scores.dtype == torch.float32 and not torch.compiler.is_compiling():
+        return torch.from_numpy(np.sort(scores.numpy())[..., -k, None])  # vectorised: several times torch's speed
+    return scores.topk(k, dim=-1).values[..., -1:]
+
+
+def mix_experts(
+    scores: Tensor, values: Tensor, top_k: int, selection: Selection, shared: tuple[Tensor, Tensor] | None
+) -> Tensor:
+    """Equation 4: one softmax over the selected local experts and the global one, then the weighted sum of values.
+
+    Args:
+        scores: (batch, heads, queries, keys), -inf where a key is hidden. Keys that tie with the k-th are kept too.
+        values: (batch, heads, keys, head width).
+        shared: The global expert's score (batch, heads, queries, 1) and value (batch, heads, queries or 1, head width).
+    """
+    if selection != "full" and top_k < scores.shape[-1]:
+        rank = scores if selection == "top_k" else torch.rand_like(scores).masked_fill(scores.isinf(), -torch.inf)
+        scores = scores.masked_fill(rank < kth_largest(rank, top_k), -torch.inf)
+    if shared is None:
+        return scores.softmax(-1).to(values.dtype) @ values
+    weights = torch.cat([scores, shared[0].to(scores.dtype)], dim=-1).softmax(-1).to(values.dtype)
+    return weights[..., :-1] @ values + weights[..., -1:] * shared[1]
+
+
+def pool_tokens(hidden: Tensor, present: Tensor | None, pooling: Pooling, running: bool) -> Tensor:
+    """Equation 3's summary of (batch, tokens, width): of all tokens, (batch, 1, width), or of each prefix."""
+    hidden = hidden.to(torch.promote_types(hidden.dtype, torch.float32))
+    keep = torch.ones_like(hidden[..., :1]) if present is None else present[..., None].to(hidden.dtype)
+    if pooling == "mean":
+        weights = keep
+    elif running:  # a shift by the maximum would see later tokens; float64 has the range to do without
+        weights = hidden.double().clamp(-600, 600).exp() * keep
+    else:
+        weights = hidden.masked_fill(keep == 0, torch.finfo(hidden.dtype).min).softmax(1)
+    weighted = weights * hidden
+    if running:
+        total, mass = weighted.cumsum(1), weights.cumsum(1)
+    else:
+        total, mass = weighted.sum(1, keepdim=True), weights.sum(1, keepdim=True)
+    return (total / torch.where(mass > 0, mass, 1.0)).to(hidden.dtype)
+
+
+class TMOEAttention(nn.Module):
+    """Multi-head TMOE.
+
+    Args:
+        top_k: The local experts that each query keeps.
+        max_distance: The size of the table of psi(distance) = exp(theta[head, distance]); 0 for no psi.
+        pooling: How the global expert summarises the tokens; None for no global expert.
+        selection: "full" keeps every key and "random" any k of them: the paper's ablations.
+    """
+
+    def __init__(
+        self,
+        hidden_size: int,
+        num_heads: int,
+        top_k: int,
+        *,
+        max_distance: int,
+        pooling: Pooling | None = "softmax",
+        causal: bool = False,
+        selection: Selection = "top_k",
+        qkv_bias: bool = True,
+        output_bias: bool = True,
+    ) -> None:
+        super().__init__()
+        self.num_heads, self.top_k, self.pooling = num_heads, top_k, pooling
+        self.causal, self.selection = causal, selection
+        self.q_proj = nn.Linear(hidden_size, hidden_size, bias=qkv_bias)
+        self.k_proj = nn.Linear(hidden_size, hidden_size, bias=qkv_bias)
+        self.v_proj = nn.Linear(hidden_size, hidden_size, bias=qkv_bias)
+        self.o_proj = nn.Linear(hidden_size, hidden_size, bias=output_bias)
+        self.global_proj = nn.Linear(hidden_size, hidden_size, bias=qkv_bias) if pooling else None
+        self.theta = nn.Parameter(torch.zeros(num_heads, max_distance)) if max_distance else None
+
+    def _heads(self, hidden: Tensor) -> Tensor:
+        return hidden.unflatten(-1, (self.num_heads, -1)).transpose(1, 2)  # (batch, heads, tokens, head width)
+
+    def forward(
+        self,
+        hidden: Tensor,
+        present: Tensor | None = None,
+        rotary: tuple[Tensor, Tensor] | None = None,
+        last_only: bool = False,
+    ) -> Tensor:
+        """(batch, tokens, width) -> the same, or (batch, 1, width) with `last_only`.
+
+        `present` (batch, tokens) hides padding from other tokens; `rotary` is (cos, sin), each (tokens, head width).
+        """
+        asked = slice(-1, None) if last_only else slice(None)
+        query = self._heads(self.q_proj(hidden[:, asked]))
+        key, value = self._heads(self.k_proj(hidden)), self._heads(self.v_proj(hidden))
+        scale = query.shape[-1] ** -0.5
+
+        shared = None
+        if self.global_proj is not None and self.pooling is not None:
+            summary = pool_tokens(hidden, present, self.pooling, running=self.causal and not last_only)
+            expert = self._heads(self.global_proj(summary.to(hidden.dtype)))  # both key and value
+            shared = ((query * expert).sum(-1, keepdim=True) * scale, expert)  # unrotated: it has no position
+
+        if rotary is not None:
+            cos, sin = (part.to(query.dtype) for part in rotary)
+            query, key = query * cos[asked] + rotate_half(query) * sin[asked], key * cos + rotate_half(key) * sin
+        position = torch.arange(hidden.shape[1], device=hidden.device)
+        distance = position[asked, None] - position  # (queries, keys)
+        scores = (query @ key.mT).to(torch.promote_types(query.dtype, torch.float32))
+        if self.theta is None:
+            scores = scores * scale
+        else:  # equation 2
+            scores = scores * (self.theta[:, distance.abs().clamp(max=self.theta.shape[1] - 1)].exp() * scale)
+        hide = (distance < 0) & self.causal
+        if present is not None:
+            hide = hide | (~present[:, None, None, :] & (distance != 0))
+        mixed = mix_experts(scores.masked_fill(hide, -torch.inf), value, self.top_k, self.selection, shared)
+        return self.o_proj(mixed.transpose(1, 2).flatten(2))

@@ -1,0 +1,1 @@
+"""The `forecasting` and `anomaly-detection` pipelines."""

@@ -1,0 +1,1 @@
+"""Pretraining, supervised training and fine-tuning, on `transformers.Trainer`."""

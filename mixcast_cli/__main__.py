@@ -1,0 +1,5 @@
+"""`python -m mixcast_cli`, which is also what `accelerate launch -m mixcast_cli` runs."""
+
+from . import main
+
+main()
