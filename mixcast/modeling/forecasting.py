@@ -1,14 +1,13 @@
 """The contract that every forecasting model keeps, and forecasting beyond a model's head."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import torch
 from torch import Tensor
-from torch.nn import functional as F
 from transformers.utils import ModelOutput
 
 from .base import MixcastPreTrainedModel
+from .layers.scaling import join_channels
 
 
 @dataclass
@@ -33,12 +32,27 @@ class ForecastingModel(MixcastPreTrainedModel):
     at the start of a series are padding: their number does not change the result.
     """
 
-    fixed_context: ClassVar[bool] = True  # whether `forward` needs exactly `config.context_length` points
+    @property
+    def middle(self) -> int:
+        """The index of the median among the model's levels."""
+        return self.config.quantile_levels.index(0.5) if self.config.quantile_levels else 0
 
-    def predict(self, context: Tensor) -> Tensor:
-        """One pass: (series, time) with NaN for missing -> (series, steps, levels). A point model has one level."""
-        if self.fixed_context:
-            context = F.pad(context, (self.config.context_length - context.shape[1], 0), value=torch.nan)
+    def output(self, quantiles: Tensor, batch: int, loss: Tensor | None) -> PredictionOutput:
+        """Wrap (batch * channels, horizon, levels) for `forward` to return."""
+        if loss is not None and self.training:
+            self.config.head_trained = True
+        quantiles = join_channels(quantiles, batch)
+        return PredictionOutput(
+            loss=loss,
+            prediction_outputs=quantiles[..., self.middle],
+            quantile_outputs=quantiles if self.config.quantile_levels else None,
+        )
+
+    def predict(self, context: Tensor, steps: int) -> Tensor:
+        """(series, time) with NaN for missing -> (series, horizon, levels), where a point model has one level.
+
+        The horizon is the head's, or `steps` where a model saves work by stopping there.
+        """
         output = self(past_values=context[..., None], return_dict=True)
         return output.prediction_outputs if output.quantile_outputs is None else output.quantile_outputs[:, :, 0]
 
@@ -48,17 +62,15 @@ class ForecastingModel(MixcastPreTrainedModel):
 
         Past its head the model continues from its own median.
         """
-        levels = self.config.quantile_levels
-        middle = levels.index(0.5) if levels else 0
         chunks: list[Tensor] = []
-        while sum(chunk.shape[1] for chunk in chunks) < horizon:
+        while (steps := horizon - sum(chunk.shape[1] for chunk in chunks)) > 0:
             if chunks:
-                context = torch.cat([context, chunks[-1][..., middle].to(context.dtype)], dim=1)
+                context = torch.cat([context, chunks[-1][..., self.middle].to(context.dtype)], dim=1)
             context = context[:, -self.config.context_length :]
-            chunks.append(self.predict(context).to(torch.promote_types(context.dtype, torch.float32)))
+            chunks.append(self.predict(context, steps).to(torch.promote_types(context.dtype, torch.float32)))
         if len(chunks) == 1:
             return chunks[0][:, :horizon]
-        return carry_spread(torch.cat(chunks, dim=1)[:, :horizon], chunks[0].shape[1], middle)
+        return carry_spread(torch.cat(chunks, dim=1)[:, :horizon], chunks[0].shape[1], self.middle)
 
 
 def carry_spread(quantiles: Tensor, seam: int, middle: int) -> Tensor:

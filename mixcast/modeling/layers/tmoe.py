@@ -12,14 +12,19 @@ from transformers.models.llama.modeling_llama import rotate_half
 
 Selection = Literal["top_k", "full", "random"]
 Pooling = Literal["softmax", "mean"]
+EVERY = slice(None)
+LAST = slice(-1, None)
 
 
+@torch.library.custom_op("mixcast::kth_largest", mutates_args=())
 def kth_largest(scores: Tensor, k: int) -> Tensor:
-    """The k-th largest score of each row, (..., 1)."""
-    scores = scores.detach()
-    if scores.device.type == "cpu" and scores.dtype == torch.float32 and not torch.compiler.is_compiling():
-        return torch.from_numpy(np.sort(scores.numpy())[..., -k, None])  # vectorised: several times torch's speed
-    return scores.topk(k, dim=-1).values[..., -1:]
+    """The k-th largest score of each row, (..., 1). An operator of its own, so that `torch.compile` keeps it."""
+    if scores.device.type == "cpu":  # NumPy's vectorised sort is several times faster than topk on short rows
+        return torch.from_numpy(np.sort(scores.numpy())[..., -k, None].copy())
+    return scores.topk(k, dim=-1).values[..., -1:].contiguous()
+
+
+kth_largest.register_fake(lambda scores, k: scores.new_empty(*scores.shape[:-1], 1))
 
 
 def mix_experts(
@@ -34,7 +39,7 @@ def mix_experts(
     """
     if selection != "full" and top_k < scores.shape[-1]:
         rank = scores if selection == "top_k" else torch.rand_like(scores).masked_fill(scores.isinf(), -torch.inf)
-        scores = scores.masked_fill(rank < kth_largest(rank, top_k), -torch.inf)
+        scores = scores.masked_fill(rank < kth_largest(rank.detach(), top_k), -torch.inf)
     if shared is None:
         return scores.softmax(-1).to(values.dtype) @ values
     weights = torch.cat([scores, shared[0].to(scores.dtype)], dim=-1).softmax(-1).to(values.dtype)
@@ -100,20 +105,22 @@ class TMOEAttention(nn.Module):
         hidden: Tensor,
         present: Tensor | None = None,
         rotary: tuple[Tensor, Tensor] | None = None,
-        last_only: bool = False,
+        asked: slice = EVERY,
     ) -> Tensor:
-        """(batch, tokens, width) -> the same, or (batch, 1, width) with `last_only`.
+        """(batch, tokens, width) -> the output at the `asked` tokens, which include the last.
 
         `present` (batch, tokens) hides padding from other tokens; `rotary` is (cos, sin), each (tokens, head width).
         """
-        asked = slice(-1, None) if last_only else slice(None)
         query = self._heads(self.q_proj(hidden[:, asked]))
         key, value = self._heads(self.k_proj(hidden)), self._heads(self.v_proj(hidden))
         scale = query.shape[-1] ** -0.5
 
         shared = None
         if self.global_proj is not None and self.pooling is not None:
-            summary = pool_tokens(hidden, present, self.pooling, running=self.causal and not last_only)
+            if self.causal and query.shape[2] > 1:
+                summary = pool_tokens(hidden, present, self.pooling, running=True)[:, asked]
+            else:
+                summary = pool_tokens(hidden, present, self.pooling, running=False)
             expert = self._heads(self.global_proj(summary.to(hidden.dtype)))  # both key and value
             shared = ((query * expert).sum(-1, keepdim=True) * scale, expert)  # unrotated: it has no position
 

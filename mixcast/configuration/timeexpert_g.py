@@ -1,0 +1,63 @@
+"""The configuration of TimeExpert-G."""
+
+from .base import MixcastConfig
+
+
+class TimeExpertGConfig(MixcastConfig):
+    """The defaults are the paper's form, Timer with causal TMOE and point forecasts, at a small width.
+
+    `scaling="causal"`, `seasonal_hint`, `quantile_levels`, `norm="pre_rms"` and `global_expert="mean"` are mixcast's
+    additions; `timeexpert-g-mini` uses them all.
+
+    Args:
+        patch_length: Points per token.
+        top_k: The local experts that each query keeps.
+        attention: "top_k", or the ablations "full" and "random".
+        temporal_relevance: Whether scores are multiplied by the learned psi(distance).
+        global_expert: A running "softmax" or "mean" of the tokens so far; None for no global expert.
+        positions: "sinusoidal" (Timer) or "rotary" (Timer-XL).
+        norm: "post_layer" (Timer) or "pre_rms".
+        gated_ffn: Whether the feed-forward layer is gated, as Timer-XL's SwiGLU is.
+        scaling: "instance" uses the whole window's mean and deviation, and "instance_sample" the same with the sample
+            deviation (Timer-XL). "causal" gives each token those of the points up to its end.
+        seasonal_hint: Whether the head is offered the context's own cycles, continued over the horizon.
+        hint_cycles: The past cycles that the hint draws on.
+        head_layers: Feed-forward layers in the head, where it has quantiles or the hint.
+        max_scored_tokens: The most tokens of a window whose forecasts enter the loss, evenly spaced from the last.
+    """
+
+    model_type = "timeexpert_g"
+
+    context_length: int = 1440
+    prediction_length: int = 96
+    patch_length: int = 96
+    hidden_size: int = 256
+    intermediate_size: int | None = None  # twice hidden_size
+    num_hidden_layers: int = 4
+    num_attention_heads: int = 8
+    hidden_act: str = "gelu"
+    gated_ffn: bool = False
+    top_k: int = 8
+    attention: str = "top_k"
+    temporal_relevance: bool = True
+    global_expert: str | None = "softmax"
+    positions: str = "sinusoidal"
+    rope_base: float = 10000.0
+    norm: str = "post_layer"
+    scaling: str = "instance"
+    seasonal_hint: bool = False
+    hint_cycles: int = 14
+    head_layers: int = 2
+    max_scored_tokens: int = 16
+
+    def check(self) -> None:
+        super().check()
+        self.require_positive("patch_length", "hidden_size", "num_hidden_layers", "num_attention_heads", "top_k")
+        self.require_positive("hint_cycles", "head_layers", "max_scored_tokens")
+        self.require_multiple("hidden_size", of="num_attention_heads")
+        self.require_choice("attention", "top_k", "full", "random")
+        self.require_choice("global_expert", "softmax", "mean", None)
+        self.require_choice("positions", "sinusoidal", "rotary")
+        self.require_choice("norm", "post_layer", "pre_rms")
+        self.require_choice("scaling", "instance", "instance_sample", "causal")
+        self.intermediate_size = self.intermediate_size or 2 * self.hidden_size

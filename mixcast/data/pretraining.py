@@ -1,0 +1,151 @@
+"""Pretraining batches: real crops mixed with synthetic series, each batch a pure function of its number."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..errors import InputError
+from .corpus import Corpus, coarsen, hold_out
+from .sources import DataSpec, Source, load_sources, stream_sources
+from .synthetic import damage, synthetic_series
+
+
+@dataclass(frozen=True)
+class PretrainingSpec:
+    """How pretraining batches are drawn.
+
+    Args:
+        batches: The [series, context, horizon] of each batch of an optimiser step. Short series then need no padding.
+        synthetic: The share of synthetic series; 1 needs no data.
+        flip: The chance that a series is turned upside down.
+        blend: The chance that another series of the batch is added to one.
+        damage: The chance of each fault in a history: dropped points, a gap, outliers, false zeros.
+        ragged: Up to this many points at the start of a history are dropped, so that every length is met.
+        weights: Multipliers of the sampling weight, by file name or frequency.
+        coarsen: Block sizes by frequency, whose means are added as coarser series: {"MS": [3]} adds "3xMS".
+        validation_sources: Files held out whole. With none, `validation_share` of each file's series is.
+        validation_batches: The batches of each shape that validation scores.
+        streaming: Read `stream_series` series at a time, for `stream_batches` batches, and hold out the first
+            `validation_series`.
+    """
+
+    batches: list[list[int]]
+    synthetic: float = 0.5
+    flip: float = 0.2
+    blend: float = 0.0
+    damage: float = 0.0
+    ragged: int = 0
+    weights: dict[str, float] = field(default_factory=dict)
+    coarsen: dict[str, list[int]] = field(default_factory=dict)
+    validation_sources: list[str] = field(default_factory=list)
+    validation_share: float = 0.02
+    validation_batches: int = 4
+    streaming: bool = False
+    stream_series: int = 4096
+    stream_batches: int = 64
+    validation_series: int = 256
+
+    def __post_init__(self) -> None:
+        shapes = np.array([shape if len(shape) == 3 else [0, 0, 0] for shape in self.batches]).reshape(-1, 3)
+        if not len(shapes) or shapes.dtype.kind != "i" or (shapes < [1, 4, 0]).any():
+            raise InputError(f"`batches` must be a list of [series, context, horizon]; found {self.batches}.")
+        for name in ("synthetic", "flip", "blend", "damage", "validation_share"):
+            if not 0 <= getattr(self, name) <= 1:
+                raise InputError(f"`{name}` must be between 0 and 1; found {getattr(self, name)}.")
+
+
+def _standardise(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Scale in float64, so that no magnitude is lost on the way to float32."""
+    count = (~np.isnan(reference)).sum(1, keepdims=True).clip(1)
+    mean = np.nansum(reference, axis=1, keepdims=True) / count
+    deviation = np.sqrt(np.nansum((reference - mean) ** 2, axis=1, keepdims=True) / count)
+    flat = deviation <= 1e-9 * np.abs(mean)
+    return np.where(flat & ~np.isnan(values), 0, (values - mean) / np.where(flat, 1, deviation))
+
+
+class PretrainingBatches:
+    """Item `i` is a whole batch, seeded by `i`: processes get disjoint data, and a resumed run the same data.
+
+    Batches go to the processes in turn, so each shape lasts for `processes` items.
+    """
+
+    def __init__(
+        self, corpus: Callable[[int], Corpus] | None, spec: PretrainingSpec, count: int, seed: int, processes: int = 1
+    ) -> None:
+        self.corpus, self.spec, self.count, self.seed, self.processes = corpus, spec, count, seed, processes
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __getitem__(self, index: int) -> dict[str, np.ndarray]:
+        if index >= self.count:
+            raise IndexError(index)
+        spec, rng = self.spec, np.random.default_rng([self.seed, index])
+        count, context, horizon = spec.batches[index // self.processes % len(spec.batches)]
+        real = rng.binomial(count, 1 - spec.synthetic)
+        values = synthetic_series(rng, count - real, context + horizon)
+        if self.corpus is not None and not (corpus := self.corpus(index)).is_empty:
+            values = np.concatenate([corpus.draw(rng, real, context, horizon), values])
+        elif real:
+            values = np.concatenate([synthetic_series(rng, real, context + horizon), values])
+        if spec.blend:
+            rows = np.flatnonzero(rng.random(count) < spec.blend)
+            own, other = values[rows], values[rng.integers(0, count, len(rows))]
+            values[rows] = 3 + _standardise(own, own) + rng.uniform(0.2, 0.8, (len(rows), 1)) * _standardise(other, other)
+        values *= np.where(rng.random((count, 1)) < spec.flip, -1, 1)
+        past, future = values[:, :context], values[:, context:]
+        if spec.damage:
+            past = damage(rng, past, spec.damage)
+        past = np.where(np.arange(context) < rng.integers(0, spec.ragged + 1, (count, 1)), np.nan, past)
+        batch = {"past_values": past, "future_values": future} if horizon else {"past_values": past}
+        return {name: _standardise(part, past).clip(-1e6, 1e6).astype(np.float32)[..., None] for name, part in batch.items()}
+
+
+def _corpus(sources: list[Source], spec: PretrainingSpec) -> Corpus:
+    coarser = [coarsen(source, factor) for source in sources for factor in spec.coarsen.get(str(source.freq), [])]
+    return Corpus(sources + coarser, spec.weights)
+
+
+class _Stream:
+    """The part of a stream that belongs to a batch number. It moves forward only, skipping what a resumed run saw."""
+
+    def __init__(self, data: DataSpec, spec: PretrainingSpec) -> None:
+        self.parts, self.spec, self.at = stream_sources(data, spec.stream_series, spec.validation_series), spec, -1
+
+    def __call__(self, index: int) -> Corpus:
+        while self.at < (wanted := index // self.spec.stream_batches):
+            sources, self.at = next(self.parts), self.at + 1
+            if self.at == wanted:
+                self.corpus = _corpus(sources, self.spec)
+        return self.corpus
+
+
+def pretraining_batches(
+    data: DataSpec, spec: PretrainingSpec, steps: int, seed: int, processes: int
+) -> tuple[PretrainingBatches, PretrainingBatches]:
+    """(training batches for `steps` optimiser steps, validation batches of held-out series)."""
+    count, checks = (size * len(spec.batches) * processes for size in (steps, spec.validation_batches))
+    clean = PretrainingSpec(spec.batches, synthetic=float(spec.synthetic == 1), flip=0, ragged=spec.ragged)
+    if spec.synthetic == 1:
+        return PretrainingBatches(None, spec, count, seed + 1, processes), PretrainingBatches(None, clean, checks, 0, processes)
+    source: Callable[[int], Corpus]
+    if spec.streaming:
+        source, held = _Stream(data, spec), next(stream_sources(data, spec.validation_series))
+    else:
+        sources = load_sources(data)
+        held = [source for source in sources if source.name in spec.validation_sources]
+        kept = [source for source in sources if source.name not in spec.validation_sources]
+        if not held or not kept:
+            kept, held = hold_out(sources, spec.validation_share)
+        training = _corpus(kept, spec)
+        if training.is_empty:
+            raise InputError(f"The series of {data.path} are too short to pretrain on. Give longer ones.")
+        source = lambda index: training  # noqa: E731
+    validation = _corpus(held, spec)
+    if validation.is_empty:
+        raise InputError(f"The held-out series of {data.path} are too short to validate on. Raise `validation_share`.")
+    return (
+        PretrainingBatches(source, spec, count, seed + 1, processes),
+        PretrainingBatches(lambda index: validation, clean, checks, 0, processes),
+    )

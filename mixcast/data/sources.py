@@ -1,0 +1,127 @@
+"""Training data through `datasets`: local Parquet, a Hub id or a stream; or any file that `mixcast forecast` reads."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import datasets
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ..errors import InputError
+from .arrays import check_values, from_list_column, is_list_type
+from .ragged import Ragged
+
+
+@dataclass(frozen=True)
+class DataSpec:
+    """Where series come from.
+
+    Args:
+        path: A file, a folder of Parquet files, or a Hub id.
+        name: The configuration of a Hub data set.
+        split: Its split.
+        target: The column with a list of values per row, or the value columns of a table.
+        columns: How to read a table: `id_column`, `timestamp_column`, `freq`, `aggregate`, `dayfirst` and so on.
+    """
+
+    path: str | None = None
+    name: str | None = None
+    split: str = "train"
+    target: str | list[str] | None = None
+    columns: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class Source:
+    """Series of one origin and frequency."""
+
+    name: str
+    freq: str | None
+    series: Ragged
+
+
+def parquet_files(path: Path) -> list[Path]:
+    files = sorted(path.rglob("*.parquet")) if path.is_dir() else [path]
+    if not files:
+        raise InputError(f"{path} holds no Parquet file.")
+    return files
+
+
+def has_list_column(file: Path) -> bool:
+    """Whether a file is Parquet with one row per series, rather than a table with one row per time."""
+    try:
+        return file.suffix == ".parquet" and any(map(is_list_type, pq.read_schema(file).types))
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"Cannot read {file} as Parquet: {error}") from error
+
+
+def sources_of(table: pa.Table, name: str, spec: DataSpec) -> list[Source]:
+    """The series of a table with a list per row, split by its `freq` column; or those of a long or wide table."""
+    if not any(map(is_list_type, table.schema.types)):
+        return [_table_source(table.to_pandas(), name, spec)]
+    targets = [spec.target or "target"] if isinstance(spec.target, str | None) else spec.target
+    freqs = np.array(table["freq"].to_pylist() if "freq" in table.column_names else [None] * len(table))
+    sources = []
+    for target in targets:
+        for freq in dict.fromkeys(freqs):
+            series = from_list_column(table.filter(freqs == freq), target)
+            if np.isinf(series.values).any():
+                check_values(series, lambda index: f"Series {index} of {name}")
+            sources.append(Source(name, freq and str(freq), series))
+    return sources
+
+
+def _table_source(data: Any, name: str, spec: DataSpec) -> Source:
+    from .frames import Layout, to_panel
+
+    panel = to_panel(data, Layout.of(target=spec.target, **(spec.columns or {})))
+    return Source(name, panel.calendar.name, panel.series)
+
+
+def _from_hub(spec: DataSpec, streaming: bool) -> Any:
+    try:
+        return datasets.load_dataset(spec.path, spec.name, split=spec.split, streaming=streaming)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{spec.path} is neither a local path nor a data set that could be loaded: {error}") from error
+
+
+def _local(spec: DataSpec) -> Path | None:
+    if spec.path is None:
+        raise InputError("No training data: set `data.path` in the recipe, or pass --data.")
+    path = Path(spec.path).expanduser()
+    if not path.exists() and (path.is_absolute() or len(path.parts) > 2 or spec.path.startswith(".")):
+        raise InputError(f"{path} does not exist. Pass --data with a file, a folder or a Hub id.")
+    return path if path.exists() else None
+
+
+def load_sources(spec: DataSpec) -> list[Source]:
+    """Every series in memory. Each file is a source named after it."""
+    path = _local(spec)
+    if path is None:
+        return sources_of(_from_hub(spec, streaming=False).with_format("arrow")[:], str(spec.path), spec)
+    sources = []
+    for file in parquet_files(path):
+        if has_list_column(file):
+            sources += sources_of(datasets.Dataset.from_parquet(str(file)).with_format("arrow")[:], file.stem, spec)
+        else:
+            sources.append(_table_source(file, file.stem, spec))
+    return sources
+
+
+def stream_sources(spec: DataSpec, rows: int, skip: int = 0) -> Iterator[list[Source]]:
+    """Endless groups of up to `rows` series, read as they are needed, less the stream's first `skip` series."""
+    path = _local(spec)
+    if path is None:
+        stream = _from_hub(spec, streaming=True)
+    else:
+        stream = datasets.IterableDataset.from_parquet([str(file) for file in parquet_files(path)])
+    stream = (stream.skip(skip) if skip else stream).with_format("arrow")
+    while True:
+        table = None
+        for table in stream.iter(rows):
+            yield sources_of(table, str(spec.path), spec)
+        if table is None:
+            raise InputError(f"{spec.path} has no series left after {skip} are held out. Lower `validation_series`.")

@@ -1,0 +1,113 @@
+"""Recipes: the YAML files that `mixcast train` runs."""
+
+import dataclasses
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ..data.pretraining import PretrainingSpec
+from ..data.sources import DataSpec
+from ..data.windows import SupervisedSpec
+from ..errors import InputError
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A training run.
+
+    Args:
+        model: `model_type` and its configuration, with an optional `preset`; or `from`, a checkpoint to start from.
+        pretraining: For random crops of many series. A recipe has this or `supervised`.
+        supervised: For every window of a data set that is split by time.
+        training: Any `transformers.TrainingArguments`.
+        task: "forecasting", or "reconstruction" for masked pretraining.
+        optimizer: "muon", or "default" for the one that `training.optim` names.
+        halve_after: Hold the learning rate for this many epochs, then halve it every epoch.
+        patience: Stop after this many validations without a gain.
+        compile: Whether to `torch.compile` the model's blocks, which takes minutes and a C++ compiler.
+    """
+
+    model: dict[str, Any]
+    data: DataSpec = field(default_factory=DataSpec)
+    pretraining: PretrainingSpec | None = None
+    supervised: SupervisedSpec | None = None
+    training: dict[str, Any] = field(default_factory=dict)
+    task: str = "forecasting"
+    optimizer: str = "default"
+    halve_after: int | None = None
+    patience: int | None = None
+    compile: bool = False
+    format_version: int = FORMAT_VERSION
+
+    def __post_init__(self) -> None:
+        if self.format_version > FORMAT_VERSION:
+            raise InputError(f"This recipe has format version {self.format_version}. Upgrade mixcast to run it.")
+        if (self.pretraining is None) == (self.supervised is None):
+            raise InputError("A recipe needs exactly one of the sections `pretraining` and `supervised`.")
+        if self.pretraining and self.training.get("max_steps", 0) < 1:
+            raise InputError("Pretraining draws batches without end: set `training.max_steps`.")
+        for name, choices in {"task": ("forecasting", "reconstruction"), "optimizer": ("default", "muon")}.items():
+            if getattr(self, name) not in choices:
+                raise InputError(f"`{name}` must be {' or '.join(choices)}; found {getattr(self, name)!r}.")
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML 1.1 reads `1e-4` as text; a recipe means a number."""
+
+
+_Loader.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(r"^[-+]?[\d.]+[eE][-+]?\d+$"), list("-+.0123456789"))
+
+
+def _section(kind: Any, name: str, settings: Any) -> Any:
+    if not isinstance(settings, dict):
+        raise InputError(f"`{name}` must be a mapping of settings; found {settings!r}.")
+    fields = {entry.name: entry for entry in dataclasses.fields(kind)}
+    if unknown := sorted(map(str, settings.keys() - fields.keys())):
+        raise InputError(f"Unknown setting {unknown[0]!r} in `{name}`. Known: {', '.join(fields)}.")
+    try:
+        return kind(**settings)
+    except TypeError as error:
+        raise InputError(f"Bad `{name}` settings: {error}") from error
+
+
+def _parse(text: str, origin: str) -> Any:
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.YAMLError as error:
+        raise InputError(f"{origin} is not valid YAML: {error}") from error
+
+
+def load_recipe(path: str | Path, overrides: Sequence[str] = (), data: str | None = None) -> Recipe:
+    """Read a recipe, with `overrides` such as "model.hidden_size=64" and `data` in place of its data path."""
+    try:
+        settings = _parse(Path(path).read_text(encoding="utf-8"), str(path))
+    except (OSError, UnicodeDecodeError) as error:
+        raise InputError(f"Cannot read the recipe {path}: {error}") from error
+    if not isinstance(settings, dict):
+        raise InputError(f"{path} must be a YAML mapping with `model`, `data` and `training` sections.")
+    changes = [override.partition("=") for override in overrides]
+    if malformed := [key for key, equals, _ in changes if not equals]:
+        raise InputError(f"--set takes KEY=VALUE, such as training.max_steps=100; found {malformed[0]!r}.")
+    values = [(key, _parse(text, f"--set {key}")) for key, _, text in changes]
+    for key, value in values + ([("data.path", data)] if data else []):
+        *parents, last = key.split(".")
+        place = settings
+        for parent in parents:
+            place = place.setdefault(parent, {})
+            if not isinstance(place, dict):
+                raise InputError(f"Cannot set {key}: `{parent}` is not a section.")
+        place[last] = value
+    for name, kind in {"data": DataSpec, "pretraining": PretrainingSpec, "supervised": SupervisedSpec}.items():
+        if settings.get(name) is not None:
+            settings[name] = _section(kind, name, settings[name])
+    return _section(Recipe, "recipe", settings)
+
+
+def dump_recipe(recipe: Recipe) -> str:
+    return yaml.safe_dump(dataclasses.asdict(recipe), sort_keys=False, default_flow_style=None)

@@ -1,0 +1,138 @@
+"""Running a recipe."""
+
+import dataclasses
+import json
+import math
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import datasets
+import torch
+from transformers import AutoConfig, AutoModelForTimeSeriesPrediction, EarlyStoppingCallback, TrainingArguments, set_seed
+
+from .._atomic import atomic_file, atomic_folder
+from ..checkpoints import resolve
+from ..configuration.base import MixcastConfig
+from ..data.arrays import concatenate
+from ..data.pretraining import pretraining_batches
+from ..data.sources import load_sources
+from ..data.windows import split_ends, split_windows
+from ..errors import InputError
+from ..modeling.base import MixcastPreTrainedModel
+from .optimizer import MuonWithAdamW
+from .recipe import Recipe, dump_recipe
+from .trainer import SeriesTrainer, last_whole_checkpoint, training_arguments
+
+
+def build_model(recipe: Recipe) -> MixcastPreTrainedModel:
+    settings = dict(recipe.model)
+    kinds = {kind.model_type: kind for kind in MixcastConfig.__subclasses__()}
+    start, model_type = settings.pop("from", None), settings.pop("model_type", None)
+    loader: Any = AutoModelForTimeSeriesPrediction
+    if recipe.task == "reconstruction":
+        from ..modeling.moment import MomentForReconstruction
+
+        loader = MomentForReconstruction
+        if start is None and model_type != "moment":
+            raise InputError(f"Only `moment` models train on reconstruction; found {model_type!r}.")
+    if start is not None:
+        return loader.from_pretrained(resolve(start), **settings)
+    if model_type not in kinds:
+        raise InputError(f"`model.model_type` must be one of {', '.join(kinds)}; found {model_type!r}.")
+    known = {entry.name for entry in dataclasses.fields(kinds[model_type])}
+    if unknown := sorted(settings.keys() - known - {"preset"}):
+        raise InputError(f"A {model_type} model has no setting {unknown[0]!r}.")
+    config = kinds[model_type].from_preset(**settings) if "preset" in settings else AutoConfig.for_model(model_type, **settings)
+    return loader(config) if recipe.task == "reconstruction" else loader.from_config(config)
+
+
+def _arguments(recipe: Recipe, folder: Path) -> TrainingArguments:
+    if recipe.pretraining:
+        every = max(recipe.training["max_steps"] // 10, 1)
+        defaults = {"eval_strategy": "steps", "eval_steps": every, "save_steps": every, "logging_steps": max(every // 5, 1)}
+        fixed = {
+            "per_device_train_batch_size": 1,  # an item is a whole batch
+            "per_device_eval_batch_size": 1,
+            "gradient_accumulation_steps": len(recipe.pretraining.batches),
+            "train_sampling_strategy": "sequential",
+        }
+        return training_arguments(folder, **(defaults | recipe.training | fixed))
+    defaults = dict.fromkeys(("eval_strategy", "save_strategy", "logging_strategy"), "epoch")
+    defaults |= {"load_best_model_at_end": True, "per_device_train_batch_size": 256, "per_device_eval_batch_size": 512}
+    return training_arguments(folder, **(defaults | recipe.training))
+
+
+def _build_trainer(recipe: Recipe, args: TrainingArguments) -> SeriesTrainer:
+    set_seed(args.seed)
+    model = build_model(recipe)
+    training: Any
+    validation: Any
+    if recipe.supervised:
+        series = concatenate([source.series for source in load_sources(recipe.data)])
+        horizon = model.config.prediction_length if recipe.task == "forecasting" else 0
+        ends = split_ends(series.lengths, recipe.supervised.split)
+        stride = recipe.supervised.validation_stride
+        training, validation = split_windows(series, ends, model.config.context_length, horizon, stride)
+    elif recipe.pretraining:
+        training, validation = pretraining_batches(recipe.data, recipe.pretraining, args.max_steps, args.seed, args.world_size)
+    if recipe.compile:
+        torch._dynamo.config.recompile_limit = 64  # one graph for each shape of batch
+        for module in model.modules():
+            if type(module).__name__ in model._no_split_modules:
+                module.compile(dynamic=False)
+    trainer = SeriesTrainer(
+        model=model,
+        args=args,
+        train_dataset=training,
+        eval_dataset=validation,
+        callbacks=[EarlyStoppingCallback(recipe.patience)] if recipe.patience else [],
+        epoch_size=recipe.supervised.windows_per_epoch if recipe.supervised else None,
+    )
+    if recipe.optimizer == "muon":
+        trainer.optimizer = MuonWithAdamW(model, args.learning_rate, args.weight_decay, (args.adam_beta1, args.adam_beta2))
+    if (held := recipe.halve_after) is not None:
+        per_epoch = math.ceil(len(trainer.get_train_dataloader()) / args.gradient_accumulation_steps)
+        trainer.halving = lambda step: 0.5 ** max(step // per_epoch + 1 - held, 0)
+    return trainer
+
+
+def _claim(folder: Path, recipe: Recipe, is_main: bool) -> None:
+    """Make sure that `folder` is new or holds this very run, so that no other model is overwritten or resumed."""
+    record, text = folder / "recipe.yaml", dump_recipe(recipe)
+    if record.exists():
+        if record.read_text(encoding="utf-8") != text:
+            raise InputError(f"{folder} holds a run of another recipe (see {record}). Choose a new --output.")
+    elif (folder / "config.json").exists():
+        raise InputError(f"{folder} already holds a model. Choose a new --output.")
+    elif is_main:
+        with atomic_file(record) as draft:
+            draft.write_text(text, encoding="utf-8")
+
+
+def train(recipe: Recipe, output_dir: str | Path) -> dict[str, Any]:
+    """Train to the end, resuming from `output_dir` if a run was stopped there. Saves the model and returns a summary."""
+    datasets.disable_progress_bars()
+    folder = Path(output_dir)
+    args = _arguments(recipe, folder / "checkpoints")
+    trainer = _build_trainer(recipe, args)
+    _claim(folder, recipe, args.should_save)
+    checkpoint = last_whole_checkpoint(folder / "checkpoints")
+    if args.should_save:
+        resumed = f", resuming from {checkpoint}" if checkpoint else ""
+        print(f"Training {trainer.model.num_parameters(only_trainable=True):,} parameters{resumed}", file=sys.stderr)
+    began = time.process_time()
+    trainer.train(resume_from_checkpoint=checkpoint)
+    summary = {
+        "validation_loss": trainer.evaluate()["eval_loss"],
+        "steps": trainer.state.global_step,
+        "processes": args.world_size,
+        "cpu_seconds": round(time.process_time() - began, 1),  # of this process, since it last resumed
+    }
+    if args.should_save:
+        with atomic_folder(folder) as draft:
+            trainer.model.save_pretrained(draft)
+            (draft / "results.json").write_text(json.dumps(summary, indent=2) + "\n")
+    trainer.accelerator.wait_for_everyone()
+    return summary

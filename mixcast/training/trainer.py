@@ -1,0 +1,115 @@
+"""`transformers.Trainer` for time series: NumPy batches in, progress on stderr, and resuming after a kill."""
+
+import json
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import torch
+from accelerate.utils import is_bf16_available
+from torch import Tensor, nn
+from transformers import PrinterCallback, Trainer, TrainerCallback, TrainingArguments
+
+from ..errors import InputError
+
+
+def has_fast_bfloat16() -> bool:
+    """Whether bfloat16 products run in hardware here. Emulated, they are slower than float32."""
+    if torch.cuda.is_available():
+        return torch.cuda.is_bf16_supported(including_emulation=False)
+    if torch.accelerator.is_available():
+        return bool(is_bf16_available())
+    return any(torch.cpu.get_capabilities().get(name) for name in ("avx512_bf16", "amx_bf16"))
+
+
+def training_arguments(output_dir: str | Path, **settings: Any) -> TrainingArguments:
+    """`TrainingArguments` with the defaults that these models need. `bf16="auto"` uses it where it is fast."""
+    accelerated = torch.accelerator.is_available()
+    defaults = {
+        "use_cpu": not accelerated,
+        "dataloader_pin_memory": torch.cuda.is_available(),
+        "remove_unused_columns": False,
+        "prediction_loss_only": True,
+        "disable_tqdm": True,
+        "report_to": "none",
+        "save_total_limit": 2,  # a kill while the newest is written leaves the one before
+        "restore_callback_states_from_checkpoint": True,
+        "ddp_find_unused_parameters": True,  # idle experts and pruned adapters get no gradient
+    }
+    if settings.get("bf16") == "auto":
+        settings["bf16"] = has_fast_bfloat16()
+    try:
+        return TrainingArguments(output_dir=str(output_dir), **(defaults | settings))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Bad `training` settings: {error}") from error
+
+
+def to_tensors(batch: Any) -> dict[str, Tensor]:
+    """The data sets here build whole batches, which a loader of batch size 1 wraps in a list."""
+    arrays = batch[0] if isinstance(batch, list) else batch
+    return {name: torch.as_tensor(array) for name, array in arrays.items()}
+
+
+def last_whole_checkpoint(folder: Path) -> str | None:
+    """The newest checkpoint that was written to its end. The Trainer writes its state file last."""
+    numbered = [path for path in folder.glob("checkpoint-*") if path.name.split("-")[-1].isdigit()]
+    for path in sorted(numbered, key=lambda path: -int(path.name.split("-")[-1])):
+        try:
+            json.loads((path / "trainer_state.json").read_text())
+        except (OSError, ValueError):
+            continue
+        return str(path)
+    return None
+
+
+class Progress(TrainerCallback):
+    """One line on stderr for each log entry, which reads as well in a file as on a terminal."""
+
+    def on_train_begin(self, args: Any, state: Any, control: Any, **kwargs: Any) -> None:
+        self.began, self.first_step = time.monotonic(), state.global_step
+
+    def on_log(self, args: Any, state: Any, control: Any, logs: dict[str, float], **kwargs: Any) -> None:
+        if not state.is_world_process_zero or not hasattr(self, "began"):
+            return
+        step = f"step {state.global_step}/{state.max_steps}"
+        if "eval_loss" in logs:
+            print(f"{step}  validation loss {logs['eval_loss']:.4f}", file=sys.stderr)
+        elif "loss" in logs:
+            pace = (time.monotonic() - self.began) / max(state.global_step - self.first_step, 1)
+            left = pace * (state.max_steps - state.global_step) / 60
+            print(f"{step}  loss {logs['loss']:.4f}  {pace:.3f} s/step  {left:.1f} min left", file=sys.stderr)
+
+
+class SeriesTrainer(Trainer):
+    """A Trainer for models that compute their own loss, whether or not a batch has targets.
+
+    `epoch_size` caps the windows of an epoch, and `halving` maps a step to a factor on the learning rate.
+    """
+
+    halving: Callable[[int], float] | None = None
+
+    def __init__(self, *args: Any, epoch_size: int | None = None, **kwargs: Any) -> None:
+        super().__init__(*args, data_collator=to_tensors, **kwargs)
+        self.epoch_size = epoch_size
+        self.model_accepts_loss_kwargs = False
+        self.remove_callback(PrinterCallback)
+        self.add_callback(Progress)
+
+    def _get_train_sampler(self, train_dataset: Any = None) -> Any:
+        if self.epoch_size and self.epoch_size < len(self.train_dataset):
+            return torch.utils.data.RandomSampler(self.train_dataset, num_samples=self.epoch_size)
+        return super()._get_train_sampler(train_dataset)
+
+    def create_scheduler(self, num_training_steps: int, optimizer: Any = None) -> Any:
+        if self.halving is not None:
+            self.lr_scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer or self.optimizer, self.halving)
+        return super().create_scheduler(num_training_steps, optimizer)
+
+    def prediction_step(self, model: nn.Module, inputs: dict[str, Tensor], *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        with torch.no_grad():
+            return self.compute_loss(model, self._prepare_inputs(inputs)).detach().mean(), None, None
+
+    def floating_point_ops(self, inputs: dict[str, Tensor]) -> int:
+        return 0  # the Trainer's estimate is for text, and walks every parameter at every step
