@@ -1,23 +1,68 @@
-"""A Hugging Face model zoo for time series. Importing it registers its models and pipelines with transformers."""
+"""A Hugging Face model zoo for time series. Importing it registers its models and pipelines with transformers.
+
+The names in `__all__` are the public interface; the modules beneath are free to change.
+"""
 
 import importlib
 from typing import Any
 
-from ._registry import register
+from . import _registry
+from .checkpoints import DEFAULT as _DEFAULT
 from .checkpoints import bundled
+from .configuration.adamixt import AdaMixTConfig
+from .configuration.mofe_time import MoFETimeConfig
+from .configuration.moment import MomentConfig
+from .configuration.timeexpert import TimeExpertConfig
+from .configuration.timeexpert_g import TimeExpertGConfig
 from .errors import InputError
+from .evaluation.backtest import backtest
+from .modeling.adamixt import AdaMixTForPrediction, AdaMixTModel
+from .modeling.mofe_time import MoFETimeForPrediction, MoFETimeModel
+from .modeling.moment import MomentForPrediction, MomentForReconstruction, MomentModel
+from .modeling.timeexpert import TimeExpertForPrediction, TimeExpertModel
+from .modeling.timeexpert_g import TimeExpertGForPrediction, TimeExpertGModel
+from .pipelines.anomaly import AnomalyDetectionPipeline
+from .pipelines.forecasting import ForecastingPipeline
 
-__all__ = ["InputError", "bundled"]
+__all__ = [
+    "AdaMixTConfig",
+    "AdaMixTForPrediction",
+    "AdaMixTModel",
+    "AnomalyDetectionPipeline",
+    "ForecastingPipeline",
+    "GatedDSICCallback",
+    "GatedDSICConfig",
+    "InputError",
+    "MoFETimeConfig",
+    "MoFETimeForPrediction",
+    "MoFETimeModel",
+    "MomentConfig",
+    "MomentForPrediction",
+    "MomentForReconstruction",
+    "MomentModel",
+    "TimeExpertConfig",
+    "TimeExpertForPrediction",
+    "TimeExpertGConfig",
+    "TimeExpertGForPrediction",
+    "TimeExpertGModel",
+    "TimeExpertModel",
+    "backtest",
+    "bundled",
+    "finetune",
+]
 
-globals().update(register())
+_registry.register_model(TimeExpertModel, TimeExpertForPrediction)
+_registry.register_model(TimeExpertGModel, TimeExpertGForPrediction)
+_registry.register_model(MoFETimeModel, MoFETimeForPrediction)
+_registry.register_model(AdaMixTModel, AdaMixTForPrediction)
+_registry.register_model(MomentModel, MomentForPrediction)
+_registry.register_layout("time_moe", MoFETimeConfig)
+_registry.register_layout("timer", TimeExpertGConfig)
+_registry.register_pipeline("forecasting", ForecastingPipeline, _DEFAULT)
+_registry.register_pipeline("anomaly-detection", AnomalyDetectionPipeline, "moment-tiny")
 
 # These need PEFT or the Trainer, which a forecast should not wait for.
-_LAZY = {
-    "backtest": "evaluation.backtest",
-    "finetune": "training.finetune",
-    "GatedDSICConfig": "adapters.gated_dsic",
-    "GatedDSICCallback": "adapters.callback",
-}
+_LAZY = {"finetune": "training.finetune", "GatedDSICConfig": "adapters.gated_dsic", "GatedDSICCallback": "adapters.callback"}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,39 +1,34 @@
 """Registration with transformers' Auto classes and its pipeline registry."""
 
-import importlib
-import warnings
+from typing import Any
 
-from transformers import AutoConfig, AutoModel, AutoModelForTimeSeriesPrediction
+from transformers import AutoConfig, AutoModel, AutoModelForTimeSeriesPrediction, PreTrainedConfig
+from transformers.pipelines import PIPELINE_REGISTRY
 
-MODELS = {
-    "timeexpert": "TimeExpert",
-    "timeexpert_g": "TimeExpertG",
-    "mofe_time": "MoFETime",
-    "adamixt": "AdaMixT",
-    "moment": "Moment",
-}
+from .checkpoints import bundled
+from .configuration.base import MixcastConfig
+from .pipelines.loading import PipelineLoader
 
 
-def register() -> dict[str, type]:
-    """Register every model and pipeline, and return the model classes by name."""
-    public: dict[str, type] = {}
-    for model_type, name in MODELS.items():
-        try:
-            config = getattr(importlib.import_module(f"mixcast.configuration.{model_type}"), f"{name}Config")
-            module = importlib.import_module(f"mixcast.modeling.{model_type}")
-            AutoConfig.register(model_type, config)
-            AutoModel.register(config, getattr(module, f"{name}Model"))
-            AutoModelForTimeSeriesPrediction.register(config, getattr(module, f"{name}ForPrediction"))
-            public |= {key: value for key, value in vars(module).items() if key.startswith(name)}
-        except ModuleNotFoundError:
-            pass
-        except Exception as error:
-            warnings.warn(f"{model_type} failed to register: {error!r}", stacklevel=1)
-    for task in ("pipelines.forecasting", "pipelines.anomaly", "modeling.foreign"):
-        try:
-            importlib.import_module(f"mixcast.{task}").register()
-        except ModuleNotFoundError:
-            pass
-        except Exception as error:
-            warnings.warn(f"{task} failed to register: {error!r}", stacklevel=1)
-    return public
+def register_model(base: type, forecaster: type) -> None:
+    config = base.config_class  # type: ignore[attr-defined]
+    AutoConfig.register(config.model_type, config, exist_ok=True)
+    AutoModel.register(config, base, exist_ok=True)
+    AutoModelForTimeSeriesPrediction.register(config, forecaster, exist_ok=True)
+
+
+def register_layout(name: str, config: type[MixcastConfig]) -> None:
+    """Open checkpoints whose `model_type` is `name` as `config`, in place of the remote code that they point to."""
+
+    class PublicLayout(PreTrainedConfig):
+        model_type = name
+
+        @classmethod
+        def from_dict(cls, settings: dict[str, Any], **kwargs: Any) -> Any:
+            return config.from_dict(config.translated(settings), **kwargs)
+
+    AutoConfig.register(name, PublicLayout, exist_ok=True)
+
+
+def register_pipeline(task: str, pipeline: type, default: str) -> None:
+    PIPELINE_REGISTRY.register_pipeline(task, pipeline, pt_model=PipelineLoader, default={"model": (bundled(default), "main")})

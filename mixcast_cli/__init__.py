@@ -1,12 +1,11 @@
 """The `mixcast` command. Its modules import `mixcast` inside functions, so that `--help` does not wait for torch."""
 
-import importlib
 import os
-import sys
 
 import typer
 
-COMMANDS = ("forecast", "backtest", "finetune", "detect", "train", "evaluate", "push", "models")
+from . import backtest, detect, evaluate, finetune, forecast, models, push, train
+from .console import note
 
 app = typer.Typer(
     help="Probabilistic time-series forecasts, offline, from pretrained models.",
@@ -14,13 +13,17 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-app.callback()(lambda: None)
-for _name in COMMANDS:
-    try:
-        app.command(_name)(getattr(importlib.import_module(f"mixcast_cli.{_name}"), _name))
-    except Exception as _error:
-        if not isinstance(_error, ModuleNotFoundError):
-            print(f"{_name} failed to load: {_error!r}", file=sys.stderr)
+for _command in (
+    forecast.forecast,
+    backtest.backtest,
+    finetune.finetune,
+    detect.detect,
+    train.train,
+    evaluate.evaluate,
+    push.push,
+    models.models,
+):
+    app.command()(_command)
 
 
 def main(args: list[str] | None = None) -> None:
@@ -28,10 +31,10 @@ def main(args: list[str] | None = None) -> None:
     os.environ.setdefault("HF_HUB_DISABLE_PROGRESS_BARS", "1")
     try:
         app(args=args, prog_name="mixcast")
-    except ValueError as error:
+    except (ValueError, OSError) as error:
         from mixcast import InputError
 
-        if not isinstance(error, InputError):
+        if not isinstance(error, InputError | OSError):  # a full disk or a forbidden folder is the user's to mend
             raise
-        print(f"error: {error}", file=sys.stderr)
+        note(f"error: {error}")
         raise SystemExit(2) from None

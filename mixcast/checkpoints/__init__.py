@@ -18,3 +18,11 @@ def bundled(name: str = DEFAULT) -> str:
 def resolve(model: str) -> str:
     """A bundled name as its folder; a folder or a Hub id as it is."""
     return bundled(model) if model in NAMES else model
+
+
+def portable_name(model: str) -> str:
+    """How an adapter names its base: a bundled one by its name, a folder by its full path, a Hub id as it is."""
+    if not model or not Path(model).exists():
+        return model
+    folder = Path(model).resolve()
+    return folder.name if folder.parent == Path(__file__).resolve().parent else str(folder)

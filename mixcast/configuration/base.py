@@ -1,6 +1,6 @@
 """What every mixcast configuration has."""
 
-from typing import Any
+from typing import Any, ClassVar, Self
 
 from transformers import PreTrainedConfig
 
@@ -20,6 +20,8 @@ class MixcastConfig(PreTrainedConfig):
         format_version: The layout of the saved checkpoint.
     """
 
+    presets: ClassVar[dict[str, dict[str, Any]]] = {}
+
     context_length: int = 96
     prediction_length: int = 96
     quantile_levels: list[float] | None = None
@@ -27,8 +29,37 @@ class MixcastConfig(PreTrainedConfig):
     format_version: int = FORMAT_VERSION
 
     def __post_init__(self, **kwargs: Any) -> None:
+        kwargs.pop("auto_map", None)  # it points to a file that only a pushed checkpoint has
         super().__post_init__(**kwargs)
         self.check()
+
+    @classmethod
+    def register_for_auto_class(cls, auto_class: Any = None) -> None:
+        """Nothing: transformers would copy this package's source into every checkpoint saved afterwards."""
+
+    @classmethod
+    def translate(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        """The settings of a `config.json` in this class's terms, for classes that also read a public layout."""
+        return settings
+
+    @classmethod
+    def translated(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        try:
+            return cls.translate(settings)
+        except KeyError as error:
+            raise InputError(f"The checkpoint's config.json lacks the setting {error}.") from error
+
+    @classmethod
+    def get_config_dict(cls, *args: Any, **kwargs: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        settings, unused = super().get_config_dict(*args, **kwargs)
+        return cls.translated(settings), unused
+
+    @classmethod
+    def from_preset(cls, preset: str, **settings: Any) -> Self:
+        """One of the class's named sizes, with `settings` changed."""
+        if preset not in cls.presets:
+            raise InputError(f"{cls.__name__} has no preset {preset!r}. It has: {', '.join(cls.presets) or 'none'}.")
+        return cls(**(cls.presets[preset] | settings))
 
     def check(self) -> None:
         """Raise `InputError` for settings that cannot build a model. Subclasses extend this."""
@@ -57,3 +88,7 @@ class MixcastConfig(PreTrainedConfig):
     def require_multiple(self, name: str, of: str) -> None:
         if getattr(self, name) % getattr(self, of):
             raise InputError(f"{name} ({getattr(self, name)}) must be a multiple of {of} ({getattr(self, of)}).")
+
+    def require_points(self) -> None:
+        if self.quantile_levels is not None:
+            raise InputError(f"A {self.model_type} model gives point forecasts only: leave quantile_levels unset.")

@@ -1,5 +1,8 @@
 """The configuration of TimeExpert-G."""
 
+from typing import Any
+
+from ..errors import InputError
 from .base import MixcastConfig
 
 
@@ -61,3 +64,27 @@ class TimeExpertGConfig(MixcastConfig):
         self.require_choice("norm", "post_layer", "pre_rms")
         self.require_choice("scaling", "instance", "instance_sample", "causal")
         self.intermediate_size = self.intermediate_size or 2 * self.hidden_size
+
+    @classmethod
+    def translate(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        """The public layout of Timer-XL (`thuml/timer-base-84m`): this model with full attention."""
+        if settings.get("model_type") != "timer":
+            return settings
+        if len(settings["output_token_lens"]) != 1:
+            raise InputError(f"Only Timer checkpoints with one head can be loaded; found {settings['output_token_lens']}.")
+        same = ("hidden_size", "intermediate_size", "num_hidden_layers", "num_attention_heads")
+        return {
+            **{name: settings[name] for name in same},
+            "model_type": cls.model_type,
+            "patch_length": settings["input_token_len"],
+            "prediction_length": settings["output_token_lens"][0],
+            "context_length": 30 * settings["input_token_len"],
+            "hidden_act": settings.get("hidden_act", "silu"),
+            "rope_base": settings.get("rope_theta", 10000.0),
+            "gated_ffn": True,
+            "attention": "full",
+            "temporal_relevance": False,
+            "global_expert": None,
+            "positions": "rotary",
+            "scaling": "instance_sample",
+        }

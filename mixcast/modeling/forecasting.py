@@ -1,5 +1,6 @@
 """The contract that every forecasting model keeps, and forecasting beyond a model's head."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import torch
@@ -7,7 +8,8 @@ from torch import Tensor
 from transformers.utils import ModelOutput
 
 from .base import MixcastPreTrainedModel
-from .layers.scaling import join_channels
+from .layers.losses import masked_mse
+from .layers.scaling import join_channels, split_channels
 
 
 @dataclass
@@ -48,6 +50,15 @@ class ForecastingModel(MixcastPreTrainedModel):
             quantile_outputs=quantiles if self.config.quantile_levels else None,
         )
 
+    @staticmethod
+    def point_loss(
+        forecast: Tensor, future_values: Tensor | None, loss: Callable[[Tensor, Tensor], Tensor] = masked_mse
+    ) -> Tensor | None:
+        """The loss of (batch * channels, horizon) over the steps that it and `future_values` both have."""
+        if future_values is None:
+            return None
+        return loss(forecast[:, : future_values.shape[1]], split_channels(future_values)[:, : forecast.shape[1]])
+
     def predict(self, context: Tensor, steps: int) -> Tensor:
         """(series, time) with NaN for missing -> (series, horizon, levels), where a point model has one level.
 
@@ -58,19 +69,23 @@ class ForecastingModel(MixcastPreTrainedModel):
 
     @torch.no_grad()
     def forecast(self, context: Tensor, horizon: int) -> Tensor:
-        """Any horizon: (series, time) with NaN for missing -> (series, horizon, levels), in float32 or wider.
+        """Any horizon: (series, time) with NaN for missing -> (series, horizon, levels), in float32 or wider."""
+        return roll_forward(self.predict, context, horizon, self.config.context_length, self.middle)
 
-        Past its head the model continues from its own median.
-        """
-        chunks: list[Tensor] = []
-        while (steps := horizon - sum(chunk.shape[1] for chunk in chunks)) > 0:
-            if chunks:
-                context = torch.cat([context, chunks[-1][..., self.middle].to(context.dtype)], dim=1)
-            context = context[:, -self.config.context_length :]
-            chunks.append(self.predict(context, steps).to(torch.promote_types(context.dtype, torch.float32)))
-        if len(chunks) == 1:
-            return chunks[0][:, :horizon]
-        return carry_spread(torch.cat(chunks, dim=1)[:, :horizon], chunks[0].shape[1], self.middle)
+
+def roll_forward(
+    predict: Callable[[Tensor, int], Tensor], context: Tensor, horizon: int, context_length: int, middle: int
+) -> Tensor:
+    """Call `predict` until the horizon is covered, each time continuing from the median at index `middle`."""
+    chunks: list[Tensor] = []
+    while (steps := horizon - sum(chunk.shape[1] for chunk in chunks)) > 0:
+        if chunks:
+            context = torch.cat([context, chunks[-1][..., middle].to(context.dtype)], dim=1)
+        context = context[:, -context_length:]
+        chunks.append(predict(context, steps).to(torch.promote_types(context.dtype, torch.float32)))
+    if len(chunks) == 1:
+        return chunks[0][:, :horizon]
+    return carry_spread(torch.cat(chunks, dim=1)[:, :horizon], chunks[0].shape[1], middle)
 
 
 def carry_spread(quantiles: Tensor, seam: int, middle: int) -> Tensor:
@@ -79,6 +94,8 @@ def carry_spread(quantiles: Tensor, seam: int, middle: int) -> Tensor:
     Each quantile's squared distance from the median goes on growing at the rate it had before the seam: linearly for a
     random walk, not at all for a stationary series. `quantiles` is (series, horizon, levels).
     """
+    if quantiles.shape[1] <= seam or quantiles.shape[2] == 1:
+        return quantiles
     median = quantiles[..., middle : middle + 1]
     offsets = quantiles - median
     span = max(seam // 4, 1)

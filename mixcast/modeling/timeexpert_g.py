@@ -1,6 +1,6 @@
 """TimeExpert-G: a decoder over patches with causal TMOE attention, in which every token forecasts what follows it."""
 
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -55,6 +55,8 @@ class TimeExpertGBlock(nn.Module):
 class TimeExpertGPreTrainedModel(MixcastPreTrainedModel):
     config: TimeExpertGConfig
     _no_split_modules = ("TimeExpertGBlock", "AnchorMeter", "AnchoredHead", "RelativeQuantileLoss")
+    _tuned_head = r"head\.output|head"
+    _renamed: ClassVar[dict[str, str]] = {r"embed_layer\.emb\.": "embedding.", r"^lm_heads\.0\.": "head."}  # Timer's
 
     def _init_weights(self, module: nn.Module) -> None:
         super()._init_weights(module)
@@ -76,6 +78,8 @@ class Encoded(NamedTuple):
 
 class TimeExpertGModel(TimeExpertGPreTrainedModel):
     """The decoder without a head."""
+
+    _heads = ("head.",)
 
     def __init__(self, config: TimeExpertGConfig) -> None:
         super().__init__(config)

@@ -83,6 +83,17 @@ def _parse(text: str, origin: str) -> Any:
         raise InputError(f"{origin} is not valid YAML: {error}") from error
 
 
+def _assign(settings: Any, key: str, value: Any) -> None:
+    """Set a dotted key, in which a number picks an item of a list."""
+    *parents, last = key.split(".")
+    try:
+        for parent in parents:
+            settings = settings[int(parent)] if isinstance(settings, list) else settings.setdefault(parent, {})
+        settings[int(last) if isinstance(settings, list) else last] = value
+    except (AttributeError, IndexError, TypeError, ValueError) as error:
+        raise InputError(f"Cannot set {key}: the recipe has no such section.") from error
+
+
 def load_recipe(path: str | Path, overrides: Sequence[str] = (), data: str | None = None) -> Recipe:
     """Read a recipe, with `overrides` such as "model.hidden_size=64" and `data` in place of its data path."""
     try:
@@ -96,13 +107,7 @@ def load_recipe(path: str | Path, overrides: Sequence[str] = (), data: str | Non
         raise InputError(f"--set takes KEY=VALUE, such as training.max_steps=100; found {malformed[0]!r}.")
     values = [(key, _parse(text, f"--set {key}")) for key, _, text in changes]
     for key, value in values + ([("data.path", data)] if data else []):
-        *parents, last = key.split(".")
-        place = settings
-        for parent in parents:
-            place = place.setdefault(parent, {})
-            if not isinstance(place, dict):
-                raise InputError(f"Cannot set {key}: `{parent}` is not a section.")
-        place[last] = value
+        _assign(settings, key, value)
     for name, kind in {"data": DataSpec, "pretraining": PretrainingSpec, "supervised": SupervisedSpec}.items():
         if settings.get(name) is not None:
             settings[name] = _section(kind, name, settings[name])

@@ -13,17 +13,19 @@ import torch
 from transformers import AutoConfig, AutoModelForTimeSeriesPrediction, EarlyStoppingCallback, TrainingArguments, set_seed
 
 from .._atomic import atomic_file, atomic_folder
-from ..checkpoints import resolve
+from ..checkpoints import portable_name, resolve
 from ..configuration.base import MixcastConfig
 from ..data.arrays import concatenate
 from ..data.pretraining import pretraining_batches
 from ..data.sources import load_sources
 from ..data.windows import split_ends, split_windows
 from ..errors import InputError
+from ..hub.card import RESULTS, write_card
+from ..modeling.moment import MomentForReconstruction
 from ..modeling.base import MixcastPreTrainedModel
 from .optimizer import MuonWithAdamW
 from .recipe import Recipe, dump_recipe
-from .trainer import SeriesTrainer, last_whole_checkpoint, training_arguments
+from .trainer import PatchHider, SeriesTrainer, last_whole_checkpoint, training_arguments
 
 
 def build_model(recipe: Recipe) -> MixcastPreTrainedModel:
@@ -32,8 +34,6 @@ def build_model(recipe: Recipe) -> MixcastPreTrainedModel:
     start, model_type = settings.pop("from", None), settings.pop("model_type", None)
     loader: Any = AutoModelForTimeSeriesPrediction
     if recipe.task == "reconstruction":
-        from ..modeling.moment import MomentForReconstruction
-
         loader = MomentForReconstruction
         if start is None and model_type != "moment":
             raise InputError(f"Only `moment` models train on reconstruction; found {model_type!r}.")
@@ -67,11 +67,12 @@ def _arguments(recipe: Recipe, folder: Path) -> TrainingArguments:
 def _build_trainer(recipe: Recipe, args: TrainingArguments) -> SeriesTrainer:
     set_seed(args.seed)
     model = build_model(recipe)
+    reconstructs = recipe.task == "reconstruction"
     training: Any
     validation: Any
     if recipe.supervised:
         series = concatenate([source.series for source in load_sources(recipe.data)])
-        horizon = model.config.prediction_length if recipe.task == "forecasting" else 0
+        horizon = 0 if reconstructs else model.config.prediction_length
         ends = split_ends(series.lengths, recipe.supervised.split)
         stride = recipe.supervised.validation_stride
         training, validation = split_windows(series, ends, model.config.context_length, horizon, stride)
@@ -87,6 +88,7 @@ def _build_trainer(recipe: Recipe, args: TrainingArguments) -> SeriesTrainer:
         args=args,
         train_dataset=training,
         eval_dataset=validation,
+        data_collator=PatchHider(model.config.patch_length, model.config.mask_ratio) if reconstructs else None,
         callbacks=[EarlyStoppingCallback(recipe.patience)] if recipe.patience else [],
         epoch_size=recipe.supervised.windows_per_epoch if recipe.supervised else None,
     )
@@ -131,8 +133,11 @@ def train(recipe: Recipe, output_dir: str | Path) -> dict[str, Any]:
         "cpu_seconds": round(time.process_time() - began, 1),  # of this process, since it last resumed
     }
     if args.should_save:
+        score = {"data": "validation part of the data", "metric": "loss", "value": summary["validation_loss"]}
+        base = portable_name(trainer.model.name_or_path) or None
         with atomic_folder(folder) as draft:
             trainer.model.save_pretrained(draft)
-            (draft / "results.json").write_text(json.dumps(summary, indent=2) + "\n")
+            (draft / RESULTS).write_text(json.dumps(summary | {"scores": [score], "base_model": base}, indent=2) + "\n")
+            write_card(draft)
     trainer.accelerator.wait_for_everyone()
     return summary

@@ -3,7 +3,9 @@
 import json
 import sys
 import time
+import zlib
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +54,21 @@ def to_tensors(batch: Any) -> dict[str, Tensor]:
     return {name: torch.as_tensor(array) for name, array in arrays.items()}
 
 
+@dataclass(frozen=True)
+class PatchHider:
+    """A collator for masked pretraining. The batch itself seeds the choice, so validation always hides the same."""
+
+    patch_length: int
+    ratio: float
+
+    def __call__(self, batch: Any) -> dict[str, Tensor]:
+        values = to_tensors(batch)["past_values"]
+        generator = torch.Generator().manual_seed(zlib.crc32(values.numpy().tobytes()))
+        patches = torch.rand(len(values), -(-values.shape[1] // self.patch_length), 1, generator=generator) < self.ratio
+        hidden = patches.repeat_interleave(self.patch_length, dim=1)[:, -values.shape[1] :]
+        return {"past_values": values, "hidden_mask": hidden}
+
+
 def last_whole_checkpoint(folder: Path) -> str | None:
     """The newest checkpoint that was written to its end. The Trainer writes its state file last."""
     numbered = [path for path in folder.glob("checkpoint-*") if path.name.split("-")[-1].isdigit()]
@@ -90,8 +107,8 @@ class SeriesTrainer(Trainer):
 
     halving: Callable[[int], float] | None = None
 
-    def __init__(self, *args: Any, epoch_size: int | None = None, **kwargs: Any) -> None:
-        super().__init__(*args, data_collator=to_tensors, **kwargs)
+    def __init__(self, *args: Any, epoch_size: int | None = None, data_collator: Any = None, **kwargs: Any) -> None:
+        super().__init__(*args, data_collator=data_collator or to_tensors, **kwargs)
         self.epoch_size = epoch_size
         self.model_accepts_loss_kwargs = False
         self.remove_callback(PrinterCallback)
@@ -108,7 +125,7 @@ class SeriesTrainer(Trainer):
         return super().create_scheduler(num_training_steps, optimizer)
 
     def prediction_step(self, model: nn.Module, inputs: dict[str, Tensor], *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        with torch.no_grad():
+        with torch.no_grad(), torch.compiler.set_stance("force_eager"):  # too brief to repay compiling again
             return self.compute_loss(model, self._prepare_inputs(inputs)).detach().mean(), None, None
 
     def floating_point_ops(self, inputs: dict[str, Tensor]) -> int:

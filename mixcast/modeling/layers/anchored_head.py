@@ -8,6 +8,7 @@ from torch.nn import functional as F
 
 from .blocks import FeedForward
 from .causal_scaling import squash
+from .quantiles import fan_out
 from .seasonality import RECENT, find_periods, fold_cycles
 
 KNOTS = 6  # the mix is chosen at this many steps, evenly spaced in log(step), and interpolated between them
@@ -87,8 +88,7 @@ class AnchoredHead(nn.Module):
 
     def __init__(self, width: int, inner: int, layers: int, horizon: int, levels: list[float], cycles: int) -> None:
         super().__init__()
-        self.horizon, self.cycles = horizon, cycles
-        self.below, self.above = levels.index(0.5), len(levels) - 1 - levels.index(0.5)
+        self.horizon, self.below = horizon, levels.index(0.5)
         periods = 2 if cycles else 0
         level_count, slope_count = 4 + 4 * periods, 2 + periods
         features = RECENT + level_count + slope_count + 2 + periods * (2 * RECENT + 3 * cycles + 3)
@@ -127,6 +127,4 @@ class AnchoredHead(nn.Module):
         swing = squash(anchors.profile / anchors.unit[..., None])[:, None]
         tilt = (0.3 * seasonal_spread.view(len(output), 2, anchors.profile.shape[1], 1) * swing).sum(2)
         lower, upper = (anchors.unit[..., None] * (free[:, 1:] + tilt).clamp(-10, 6).exp()).unbind(1)
-        down, up = (0.35 * gaps.clamp(-10, 4).exp()).split([self.below, self.above], dim=1)
-        below, above = lower[..., None] * down.cumsum(1).flip(1)[:, None], upper[..., None] * up.cumsum(1)[:, None]
-        return median[..., None] + torch.cat([-below, torch.zeros_like(median)[..., None], above], dim=-1)
+        return fan_out(median, lower, upper, gaps, self.below)

@@ -1,7 +1,10 @@
 """Losses over targets that may be missing (NaN)."""
 
+from collections.abc import Callable
+
 import torch
 from torch import Tensor, nn
+from torch.nn import functional as F
 
 
 def observed_error(prediction: Tensor, target: Tensor) -> tuple[Tensor, Tensor]:
@@ -10,9 +13,27 @@ def observed_error(prediction: Tensor, target: Tensor) -> tuple[Tensor, Tensor]:
     return (target.nan_to_num(0.0) - prediction) * observed, observed
 
 
-def masked_mse(prediction: Tensor, target: Tensor) -> Tensor:
+def masked_mean(penalty: Callable[[Tensor], Tensor], prediction: Tensor, target: Tensor) -> Tensor:
+    """The mean of `penalty(error)` over the observed targets. The penalty of no error must be 0."""
     error, observed = observed_error(prediction, target)
-    return error.square().sum() / observed.sum().clamp(min=1)
+    return penalty(error).sum() / observed.sum().clamp(min=1)
+
+
+def masked_mse(prediction: Tensor, target: Tensor) -> Tensor:
+    return masked_mean(torch.square, prediction, target)
+
+
+def masked_smape(prediction: Tensor, target: Tensor) -> Tensor:
+    size = (prediction.abs() + target.nan_to_num(0.0).abs()).clamp(min=1e-12)
+    return masked_mean(lambda error: 200 * error.abs() / size, prediction, target)
+
+
+def cauchy(error: Tensor, c: float = 2.0) -> Tensor:
+    return c**2 / 2 * (error / c).square().log1p()
+
+
+def huber(error: Tensor, delta: float = 2.0) -> Tensor:
+    return F.huber_loss(error, torch.zeros_like(error), reduction="none", delta=delta)
 
 
 def pinball(error: Tensor, levels: Tensor) -> Tensor:
@@ -23,7 +44,8 @@ def pinball(error: Tensor, levels: Tensor) -> Tensor:
 class RelativeQuantileLoss(nn.Module):
     """Pinball loss in units of the forecast's own width, so that noisy series do not drown clean ones.
 
-    The width is detached, which keeps intervals calibrated; the loss turns logarithmic for wild misses.
+    The width is detached, which keeps intervals calibrated; the loss turns logarithmic for wild misses. The log of the
+    width is added: it has no gradient, but without it any calibrated forecast would score the same, however wide.
     """
 
     def __init__(self, levels: list[float]) -> None:
@@ -35,7 +57,8 @@ class RelativeQuantileLoss(nn.Module):
         """`quantiles` (..., steps, levels); `target` (..., steps); `unit` (..., 1) is the size of a typical move."""
         error, observed = observed_error(quantiles, target[..., None])
         width = (quantiles[..., self.high] - quantiles[..., self.low]).detach()
-        loss = pinball(error, quantiles.new_tensor(self.levels)) / (0.12 * width + 0.05 * unit)
-        loss = loss.clamp(max=12) + 12 * (loss / 12).clamp(min=1).log()
+        size = 1 + 2.4 * width / unit
+        loss = pinball(error, quantiles.new_tensor(self.levels)) / (0.05 * unit * size)
+        loss = loss.clamp(max=12) + 12 * (loss / 12).clamp(min=1).log() + size.log()
         weights = observed[..., 0] * (torch.arange(target.shape[-1], device=target.device) + 5.0).rsqrt()
         return (loss * weights).sum() / weights.sum().clamp(min=1e-6)

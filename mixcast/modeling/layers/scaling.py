@@ -31,7 +31,17 @@ def observed_moments(series: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def instance_norm(series: Tensor, eps: float = 1e-5) -> tuple[Tensor, Tensor, Tensor]:
-    """(normalised series with 0 for missing points, mean, deviation), with `eps` added to the variance."""
+    """(normalised series, mean, deviation), with `eps` added to the variance."""
     mean, variance = observed_moments(series)
     deviation = (variance + eps).sqrt()
-    return ((series - mean) / deviation).nan_to_num(0.0), mean, deviation
+    return (series - mean) / deviation, mean, deviation
+
+
+def fill_missing(series: Tensor) -> tuple[Tensor, Tensor]:
+    """(the series with each missing point given the last observed value, or the first; which points are not padding)."""
+    seen = ~series.isnan()
+    if seen.all():
+        return series, seen
+    latest = (seen * torch.arange(1, series.shape[1] + 1, device=series.device)).cummax(1).values
+    source = torch.maximum(latest - 1, seen.byte().argmax(1, keepdim=True))
+    return series.gather(1, source).nan_to_num(0.0), latest > 0

@@ -1,0 +1,67 @@
+"""The data on which checkpoints and ideas are compared: held-out files, the M4 test parts, and fresh synthetic series.
+
+    python benchmarks/validation.py DATA MODEL [MODEL ...]
+
+DATA holds `pretrain/` and `eval/`. Nothing of the open suite or the long-horizon sets is read.
+"""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mixcast.data.corpus import coarsen
+from mixcast.data.ragged import Ragged
+from mixcast.data.sources import DataSpec, load_sources
+from mixcast.data.synthetic import synthetic_series
+from mixcast.evaluation.open_suite import Task, score_tasks
+from mixcast.pipelines.forecasting import as_pipeline
+
+M4 = {"yearly": (6, 1), "monthly_other": (18, 12), "weekly": (13, 1), "hourly": (48, 24)}
+HELD_OUT = [  # file, frequency, block size, horizon, season, longest history
+    ("us_gas", "MS", 1, 18, 12, 120),
+    ("us_gas", "MS", 3, 8, 4, 48),
+    ("births_deaths_crime", "MS", 1, 18, 12, 120),
+    ("births_deaths_crime", "YS", 1, 6, 1, 40),
+    ("passenger_transport", "D", 1, 28, 7, 2048),
+    ("passenger_transport", "W", 1, 13, 1, 2048),
+    ("citylearn_homes", "h", 1, 96, 24, 2048),
+    ("valencia_air", "h", 1, 96, 24, 2048),
+]
+
+
+def m4_tasks(data: Path) -> Iterator[Task]:
+    for name, (horizon, season) in M4.items():
+        past = pd.read_parquet(data / f"pretrain/m4_{name}.parquet").set_index("item_id")["target"]
+        future = pd.read_parquet(data / f"eval/m4_{name}_test.parquet").set_index("item_id")["target"]
+        arrays = [np.concatenate([past[item], future[item]]) for item in past.index[:: len(past) // 3000 + 1]]
+        yield Task(f"m4_{name}", Ragged.from_arrays(arrays), horizon, season)
+
+
+def held_out_tasks(data: Path) -> Iterator[Task]:
+    rng = np.random.default_rng(0)
+    for name, freq, block, horizon, season, longest in HELD_OUT:
+        source = next(part for part in load_sources(DataSpec(f"{data}/pretrain/{name}.parquet")) if part.freq == freq)
+        series = coarsen(source, block).series
+        rows = rng.choice(np.flatnonzero(series.lengths >= 3 * horizon), 300)
+        stops = rng.integers(np.minimum(longest, series.lengths[rows] * 2 // 3), series.lengths[rows], endpoint=True)
+        crops = series.slices(rows, (stops - longest - horizon).clip(0), stops)
+        arrays = [crop for crop in crops if np.isnan(crop).mean() < 0.2 and np.nanstd(crop[:-horizon]) > 0]
+        yield Task(f"{name}_{block}{freq}", Ragged.from_arrays(arrays), horizon, season)
+
+
+def main(data: str, *models: str) -> None:
+    tasks = [*m4_tasks(Path(data)), *held_out_tasks(Path(data))]
+    rng = np.random.default_rng(2**31)
+    for length, horizon in ((80, 12), (600, 48)):
+        tasks.append(Task(f"synthetic_{length}", Ragged.from_matrix(synthetic_series(rng, 400, length)), horizon, 1))
+    for model in models:
+        scores = score_tasks(as_pipeline(model), tasks)
+        table = pd.DataFrame([*scores["tasks"], {**scores, "task": "all"}]).set_index("task")
+        print(model, table[["MASE", "relative_MASE", "relative_WQL", "coverage"]].round(3), sep="\n")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

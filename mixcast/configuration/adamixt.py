@@ -1,0 +1,75 @@
+"""The configuration of AdaMixT."""
+
+from typing import Any
+
+from ..errors import InputError
+from .base import MixcastConfig
+
+EXPERT_DEFAULTS: dict[str, dict[str, Any]] = {
+    "general": {"scale": 1, "checkpoint": None, "num_hidden_layers": 6, "config": None},
+    "patchtst": {
+        "scale": 1,
+        "hidden_size": 16,
+        "num_attention_heads": 4,
+        "intermediate_size": 128,
+        "num_hidden_layers": 3,
+        "dropout": 0.3,
+    },
+}
+_SMALL_GPT2 = {"model_type": "gpt2", "n_embd": 64, "n_layer": 2, "n_head": 4}
+
+
+class AdaMixTConfig(MixcastConfig):
+    """AdaMixT: experts at their own patch scales, whose features a gate mixes.
+
+    Args:
+        experts: One mapping per expert, each with a `scale` that multiplies the patch length and stride.
+            `{"kind": "general", "checkpoint": "gpt2", "num_hidden_layers": 6}` takes the first blocks of a pretrained
+            GPT-2, BERT or Llama when a model is built; a saved model holds their `config` and weights instead.
+            `{"kind": "patchtst"}` takes `hidden_size`, `num_attention_heads`, `intermediate_size`,
+            `num_hidden_layers` and `dropout`. Leaving a kind out gives the paper's ablation of it. The default is a
+            small untrained GPT-2 and a PatchTST, which needs no download.
+        hidden_size: The common width in which the experts' features are summed.
+        gate: "adaptive" for the three-layer network, or the ablation "uniform".
+        freeze_general: Whether a general expert trains only its norms and position embeddings, as in GPT4TS.
+    """
+
+    model_type = "adamixt"
+
+    context_length: int = 336
+    patch_length: int = 16
+    patch_stride: int = 8
+    hidden_size: int = 512
+    experts: list[dict[str, Any]] | None = None
+    gate: str = "adaptive"
+    gate_size: int = 128
+    freeze_general: bool = True
+    dropout: float = 0.0
+
+    def check(self) -> None:
+        super().check()
+        self.require_points()
+        self.require_positive("patch_length", "patch_stride", "hidden_size", "gate_size")
+        self.require_choice("gate", "adaptive", "uniform")
+        if self.experts is None:
+            self.experts = [{"kind": "general", "config": _SMALL_GPT2}, {"kind": "patchtst", "scale": 0.5}]
+        if not self.experts:
+            raise InputError("AdaMixT needs at least one expert.")
+        self.experts = [self._complete(expert) for expert in self.experts]
+
+    def _complete(self, expert: dict[str, Any]) -> dict[str, Any]:
+        if expert.get("kind") not in EXPERT_DEFAULTS:
+            raise InputError(f"An expert's kind must be 'general' or 'patchtst'; found {expert}.")
+        defaults = {"kind": expert["kind"], **EXPERT_DEFAULTS[expert["kind"]]}
+        if unknown := sorted(expert.keys() - defaults.keys()):
+            raise InputError(f"A {expert['kind']} expert has no setting {unknown[0]!r}. It has: {', '.join(defaults)}.")
+        expert = defaults | expert
+        if expert["kind"] == "general" and not (expert["checkpoint"] or expert["config"]):
+            raise InputError("A general expert needs a `checkpoint`: the folder or Hub id of a GPT-2, BERT or Llama.")
+        if self.patching(expert)[0] > self.context_length:
+            raise InputError(f"At scale {expert['scale']}, a patch is longer than context_length ({self.context_length}).")
+        return expert
+
+    def patching(self, expert: dict[str, Any]) -> tuple[int, int]:
+        """An expert's patch length and stride."""
+        return max(round(expert["scale"] * self.patch_length), 1), max(round(expert["scale"] * self.patch_stride), 1)

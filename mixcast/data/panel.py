@@ -1,0 +1,83 @@
+"""A table's series on their grid, with what it takes to label a result as the user would."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from .calendar import Calendar
+from .grid import show
+from .ragged import Ragged
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """Numeric features, with NaN where unknown. Categories are already spread over 0/1 columns."""
+
+    past: np.ndarray  # (grid points of all items, features)
+    offsets: np.ndarray  # (items + 1,) into `past`
+    future: np.ndarray  # (items, horizon, features)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """An item is one value of the id columns. Series `i` is target `i % len(targets)` of item `i // len(targets)`."""
+
+    series: Ragged
+    items: pd.DataFrame  # the id columns, one row per item
+    targets: list[Hashable]
+    time_name: Hashable
+    calendar: Calendar
+    first: np.ndarray  # each item's first tick
+    notes: list[str] = field(default_factory=list)
+    covariates: Covariates | None = None
+    time_unit: str | None = None  # of the user's own timestamps
+
+    @classmethod
+    def of_series(cls, series: Ragged, ids: list[object] | None = None) -> "Panel":
+        """Series that come without times."""
+        items = pd.DataFrame({"item_id": range(len(series)) if ids is None else ids})
+        return cls(series, items, ["target"], "step", Calendar(), np.zeros(len(series), np.int64))
+
+    def name(self, index: int) -> str:
+        item, target = divmod(int(index), len(self.targets))
+        parts = [str(column.iloc[item]) for _, column in self.items.items()]
+        return " / ".join([*parts, str(self.targets[target])] if len(self.targets) > 1 or not parts else parts)
+
+    def label(self, index: int) -> str:
+        name = self.name(index)
+        return f"Series {name}" if name.isdecimal() else f"Series {name!r}"
+
+    def times(self, series: np.ndarray, positions: np.ndarray) -> pd.Index:
+        """The time of each position in each series."""
+        codes, ticks = pd.factorize(self.first[series // len(self.targets)] + positions * self.calendar.step)
+        times = self.calendar.times(ticks)
+        if isinstance(times, pd.DatetimeIndex):
+            if times.year.max() > 9999:
+                raise InputError("The forecast would run past the year 9999. Choose a shorter horizon.")
+            if self.time_unit and times.year.max() < 2262:
+                times = times.as_unit(self.time_unit)
+        return times.take(codes)
+
+    def frame(self, series: np.ndarray, positions: np.ndarray | None, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+        """A long result: the ids and the time under the user's names, `target_name`, then `columns`."""
+        item, target = np.divmod(series, len(self.targets))
+        keys = {name: column.array.take(item) for name, column in self.items.items()}
+        if positions is not None:
+            keys[self.time_name] = self.times(series, positions)
+        if clash := keys.keys() & {"target_name", *columns}:
+            raise InputError(f"The result needs the column name {clash.pop()!r} for itself. Rename that column.")
+        return pd.DataFrame({**keys, "target_name": pd.Index(self.targets).take(target), **columns}, copy=False)
+
+    def summary(self) -> str:
+        """One line on what was understood."""
+        lengths, every = self.series.lengths, np.arange(len(self.series))
+        start, end = self.times(every, 0 * every).min(), self.times(every, lengths - 1).max()
+        names = ", ".join(map(str, self.targets[:4])) + (", ..." if len(self.targets) > 4 else "")
+        by = f" by {', '.join(map(str, self.items.columns))}" if len(self.items.columns) else ""
+        missing = int(np.isnan(self.series.values).sum())
+        parts = [f"{len(self.series):,} series ({names}{by}), {self.calendar.name}, {show(start)} to {show(end)}"]
+        parts.append(f"{missing:,} of {len(self.series.values):,} values missing" if missing else "no gaps")
+        return "; ".join([*parts, *self.notes])

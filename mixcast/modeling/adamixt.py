@@ -1,0 +1,160 @@
+"""AdaMixT: pretrained language models and PatchTSTs read a series at different patch scales, and a gate mixes them."""
+
+import copy
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from transformers import AutoConfig, AutoModel, PreTrainedModel
+from transformers.utils import can_return_tuple
+
+from ..configuration.adamixt import AdaMixTConfig
+from ..errors import InputError
+from .base import EncoderOutput, MixcastPreTrainedModel, quiet_loading
+from .forecasting import ForecastingModel, PredictionOutput
+from .layers.patching import count_patches, fit_length, overlapping_patches
+from .layers.patchtst import PostNormBlock, ResidualAttention
+from .layers.scaling import fill_missing, instance_norm, split_channels
+
+
+@dataclass
+class AdaMixTOutput(PredictionOutput):
+    """`gate_weights` is (batch, channels, experts), and sums to 1 over the experts."""
+
+    gate_weights: Tensor | None = None
+
+
+def _language_model(expert: dict[str, Any]) -> PreTrainedModel:
+    """The expert's first blocks, without a vocabulary. A `checkpoint` in `expert` gives way to its `config`."""
+    if expert["config"]:
+        backbone = AutoModel.from_config(AutoConfig.for_model(**expert["config"]), dtype=torch.get_default_dtype())
+    else:
+        try:
+            config = AutoConfig.from_pretrained(expert["checkpoint"])
+            config.num_hidden_layers = min(config.num_hidden_layers, expert["num_hidden_layers"])
+            if getattr(config, "layer_types", None):
+                config.layer_types = config.layer_types[: config.num_hidden_layers]
+            with quiet_loading():  # the later blocks are left out on purpose
+                backbone, report = AutoModel.from_pretrained(
+                    expert["checkpoint"], config=config, dtype=torch.float32, use_safetensors=True, output_loading_info=True
+                )
+        except (OSError, ValueError) as error:
+            raise InputError(f"Cannot load the general expert {expert['checkpoint']!r}: {error}") from error
+        if missing := sorted(key for key in report["missing_keys"] if "pooler" not in key):
+            raise InputError(f"The general expert {expert['checkpoint']!r} lacks the tensor {missing[0]}.")
+        settings = {key: value for key, value in config.to_diff_dict().items() if key not in ("_name_or_path", "dtype")}
+        expert.update(config=settings, checkpoint=None, num_hidden_layers=config.num_hidden_layers)
+    backbone.set_input_embeddings(nn.Identity())
+    backbone.config.use_cache = False
+    if getattr(backbone, "pooler", None) is not None:
+        backbone.pooler = None
+    return backbone.train()
+
+
+class Expert(nn.Module):
+    """Patches at one scale -> an encoder -> one vector of the common width."""
+
+    def __init__(self, config: AdaMixTConfig, expert: dict[str, Any]) -> None:
+        super().__init__()
+        self.length, self.stride = config.patching(expert)
+        tokens = count_patches(config.context_length, self.length, self.stride)
+        self.backbone = _language_model(expert) if expert["kind"] == "general" else None
+        if self.backbone is None:
+            width, heads, inner = expert["hidden_size"], expert["num_attention_heads"], expert["intermediate_size"]
+            self.positions, self.dropout = nn.Embedding(tokens, width), nn.Dropout(expert["dropout"])
+            self.layers = nn.ModuleList(
+                PostNormBlock(ResidualAttention(width, heads), width, inner, expert["dropout"])
+                for _ in range(expert["num_hidden_layers"])
+            )
+        else:
+            width, most = self.backbone.config.hidden_size, self.backbone.config.max_position_embeddings
+            if tokens > most:
+                raise InputError(f"The general expert takes {most} tokens and would get {tokens}. Raise its scale.")
+        self.embedding = nn.Linear(self.length, width)
+        self.align = nn.Linear(tokens * width, config.hidden_size)
+
+    def forward(self, series: Tensor) -> Tensor:
+        hidden = self.embedding(overlapping_patches(series, self.length, self.stride)).to(series.dtype)
+        if self.backbone is not None:
+            return self.align(self.backbone(inputs_embeds=hidden).last_hidden_state.flatten(1))
+        hidden, scores = self.dropout(hidden + self.positions.weight), 0.0
+        for layer in self.layers:
+            attended, scores = layer.self_attn(hidden, scores)
+            hidden = layer(hidden, attended)
+        return self.align(hidden.flatten(1))
+
+
+class AdaMixTPreTrainedModel(MixcastPreTrainedModel):
+    config: AdaMixTConfig
+    _no_split_modules = ("Expert",)
+
+    def _freeze(self) -> None:
+        for name, parameter in self.named_parameters():
+            if self.config.freeze_general and ".backbone." in name:
+                parameter.requires_grad = any(part in name.lower() for part in ("norm", "ln_", "wpe", "position_emb"))
+
+
+class AdaMixTModel(AdaMixTPreTrainedModel):
+    """The experts and the gate. Its `last_hidden_state` has one token: the mixed features."""
+
+    _heads = ("head.",)
+
+    def __init__(self, config: AdaMixTConfig) -> None:
+        super().__init__(config := copy.deepcopy(config))  # the caller's config must still name its checkpoints
+        self.experts = nn.ModuleList(Expert(config, expert) for expert in config.experts)
+        self.gate = None
+        if config.gate == "adaptive" and len(self.experts) > 1:
+            self.gate = nn.Sequential(
+                nn.Linear(config.context_length, config.gate_size),
+                nn.GELU(),
+                nn.Linear(config.gate_size, config.gate_size),
+                nn.GELU(),
+                nn.Linear(config.gate_size, len(self.experts)),
+            )
+        self.post_init()
+        self._freeze()
+
+    def encode(self, series: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """(series, time) with NaN for missing -> (features (series, width), gate weights, loc, scale)."""
+        values, loc, scale = instance_norm(fit_length(series, self.config.context_length))
+        values = fill_missing(values)[0].to(self.dtype)
+        logits = values.new_zeros(len(values), len(self.experts)) if self.gate is None else self.gate(values)
+        weights, features = logits.softmax(-1), torch.stack([expert(values) for expert in self.experts], dim=1)
+        return (weights[..., None] * features).sum(1), weights, loc, scale
+
+    @can_return_tuple
+    def forward(self, past_values: Tensor, past_observed_mask: Tensor | None = None, **kwargs: Any) -> EncoderOutput:
+        features = self.encode(split_channels(past_values, past_observed_mask))[0]
+        return EncoderOutput(last_hidden_state=features.unflatten(0, (len(past_values), -1, 1)))
+
+
+class AdaMixTForPrediction(AdaMixTPreTrainedModel, ForecastingModel):
+    """AdaMixT with its linear head.
+
+    Example:
+        >>> experts = [{"kind": "general", "checkpoint": "gpt2"}, {"kind": "patchtst", "scale": 0.5}]
+        >>> model = AdaMixTForPrediction(AdaMixTConfig(experts=experts))
+        >>> model(past_values=torch.randn(2, 336, 7)).gate_weights.shape
+        torch.Size([2, 7, 2])
+    """
+
+    def __init__(self, config: AdaMixTConfig) -> None:
+        model = AdaMixTModel(config)
+        super().__init__(model.config)
+        self.model = model
+        self.dropout, self.head = nn.Dropout(config.dropout), nn.Linear(config.hidden_size, config.prediction_length)
+        self.post_init()
+
+    @can_return_tuple
+    def forward(
+        self,
+        past_values: Tensor,
+        past_observed_mask: Tensor | None = None,
+        future_values: Tensor | None = None,
+        **kwargs: Any,
+    ) -> AdaMixTOutput:
+        features, weights, loc, scale = self.model.encode(split_channels(past_values, past_observed_mask))
+        forecast = self.head(self.dropout(features)).to(loc.dtype) * scale + loc
+        output = self.output(forecast[..., None], len(past_values), self.point_loss(forecast, future_values))
+        return AdaMixTOutput(**output, gate_weights=weights.unflatten(0, (len(past_values), -1)))

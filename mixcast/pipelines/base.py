@@ -1,0 +1,49 @@
+"""What the two pipelines share."""
+
+import logging
+import os
+from typing import Any
+
+from transformers import Pipeline
+
+from ..data.panel import Panel
+from .loading import Unloadable
+
+
+def log_notes(panel: Panel, data: object) -> None:
+    """Report what was assumed about `data`, unless the caller made the panel and reports on it itself."""
+    if panel.notes and panel is not data:
+        logging.getLogger("mixcast").warning("mixcast: %s", "; ".join(panel.notes))
+
+
+class SeriesPipeline(Pipeline):
+    """A pipeline that takes its whole input at once, since the base class would take a list one item at a time."""
+
+    _load_processor = _load_image_processor = _load_video_processor = _load_feature_extractor = _load_tokenizer = False
+
+    def __init__(self, model: Any, **kwargs: Any) -> None:
+        if isinstance(model, Unloadable):
+            raise model.error
+        super().__init__(model.eval(), **kwargs)
+        if self._batch_size is not None:
+            self._preprocess_params["batch_size"] = self._batch_size
+
+    def _sanitize_parameters(self, **kwargs: Any) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
+        return kwargs, {}, {}
+
+    def __call__(self, inputs: Any, *args: Any, **kwargs: Any) -> Any:
+        """Options given to `pipeline()` are the defaults of every call."""
+        job = self.preprocess(inputs, *args, **(self._preprocess_params | kwargs))
+        with self.device_placement():
+            outputs = self._forward(job)
+        log_notes(job.panel, inputs)
+        return self.postprocess(job, outputs)
+
+    def save_pretrained(self, save_directory: str | os.PathLike[str], **kwargs: Any) -> None:
+        """The model alone: the base class would add this file, and demand `trust_remote_code` to load it."""
+        self.model.save_pretrained(save_directory, **kwargs)
+
+    def push_to_hub(self, repo_id: str, **kwargs: Any) -> str:
+        from ..hub.push import push_saved
+
+        return push_saved(self.save_pretrained, repo_id, origin=self.model.name_or_path, **kwargs)

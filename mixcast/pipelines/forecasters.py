@@ -1,0 +1,83 @@
+"""One interface over everything that can forecast: mixcast's models, and transformers' TimesFM and PatchTST."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ..errors import InputError
+from ..modeling.forecasting import ForecastingModel, roll_forward
+from ..modeling.layers.patching import fit_length
+from ..modeling.layers.scaling import fill_missing
+
+DECILES = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]
+_SAMPLES = 1000
+
+
+@dataclass(frozen=True)
+class Forecaster:
+    """`forecast` maps (series, time) with NaN for missing, and a horizon, to (series, horizon, levels)."""
+
+    forecast: Callable[[Tensor, int], Tensor]
+    context_length: int
+    levels: list[float] | None
+    device: torch.device
+    batch_points: int  # how many points of history make a batch that suits a CPU's cache
+    standardise: bool = True  # transformers' models scale their own input, and some depend on its sign
+
+
+def _timesfm(model: Any) -> Callable[[Tensor, int], Tensor]:
+    def predict(context: Tensor, steps: int) -> Tensor:
+        values, present = fill_missing(context)
+        series = [row[keep].to(model.dtype) for row, keep in zip(values, present, strict=True)]
+        takes_freq = model.config.model_type == "timesfm"
+        output = model(past_values=series, **({"freq": [0] * len(series)} if takes_freq else {}))
+        return output.full_predictions[..., 1:]  # the first is the mean
+
+    return predict
+
+
+def _patchtst(model: Any) -> Callable[[Tensor, int], Tensor]:
+    config = model.config
+    if config.num_input_channels > 1 and (config.channel_attention or not (config.share_embedding and config.share_projection)):
+        raise InputError("This PatchTST treats its channels differently or together; the pipeline forecasts each alone.")
+
+    def predict(context: Tensor, steps: int) -> Tensor:
+        values = fit_length(context, config.context_length)[..., None].expand(-1, -1, config.num_input_channels)
+        output = model(past_values=values.nan_to_num(0.0).to(model.dtype), past_observed_mask=~values.isnan())
+        if model.distribution_output is None:
+            return output.prediction_outputs[..., :1]
+        spread = model.distribution_output.distribution(output.prediction_outputs, loc=output.loc, scale=output.scale)
+        with torch.random.fork_rng():  # these distributions have no quantile function
+            torch.manual_seed(0)
+            samples = spread.sample((_SAMPLES,)).view(_SAMPLES, len(context), config.prediction_length, -1)[..., 0]
+        return samples.sort(0).values[[round(level * _SAMPLES) for level in DECILES]].permute(1, 2, 0)
+
+    return predict
+
+
+def as_forecaster(model: Any) -> Forecaster:
+    model = model.get_base_model() if hasattr(model, "get_base_model") else model  # PEFT's layers are inside it
+    config, kind = model.config, type(model).__name__
+    if isinstance(model, ForecastingModel):
+        if not config.head_trained:
+            raise InputError(
+                f"The forecasting head of this {config.model_type} checkpoint was never trained. Fine-tune it first: "
+                "`mixcast finetune FILE --model MODEL --horizon N --output DIR`, or `mixcast.finetune`."
+            )
+        points = 2048 * getattr(config, "patch_stride", getattr(config, "patch_length", 2))
+        return Forecaster(model.forecast, config.context_length, config.quantile_levels, model.device, points)
+    if kind in ("TimesFmModelForPrediction", "TimesFm2_5ModelForPrediction"):
+        predict, levels = _timesfm(model), list(config.quantiles)
+    elif kind == "PatchTSTForPrediction":
+        predict, levels = _patchtst(model), None if model.distribution_output is None else DECILES
+    else:
+        raise InputError(f"A {kind} is no forecaster. Use a mixcast model, or transformers' TimesFM or PatchTST for prediction.")
+    middle = levels.index(0.5) if levels else 0
+
+    def forecast(context: Tensor, horizon: int) -> Tensor:
+        return roll_forward(predict, context, horizon, config.context_length, middle).sort(-1).values
+
+    return Forecaster(forecast, config.context_length, levels, model.device, 64 * config.context_length, standardise=False)

@@ -1,0 +1,99 @@
+"""Opening whatever names a model: a bundled name, a folder, a Hub id or an adapter."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import transformers
+from transformers import AutoConfig, AutoModelForTimeSeriesPrediction, PreTrainedConfig
+from transformers.utils import cached_file
+
+from ..checkpoints import NAMES, resolve
+from ..configuration.base import MixcastConfig
+from ..configuration.moment import MomentConfig
+from ..errors import InputError
+from ..modeling.base import load_strictly, refuse_faults
+from ..modeling.moment import MomentForReconstruction
+
+HUB_OPTIONS = ("token", "revision", "cache_dir", "local_files_only", "force_download", "subfolder")
+_FOREIGN = {
+    "timesfm": "TimesFmModelForPrediction",
+    "timesfm2_5": "TimesFm2_5ModelForPrediction",
+    "patchtst": "PatchTSTForPrediction",
+}
+
+
+def read_json(source: str, name: str, **kwargs: Any) -> dict[str, Any] | None:
+    """A JSON file of a folder or a Hub repository, or None if it has none."""
+    hub = {option: kwargs[option] for option in HUB_OPTIONS if kwargs.get(option) is not None}
+    path = cached_file(source, name, _raise_exceptions_for_missing_entries=False, _raise_exceptions_for_connection_errors=False, **hub)
+    try:
+        return None if path is None else dict(json.loads(Path(path).read_text(encoding="utf-8")))
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{name} of {source} is not a valid JSON object: {error}") from error
+
+
+def load_config(source: str, **kwargs: Any) -> PreTrainedConfig:
+    settings = read_json(source, "config.json", **kwargs)
+    if settings is None and Path(source).is_dir():
+        raise InputError(f"{source} has no config.json, so it is no checkpoint.")
+    if settings is None:
+        raise InputError(f"{source!r} is not a folder, a Hub model within reach, or a bundled name ({', '.join(NAMES)}).")
+    hub = {option: kwargs[option] for option in HUB_OPTIONS if kwargs.get(option) is not None}
+    if "t5_config" in settings:  # MOMENT's public layout names no model type
+        return MomentConfig.from_pretrained(source, **hub)
+    return AutoConfig.from_pretrained(source, trust_remote_code=False, **hub)
+
+
+def _load(source: str, task: str, config: PreTrainedConfig | None, **kwargs: Any) -> Any:
+    if read_json(source, "adapter_config.json", **kwargs) is not None:
+        from ..adapters.saved import load_adapted
+
+        return load_adapted(source, task, **kwargs)
+    config = config or load_config(source, **kwargs)
+    if task == "anomaly-detection" and isinstance(config, MomentConfig) and "MomentForPrediction" not in (config.architectures or ()):
+        return MomentForReconstruction.from_pretrained(source, config=config, **kwargs)
+    if isinstance(config, MixcastConfig):
+        return AutoModelForTimeSeriesPrediction._model_mapping[type(config)].from_pretrained(source, config=config, **kwargs)
+    if config.model_type not in _FOREIGN:
+        raise InputError(
+            f"{source} holds a {config.model_type} model, which is no forecaster. "
+            "Use a mixcast model, or transformers' TimesFM or PatchTST for prediction."
+        )
+    load = getattr(transformers, _FOREIGN[config.model_type]).from_pretrained
+    model, _, faults = load_strictly(load, source, config=config, **kwargs)
+    refuse_faults(source, model, faults)
+    return model
+
+
+def load_model(source: str | Path, task: str = "forecasting", config: PreTrainedConfig | None = None, **kwargs: Any) -> Any:
+    """The model for `task`, with any adapter merged in. No remote code runs and nothing is unpickled."""
+    for option in ("trust_remote_code", "code_revision", "_from_pipeline"):
+        kwargs.pop(option, None)
+    source = resolve(str(source))
+    if not Path(source).exists() and (source.startswith((".", "/", "~")) or source.count("/") > 1):
+        raise InputError(f"The model folder {source} does not exist. The bundled models are: {', '.join(NAMES)}.")
+    try:
+        return _load(source, task, config, **kwargs)
+    except InputError:
+        raise
+    except Exception as error:  # transformers and the Hub client raise many kinds for a checkpoint that is wrong
+        raise InputError(f"Cannot load the model {source}: {error}") from error
+
+
+class Unloadable:
+    """A loading error on its way to the pipeline, which raises it. `pipeline()` itself would bury it in tracebacks."""
+
+    def __init__(self, error: InputError) -> None:
+        self.error = error
+
+
+class PipelineLoader:
+    """Stands where `pipeline()` expects an Auto class."""
+
+    @classmethod
+    def from_pretrained(cls, source: str, *, _from_pipeline: str, **kwargs: Any) -> Any:
+        try:
+            return load_model(source, _from_pipeline, **kwargs)
+        except InputError as error:
+            return Unloadable(error)

@@ -1,0 +1,110 @@
+"""Forecasting a Parquet data set in parts: any number of processes, bounded memory, and no finished part done twice."""
+
+import dataclasses
+import json
+import math
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.dataset as ds
+import pyarrow.parquet as pq
+
+from .._atomic import atomic_file
+from ..data import columns as find
+from ..data.arrays import is_list_type
+from ..data.frames import Layout
+from ..data.output import write_table
+from ..errors import InputError
+
+PART_VALUES = 4_000_000  # about how many values of the input one part holds, which bounds memory
+MANIFEST = "_mixcast.json"  # readers of Parquet folders pass over names that start with an underscore
+
+
+def _open(source: Path) -> ds.Dataset:
+    try:
+        dataset = ds.dataset(source, format="parquet", partitioning="hive")
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"Forecasting in parts needs a Parquet file or a folder of them, and {source} is not: {error}") from error
+    if not dataset.files:
+        raise InputError(f"{source} holds no Parquet file.")
+    return dataset
+
+
+def _id_columns(dataset: ds.Dataset, layout: Layout) -> list[Any]:
+    sample = dataset.head(1000).to_pandas(ignore_metadata=True)
+    if layout.id_column is not None:
+        return find.lookup(sample, layout.id_column, "`id_column` (--id-column)")
+    named = [name for name in sample.columns if find.plain(name) in find.ID_NAMES][:1]
+    if not named and not any(map(is_list_type, dataset.schema.types)):
+        raise InputError("To split the data by series, name the column that tells them apart with --id-column.")
+    return named
+
+
+def _batches(dataset: ds.Dataset, ids: list[Any], rows: int) -> Iterator[tuple[pa.Table, np.ndarray]]:
+    """The data a little at a time, each row with a number that is the same for every row of its series."""
+    seen = 0
+    for batch in dataset.to_batches(batch_size=rows, batch_readahead=0, fragment_readahead=0, use_threads=False):
+        table, numbers = pa.Table.from_batches([batch]), np.arange(seen, seen := seen + len(batch))
+        if ids:
+            yield table, pd.util.hash_pandas_object(table.select(ids).to_pandas(ignore_metadata=True), index=False).to_numpy()
+        else:
+            yield table.append_column("item_id", pa.array(numbers)), numbers
+
+
+def _claim(folder: Path, job: dict[str, Any], parts: int) -> int:
+    """The number of parts: that of an earlier run of the same job, which may have had other processes."""
+    path = folder / MANIFEST
+    if path.exists():
+        earlier = json.loads(path.read_text())
+        if changed := [key for key in job if earlier.get(key) != job[key]]:
+            raise InputError(f"{folder} holds parts of another job, with a different {changed[0]}. Choose a new --output.")
+        return int(earlier["parts"])
+    if folder.is_file() or any(folder.glob("*.parquet")):
+        raise InputError(f"{folder} already holds other data. Choose a new --output.")
+    with atomic_file(path) as draft:
+        draft.write_text(json.dumps(job | {"parts": parts}, indent=2))
+    return parts
+
+
+def forecast_parts(
+    forecast: Callable[[pd.DataFrame], pd.DataFrame],
+    source: Path,
+    folder: Path,
+    layout: Layout,
+    settings: dict[str, Any],
+    rank: int = 0,
+    processes: int = 1,
+) -> tuple[int, int]:
+    """Write this process's unfinished parts to `folder`, and return (parts written, parts that were already there).
+
+    One pass sorts the rows into a scratch file per part, so a series may lie anywhere in any of the files.
+    """
+    if source.resolve() in (folder.resolve(), *folder.resolve().parents):
+        raise InputError(f"{folder} lies within the input, which is never changed. Choose another --output.")
+    dataset = _open(source)
+    ids, values = _id_columns(dataset, layout), 0
+    for file in map(pq.read_metadata, dataset.files):
+        groups = [file.row_group(number) for number in range(file.num_row_groups)]
+        values += sum(group.column(at).num_values for group in groups for at in range(group.num_columns))
+    files = [[Path(name).name, Path(name).stat().st_size, Path(name).stat().st_mtime] for name in dataset.files]
+    job = json.loads(json.dumps({**settings, "layout": dataclasses.asdict(layout), "input": files}))
+    parts = _claim(folder, job, processes * math.ceil(max(values, 1) / (processes * PART_VALUES)))
+    mine = {part: folder / f"part-{part:05d}.parquet" for part in range(rank, parts, processes)}
+    todo = [part for part, path in mine.items() if not path.exists() and not path.with_name(f"_{path.stem}.empty").exists()]
+
+    with tempfile.TemporaryDirectory(prefix=".scratch-", dir=folder) as scratch:
+        rows = max(PART_VALUES // 4 * dataset.count_rows() // max(values, 1), 1)
+        for number, (table, keys) in enumerate(_batches(dataset, ids, rows) if todo else ()):
+            for part in set(np.unique(keys % parts).tolist()) & set(todo):
+                pq.write_table(table.filter(keys % parts == part), Path(scratch) / f"{part}-{number:09d}")
+        for part in todo:
+            if pieces := sorted(Path(scratch).glob(f"{part}-*")):
+                write_table(forecast(pa.concat_tables(map(pq.read_table, pieces)).to_pandas()), mine[part])
+            else:
+                mine[part].with_name(f"_{mine[part].stem}.empty").touch()
+    return len(todo), len(mine) - len(todo)

@@ -1,0 +1,199 @@
+"""`mixcast.finetune`: from a model and a user's data to a saved checkpoint."""
+
+import contextlib
+import copy
+import hashlib
+import json
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from accelerate import PartialState
+from transformers import Pipeline, set_seed
+
+from .._atomic import atomic_folder
+from ..adapters.saved import describe_base, weights_hash
+from ..checkpoints import portable_name
+from ..configuration.moment import MomentConfig
+from ..data import limits
+from ..data.frames import Layout, any_panel
+from ..data.ragged import Ragged
+from ..data.windows import Windows, split_ends, split_windows
+from ..errors import InputError
+from ..hub.card import RESULTS, write_card
+from ..modeling.base import MixcastPreTrainedModel
+from ..modeling.moment import MomentForPrediction, MomentForReconstruction
+from ..pipelines.base import log_notes
+from ..pipelines.engine import Engine
+from ..pipelines.forecasters import as_forecaster
+from ..pipelines.loading import load_model
+from .trainer import PatchHider
+from .tuning import Tuning, adapt, tune
+
+TASKS = ("forecasting", "anomaly-detection")
+_VALIDATION_POINTS = 2**14  # tokens in one validation
+
+
+def _starting_model(model: Any, task: str, horizon: int, head: str | None) -> Any:
+    """A model of our own to change. MOMENT's untrained head is rebuilt for the horizon."""
+    model = model.model if isinstance(model, Pipeline) else model
+    model = copy.deepcopy(model).float() if hasattr(model, "config") else load_model(model, task, dtype=torch.float32)
+    if not isinstance(model, MixcastPreTrainedModel):
+        raise InputError(f"Only mixcast's own models can be fine-tuned; found a {type(model).__name__}.")
+    if task == "anomaly-detection":
+        if not isinstance(model, MomentForReconstruction):
+            raise InputError("Anomaly detection needs a MOMENT model with its reconstruction head, such as moment-tiny.")
+    elif isinstance(model.config, MomentConfig) and (isinstance(model, MomentForReconstruction) or not model.config.head_trained):
+        config = MomentConfig.from_dict(model.config.to_dict() | {"prediction_length": horizon, "forecast_head": head})
+        fresh = MomentForPrediction(config)
+        fresh.model.load_state_dict({key: value for key, value in model.model.state_dict().items() if "mask_" not in key})
+        fresh.name_or_path, fresh.config.head_trained = model.name_or_path, True  # so that it can be scored
+        return fresh
+    model.config.head_trained = True
+    return model
+
+
+def validation_error(model: Any, windows: Windows, most: int, power: int = 1) -> Callable[[], float]:
+    """A function for the model's present mean |error| ** power, on up to `most` evenly spread windows."""
+    indices = np.unique(np.linspace(0, len(windows) - 1, most).round().astype(int))
+    past, future = windows.cut(indices)
+    usable = ~np.isnan(past).all(1) & ~(np.isnan(future).all(1) & bool(windows.horizon))
+    if not usable.any():
+        raise InputError("The last part of the data, on which fine-tuning is checked, has no observed values.")
+    if not windows.horizon:
+        hider = PatchHider(model.config.patch_length, model.config.mask_ratio)
+        batch = hider(windows.__getitems__(indices[usable].tolist()))
+        return lambda: float(model(**{name: values.to(model.device) for name, values in batch.items()}).loss)
+
+    def error() -> float:
+        median = Engine(as_forecaster(model))(Ragged.from_matrix(past[usable]), windows.horizon, [0.5])[..., 0]
+        return float(np.nanmean(np.abs(median - future[usable]) ** power))
+
+    return error
+
+
+def _split(series: Ragged, context: int, horizon: int) -> tuple[Windows, Windows]:
+    """Validate on the last 15 % of each series, or on its last horizon and a half if that is longer."""
+    lengths, ends = series.lengths, split_ends(series.lengths, "all")
+    ends[0] = np.maximum(np.minimum(ends[0], lengths - horizon * 3 // 2), np.minimum(lengths - horizon, (lengths + horizon) // 2)).clip(0)
+    return split_windows(series, ends, context, horizon)
+
+
+def _check_folder(folder: Path) -> None:
+    if folder.is_file() or any((folder / name).exists() for name in ("config.json", "adapter_config.json")):
+        raise InputError(f"{folder} already holds a model or is a file, and is never overwritten. Choose a new output folder.")
+
+
+def _save(adapted: Any, folder: Path | None, results: dict[str, Any], write_base: Callable[[Path], None] | None) -> Any:
+    """The merged model, saved whole with the adapter beside it."""
+    with atomic_folder(folder) if folder else contextlib.nullcontext() as draft:
+        if write_base is not None and draft:
+            (draft / "adapter").mkdir()
+            (draft / "adapter" / RESULTS).write_text(json.dumps(results, indent=2) + "\n")
+            adapted.save_pretrained(draft / "adapter")
+            write_base(draft / "adapter")
+        model = adapted if write_base is None else adapted.merge_and_unload()
+        vars(model).pop("peft_config", None)
+        if draft:
+            model.save_pretrained(draft)
+            (draft / RESULTS).write_text(json.dumps(results, indent=2) + "\n")
+            write_card(draft)
+    for module in model.modules():
+        if isinstance(module, torch.nn.BatchNorm1d):
+            module._forward_pre_hooks.clear()
+    model.requires_grad_(True)._freeze()
+    return model
+
+
+def finetune(
+    model: Any,
+    data: Any,
+    *,
+    prediction_length: int | None = None,
+    method: str = "trace",
+    output_dir: str | Path | None = None,
+    task: str = "forecasting",
+    max_steps: int = 600,
+    learning_rate: float | None = None,
+    batch_size: int | None = None,
+    rank: int = 2,
+    prune_ratio: float = 0.5,
+    head: str | None = None,
+    seed: int = 0,
+    **layout: Any,
+) -> Any:
+    """Fine-tune a copy of `model`, and return it with any adapter merged in.
+
+    The end of each series is held out. The result is never worse there than the start: if training does not help, the
+    starting weights come back. A run that was stopped resumes from `output_dir`.
+
+    Args:
+        model: A pipeline, a model, or what names one.
+        data: Whatever the forecasting pipeline takes, with the same options for reading it.
+        method: "trace", "lora", "adalora", "head" or "full". Each also trains the output layer.
+        output_dir: Gets the whole checkpoint, with the adapter in `adapter/` for every method but "full".
+        task: "forecasting", or "anomaly-detection" to tune MOMENT's reconstruction, which takes no horizon.
+        prune_ratio: The share of LoRA modules that TRACE removes.
+        head: The kind of a new MOMENT head: "proj_down" for TRACE by default, and otherwise "linear".
+    """
+    if task not in TASKS:
+        raise InputError(f"The task must be {' or '.join(TASKS)}; found {task!r}.")
+    horizon = limits.check_horizon(prediction_length) if task == "forecasting" else 0
+    state = PartialState(cpu=not torch.accelerator.is_available())
+    folder = None if output_dir is None else Path(output_dir)
+    if folder:
+        _check_folder(folder)
+    panel, _ = any_panel(data, Layout.of(**layout))
+    log_notes(panel, data)
+    set_seed(seed)
+    start = _starting_model(model, task, horizon, head or ("proj_down" if method == "trace" else "linear"))
+    config = start.config
+    context = int(min(config.context_length, panel.series.lengths.max()))
+    tokens = -(-context // getattr(config, "patch_stride", getattr(config, "patch_length", 2)))
+    tuning = Tuning(
+        method=method,
+        max_steps=limits.whole_number("max_steps", max_steps),
+        batch_size=limits.whole_number("batch_size", int(np.clip(1024 // tokens, 8, 64)) if batch_size is None else batch_size),
+        learning_rate=(1e-4 if method == "full" else 1e-3) if learning_rate is None else learning_rate,
+        rank=limits.whole_number("rank", rank),
+        prune_ratio=prune_ratio,
+        seed=seed,
+    )
+    training, validation = _split(panel.series, context, horizon)
+    run = hashlib.sha256(repr((tuning, horizon, weights_hash(start))).encode() + panel.series.values.tobytes()).hexdigest()[:12]
+    adapted = adapt(start, tuning)
+    write_base = None if method == "full" else describe_base(adapted)
+    score = validation_error(start, validation, max(_VALIDATION_POINTS // tokens, 64))
+    collator = None if horizon else PatchHider(config.patch_length, config.mask_ratio)
+
+    with tempfile.TemporaryDirectory() as scratch:
+        checkpoints = (folder or Path(scratch)) / f"unfinished-{run}"
+        best = tune(adapted, training, validation, score, tuning, checkpoints, collator)
+    measure = "MAE in standard deviations" if horizon else "reconstruction loss"
+    results = {
+        "base_model": portable_name(start.name_or_path) or None,
+        "method": method,
+        "prediction_length": horizon or None,
+        "best_step": best.best_step,
+        "trainable_parameters": sum(parameter.numel() for parameter in adapted.parameters() if parameter.requires_grad),
+        "validation_before": best.before,
+        "validation_after": best.best,
+        "scores": [
+            {"data": "held-out end of the data", "metric": f"{measure}, {when} tuning", "value": value}
+            for when, value in (("before", best.before), ("after", best.best))
+        ],
+    }
+    state.wait_for_everyone()
+    tuned = _save(adapted, folder if state.is_main_process else None, results, write_base)
+    if state.is_main_process:
+        shutil.rmtree(checkpoints, ignore_errors=True)
+        verdict = f"{100 * (1 - best.best / best.before):.1f} % lower" if best.best_step else "no gain, so the weights are unchanged"
+        print(f"Validation {measure}: {best.before:.4f} before, {best.best:.4f} after ({verdict})", file=sys.stderr)
+    state.wait_for_everyone()
+    tuned.name_or_path = str(folder or "")
+    return tuned

@@ -1,0 +1,61 @@
+"""`mixcast backtest`."""
+
+import json
+from typing import Annotated, Any
+
+import typer
+
+from . import options
+from .console import note, print_table
+
+
+@options.reads_table
+def backtest(
+    file: options.File,
+    horizon: options.Horizon,
+    model: Annotated[list[str] | None, typer.Option(help="A bundled name, a folder or a Hub id; repeat to compare.")] = None,
+    windows: Annotated[int, typer.Option(help="How many stretches at the end of each series to forecast.")] = 3,
+    step: Annotated[int | None, typer.Option(help="The distance between origins. By default the horizon.")] = None,
+    season: Annotated[int | None, typer.Option(help="The cycle for seasonal naive and MASE.")] = None,
+    as_json: options.AsJson = False,
+    output: options.Output = None,
+    plot: options.Plot = None,
+    floor_at_zero: options.Floor = True,
+    context_length: options.ContextLength = None,
+    batch_size: options.BatchSize = None,
+    device: options.Device = None,
+    **reading: Any,
+) -> None:
+    """Score forecasts of the file's own past, beside seasonal naive. --output saves the scores of each series."""
+    from mixcast.data.frames import Layout, to_panel
+    from mixcast.data.limits import check_horizon
+    from mixcast.data.output import PLOTS, TABLES, check_destination, write_table
+    from mixcast.evaluation import baseline
+    from mixcast.evaluation.backtest import backtest_panel
+    from mixcast.pipelines.forecasting import as_pipeline
+
+    check_horizon(horizon)
+    check_destination(output, TABLES, [file])
+    check_destination(plot, PLOTS, [file])
+    panel = to_panel(file, Layout(**reading))
+    models = {name: as_pipeline(name, device=device) for name in model or [options.DEFAULT_MODEL] if name != baseline.NAME}
+    result = backtest_panel(models, panel, horizon, windows, step, season, context_length, batch_size, floor_at_zero)
+    note(f"Read {panel.summary()}")
+    if as_json:
+        print(json.dumps(result.to_dict(), indent=2))
+    else:
+        if len(panel.series) > 1:
+            per_series = result.per_series
+            print_table(per_series.iloc[(per_series.index % len(panel.series)).argsort(kind="stable")])
+        print_table(
+            result.overall.reset_index(),
+            f"{windows} window(s) of {horizon} steps, season {result.season}. Lower is better, except coverage: "
+            "the 10-90 % interval should hold 0.8 of the values.",
+        )
+    if output is not None:
+        write_table(result.per_series, output)
+    if plot is not None:
+        from mixcast.plots import plot_backtest
+
+        plot_backtest(panel, result.forecasts, horizon + (step or horizon) * (windows - 1), plot)
+        note(f"Drew {plot}")

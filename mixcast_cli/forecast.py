@@ -1,0 +1,85 @@
+"""`mixcast forecast`."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from . import options
+from .console import deliver, note
+
+
+@options.reads_table
+def forecast(
+    file: options.File,
+    horizon: options.Horizon,
+    model: options.Model = options.DEFAULT_MODEL,
+    output: options.Output = None,
+    plot: options.Plot = None,
+    future: Annotated[Path | None, typer.Option(help="A file of known future covariates, such as prices.")] = None,
+    quantiles: Annotated[str | None, typer.Option(help="Levels such as 0.05,0.5,0.95. By default the deciles.")] = None,
+    floor_at_zero: options.Floor = True,
+    context_length: options.ContextLength = None,
+    batch_size: options.BatchSize = None,
+    device: options.Device = None,
+    **reading: Any,
+) -> None:
+    """Forecast every series in a file. A folder of Parquet files is forecast in parts, into the --output folder."""
+    from mixcast import InputError
+    from mixcast.data.frames import Layout, to_panel
+    from mixcast.data.limits import check_horizon
+    from mixcast.data.output import PLOTS, TABLES, check_destination
+    from mixcast.pipelines.forecasting import as_pipeline
+
+    layout = Layout(**reading)
+    settings = {
+        "prediction_length": check_horizon(horizon),
+        "quantile_levels": None if quantiles is None else quantiles.split(","),
+        "floor_at_zero": floor_at_zero,
+        "context_length": context_length,
+    }
+    in_parts = file.suffix == ".parquet" and output is not None and not output.suffix
+    if in_parts or file.is_dir() or int(os.environ.get("WORLD_SIZE", "1")) > 1:
+        if output is None or output.suffix.lower() in TABLES or plot or future:
+            raise InputError(f"{file} is forecast in parts: give --output a folder, and neither --plot nor --future.")
+        return _in_parts(file, output, model, layout, settings, batch_size, device)
+    check_destination(output, TABLES, [file, future])
+    check_destination(plot, PLOTS, [file, future])
+    panel = to_panel(file, layout, future, horizon)
+    result = as_pipeline(model, device=device)(panel, batch_size=batch_size, **settings)
+    levels = [float(name) for name in result.columns[result.columns.get_loc("predictions") + 1 :]]
+    note(f"Read {panel.summary()}")
+    inner = [str(level) for level in sorted(levels)[1:-1]]
+    deliver(result, output, result.drop(columns=inner))
+    if plot is not None:
+        from mixcast.plots import plot_forecast
+
+        plot_forecast(panel, result, levels, plot)
+        note(f"Drew {plot}")
+
+
+def _in_parts(
+    source: Path, folder: Path, model: str, layout: Any, settings: dict[str, Any], batch_size: int | None, device: str | None
+) -> None:
+    import torch
+    from accelerate import PartialState
+
+    from mixcast.adapters.saved import weights_hash
+    from mixcast.pipelines.forecasting import as_pipeline
+    from mixcast.pipelines.loading import load_model
+    from mixcast.pipelines.sharded import forecast_parts
+
+    state = PartialState(cpu=device == "cpu" or not torch.accelerator.is_available())
+    forecaster = as_pipeline(load_model(model).to(device or state.device))
+    written, skipped = forecast_parts(
+        lambda frame: forecaster(frame, batch_size=batch_size, **settings, **vars(layout)),
+        source,
+        folder,
+        layout,
+        settings | {"model": weights_hash(forecaster.model)},
+        state.process_index,
+        state.num_processes,
+    )
+    note(f"Process {state.process_index}: wrote {written} part(s) to {folder}, and skipped {skipped} already finished")
+    state.wait_for_everyone()
