@@ -28,11 +28,11 @@ pretraining:
 optimizer: muon
 compile: true
 training:
-  max_steps: 1000
+  max_steps: 6000
   learning_rate: 2e-3
   weight_decay: 0.05
   adam_beta2: 0.98
-  warmup_steps: 50
+  warmup_steps: 100
   lr_scheduler_type: linear
   bf16: auto
   seed: 0
