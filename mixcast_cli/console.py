@@ -11,6 +11,10 @@ if TYPE_CHECKING:
 MAX_ROWS = 60
 
 
+def is_terminal() -> bool:
+    return sys.stdout.isatty()
+
+
 def printable(text: object) -> str:
     """Without control characters, which a terminal would obey."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "\ufffd", str(text))
@@ -49,7 +53,7 @@ def print_table(frame: "pd.DataFrame", caption: str = "") -> None:
         cells.append(_numbers(column, column.abs().median() or column.abs().max()) if is_float else list(map(printable, column)))
     for row in zip(*cells, strict=True):
         table.add_row(*map(Text, row))
-    console = Console(width=None if sys.stdout.isatty() else 200)
+    console = Console(width=None if is_terminal() else 200)
     console.print(table)
     if caption:
         console.print(Text(caption, style="dim"))
@@ -62,7 +66,7 @@ def deliver(frame: "pd.DataFrame", output: Path | None, brief: "pd.DataFrame") -
     if output is not None:
         write_table(frame, output)
         note(f"Wrote {len(frame):,} rows to {output}")
-    elif sys.stdout.isatty():
+    elif is_terminal():
         print_table(brief, "--output FILE saves every row and column.")
     else:
         sys.stdout.flush()

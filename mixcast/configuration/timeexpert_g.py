@@ -22,7 +22,8 @@ class TimeExpertGConfig(MixcastConfig):
         norm: "post_layer" (Timer) or "pre_rms".
         gated_ffn: Whether the feed-forward layer is gated, as Timer-XL's SwiGLU is.
         scaling: "instance" uses the whole window's mean and deviation, and "instance_sample" the same with the sample
-            deviation (Timer-XL). "causal" gives each token those of the points up to its end.
+            deviation (Timer-XL). "causal" gives each token those of the points up to its end, and forecasts as if a
+            lone stretch of one repeated value were missing.
         seasonal_hint: Whether the head is offered the context's own cycles, continued over the horizon.
         hint_cycles: The past cycles that the hint draws on.
         head_layers: Feed-forward layers in the head, where it has quantiles or the hint.

@@ -243,7 +243,7 @@ def stated_calendar(times: pd.Index, freq: object) -> tuple[Calendar, np.ndarray
         step = int(str(freq))
         return Calendar(step), (times.to_numpy() // step).astype(np.int64) * step
     offset, zone = parse_freq(freq), times.tz
-    kind, calendar = offset.name.split("-")[0], Calendar()
+    kind, calendar = offset.rule_code.split("-")[0], Calendar()
     if kind.removeprefix("B") in ("MS", "ME", "QS", "QE", "YS", "YE"):
         size, start = offset.n * {"M": 1, "Q": 3, "Y": 12}[kind[-2]], kind[-1] == "S"
         roll = ("forward" if start else "backward") if kind[0] == "B" else None
@@ -254,7 +254,7 @@ def stated_calendar(times: pd.Index, freq: object) -> tuple[Calendar, np.ndarray
         return calendar, month * 32 + (1 if start else 31)
     if kind == "B" and offset.n == 1:
         calendar = OpenHours(1, zone)
-        return calendar, calendar.ticks(times.tz_localize(None).normalize()) - (times.dayofweek >= 5)
+        return calendar, calendar.ticks(times.tz_localize(None).normalize()) - (times.day_of_week >= 5)
     if kind == "W":
         days = _local(times) // DAY
         ends = days + (offset.weekday - 3 - days) % 7

@@ -121,7 +121,10 @@ def backtest_panel(
         target[rows, window] = series.windows(rows, origins[rows, window], horizon)
         scale[rows, window] = metrics.seasonal_error(histories, season)
         for name in levels:
-            forecast = engines[name](histories, horizon, levels[name]) if name in engines else baseline.seasonal_naive(histories, horizon, season, DECILES)
+            if name in engines:
+                forecast = engines[name](histories, horizon, levels[name])
+            else:
+                forecast = baseline.seasonal_naive(histories, horizon, season, DECILES)
             quantiles[name][rows, window] = apply_floor(forecast, histories) if floor_at_zero else forecast
 
     rows, which = np.nonzero(usable)

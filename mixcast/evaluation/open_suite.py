@@ -66,8 +66,8 @@ def file_tasks(folder: Path) -> Iterator[Task]:
 def score_task(forecaster: Any, task: Task) -> dict[str, Any]:
     """Through the pipeline's public call, with its defaults. With no forecaster, seasonal naive's own scores."""
     histories, target = task.split()
-    scale, naive = metrics.seasonal_error(histories, task.season), seasonal_naive(histories, task.horizon, task.season, DECILES)
-    quantiles = naive
+    scale, naive = metrics.seasonal_error(histories, task.season), seasonal_naive(histories, task.horizon, task.season, [0.5])
+    quantiles = naive  # the published scores take its point forecast for every quantile
     if forecaster is not None:
         results = forecaster(list(histories), prediction_length=task.horizon)
         quantiles = np.stack([row.get("quantiles", row["predictions"][:, None]) for row in results])

@@ -17,6 +17,7 @@ from .layers.causal_scaling import TINY, causal_feature_count, causal_features
 from .layers.losses import RelativeQuantileLoss, masked_mse
 from .layers.patching import pad_to_patches
 from .layers.scaling import observed_moments, split_channels
+from .layers.stuck import drop_stuck_stretch
 from .layers.tmoe import EVERY, LAST, TMOEAttention
 
 
@@ -162,6 +163,8 @@ class TimeExpertGForPrediction(TimeExpertGPreTrainedModel, ForecastingModel):
         patch, steps = self.config.patch_length, min(steps, self.config.prediction_length)
         window = self.model.window(series)
         length, asked = window.shape[1], LAST
+        if future is None and self.config.scaling == "causal":  # not in training, where it would look ahead
+            window = drop_stuck_stretch(window)
         if future is not None:
             stride = -(-length // patch // self.config.max_scored_tokens)
             asked = slice((length // patch - 1) % stride, None, stride)

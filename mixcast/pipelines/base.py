@@ -4,8 +4,10 @@ import logging
 import os
 from typing import Any
 
+import torch
 from transformers import Pipeline
 
+from ..errors import InputError
 from ..data.panel import Panel
 from .loading import Unloadable
 
@@ -24,6 +26,11 @@ class SeriesPipeline(Pipeline):
     def __init__(self, model: Any, **kwargs: Any) -> None:
         if isinstance(model, Unloadable):
             raise model.error
+        if isinstance(device := kwargs.get("device"), str):
+            try:
+                torch.empty(0, device=device)
+            except (RuntimeError, AssertionError) as error:
+                raise InputError(f"Cannot use the device {device!r}: {error}") from error
         super().__init__(model.eval(), **kwargs)
         if self._batch_size is not None:
             self._preprocess_params["batch_size"] = self._batch_size

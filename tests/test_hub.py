@@ -1,0 +1,93 @@
+"""Pushing and loading through the real `huggingface_hub` client, against a stand-in server."""
+
+import os
+import subprocess
+import sys
+import threading
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import torch
+from fake_hub import TOKEN, Hub
+from huggingface_hub import ModelCard, constants
+from tiny import build, randomise, waves
+from transformers import AutoModelForTimeSeriesPrediction, pipeline
+
+import mixcast
+
+VALUES = waves(1, 160)[0, :, 0].numpy()
+
+
+@pytest.fixture
+def hub(tmp_path, monkeypatch):
+    server = Hub()
+    threading.Thread(target=server.serve_forever, kwargs={"poll_interval": 0.01}, daemon=True).start()
+    settings = {"ENDPOINT": server.url, "HF_HUB_OFFLINE": False, "HF_HUB_DISABLE_XET": True, "HF_HUB_DISABLE_TELEMETRY": True}
+    settings |= {"HUGGINGFACE_CO_URL_TEMPLATE": server.url + "/{repo_id}/resolve/{revision}/{filename}"}
+    for name, value in (settings | {"HF_HUB_CACHE": str(tmp_path / "cache"), "HF_TOKEN_PATH": str(tmp_path / "token")}).items():
+        monkeypatch.setattr(constants, name, value)
+    monkeypatch.setattr("huggingface_hub.hf_api.api.endpoint", server.url)
+    monkeypatch.setattr("transformers.utils.hub._hf_api", None, raising=False)
+    monkeypatch.setattr("huggingface_hub.utils._http.time", SimpleNamespace(sleep=lambda seconds: None))
+    monkeypatch.setenv("DISABLE_SAFETENSORS_CONVERSION", "1")
+    monkeypatch.delenv("HF_TOKEN", raising=False)
+    yield server
+    server.shutdown()
+    server.server_close()
+
+
+def forecast(model, **options):
+    return pipeline("forecasting", model=model, **options)(VALUES, prediction_length=8)["predictions"]
+
+
+def test_a_model_and_a_pipeline_come_back_by_revision_and_token(hub):
+    first, second = build("timeexpert_g"), randomise(build("timeexpert_g"))
+    first.push_to_hub("me/model", token=TOKEN)
+    pipeline("forecasting", model=second).push_to_hub("me/model", token=TOKEN, revision="next")
+    assert hub.repos["me/model"]["private"]
+    assert set(hub.files("me/model")) == {"README.md", "config.json", "model.safetensors", "modeling_mixcast.py"}
+    torch.testing.assert_close(AutoModelForTimeSeriesPrediction.from_pretrained("me/model", token=TOKEN).state_dict(), first.state_dict())
+    np.testing.assert_allclose(forecast("me/model", token=TOKEN, revision="next"), forecast(second))
+    with pytest.raises(OSError, match="token"):
+        AutoModelForTimeSeriesPrediction.from_pretrained("me/model", token="hf_wrong", cache_dir=constants.HF_HUB_CACHE + "2")
+
+
+def test_a_tuned_model_and_its_adapter_go_up_with_a_card(hub, cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("HF_TOKEN", TOKEN)
+    build("timeexpert").push_to_hub("me/base")
+    tuned = mixcast.finetune("me/base", VALUES, prediction_length=8, max_steps=6, learning_rate=1e-2, output_dir=tmp_path / "out")
+    (tmp_path / "out/secrets.csv").write_text("not for the Hub")
+    assert cli("push", tmp_path / "out", "me/tuned", "--public", "--license", "mit").code == 0
+    assert cli("push", tmp_path / "out/adapter", "me/adapter", "--license", "mit").code == 0
+    assert [hub.repos[name]["private"] for name in ("me/tuned", "me/adapter")] == [False, True]
+    for name in ("me/tuned", "me/adapter"):
+        data = ModelCard(hub.files(name)["README.md"].decode()).data
+        assert (data.pipeline_tag, data.license, data.base_model) == ("time-series-forecasting", "mit", "me/base")
+        assert data.eval_results[1].metric_value < data.eval_results[0].metric_value
+        assert "secrets.csv" not in hub.files(name)
+        np.testing.assert_allclose(forecast(name), forecast(tuned), atol=1e-4)
+
+
+def test_trust_remote_code_finds_the_installed_package(hub, tmp_path):
+    model = build("mofe_time")
+    model.push_to_hub("me/model", token=TOKEN, private=False)
+    script = f"""
+import sys, transformers
+assert "mixcast" not in sys.modules
+model = transformers.AutoModelForTimeSeriesPrediction.from_pretrained("me/model", trust_remote_code=True)
+model.save_pretrained("again")
+print(*transformers.pipeline("forecasting", model="me/model", trust_remote_code=True)({VALUES.tolist()}, prediction_length=8)["predictions"])
+"""
+    settings = {"HF_ENDPOINT": hub.url, "HF_HUB_OFFLINE": "0", "HF_HOME": str(tmp_path / "home"), "HF_HUB_DISABLE_TELEMETRY": "1"}
+    output = subprocess.check_output([sys.executable, "-c", script], env=os.environ | settings, cwd=tmp_path, text=True)
+    np.testing.assert_allclose(np.array(output.split(), float), forecast(model), atol=1e-5)
+    assert not list((tmp_path / "again").glob("*.py"))
+
+
+def test_a_refused_token_and_a_dropped_upload_commit_nothing(hub, cli, tmp_path):
+    build("timeexpert").save_pretrained(tmp_path / "model")
+    refused = cli("push", tmp_path / "model", "me/model", "--token", "hf_wrong")
+    assert refused.code == 2 and "refused the token" in refused.err and "hf_wrong" not in refused.err and not hub.repos
+    dropped = cli("push", tmp_path / "model", "me/flaky", "--token", TOKEN)
+    assert dropped.code == 2 and "did not finish" in dropped.err and hub.files("me/flaky") == {}

@@ -1,0 +1,149 @@
+"""Training data, recipes and `mixcast train`."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+import yaml
+from hypothesis import given
+from hypothesis import strategies as st
+from safetensors.torch import load_file
+from tiny import CONFIGS, recipe_for, waves
+from transformers import pipeline
+
+from mixcast import InputError
+from mixcast.data.pretraining import PretrainingSpec, pretraining_batches
+from mixcast.data.ragged import Ragged
+from mixcast.data.sources import DataSpec
+from mixcast.data.synthetic import synthetic_series
+from mixcast.data.windows import split_ends, split_windows
+from mixcast.training.recipe import load_recipe
+from mixcast.training.run import build_model
+
+RECIPES = sorted((Path(__file__).parents[1] / "recipes").rglob("*.yaml"))
+
+
+@pytest.fixture
+def corpus(tmp_path):
+    """Series k repeats with period k + 3, which tells a crop's origin at any scale."""
+    (tmp_path / "corpus").mkdir()
+    rows = [{"item_id": str(k), "freq": "D", "target": (np.arange(150.0) % (k + 3)).tolist()} for k in range(12)]
+    pd.DataFrame(rows[:6]).to_parquet(tmp_path / "corpus/early.parquet")
+    pd.DataFrame(rows[6:]).to_parquet(tmp_path / "corpus/late.parquet")
+    return tmp_path / "corpus"
+
+
+def periods(batches):
+    return {len(np.unique(row.round(4))) for batch in batches for row in batch["past_values"]}
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"validation_sources": ["late"]}, {"streaming": True, "validation_series": 3, "stream_series": 4, "stream_batches": 2}]
+)
+def test_validation_series_are_never_trained_on(corpus, options):
+    spec = PretrainingSpec([[32, 40, 4]], synthetic=0, **options)
+    training, validation = map(periods, pretraining_batches(DataSpec(str(corpus)), spec, 8, 0, 1))
+    assert validation and not training & validation and training | validation == set(range(3, 15))
+
+
+@pytest.mark.parametrize("streaming", [False, True])
+def test_a_batch_depends_on_its_number_alone(corpus, streaming):
+    spec = PretrainingSpec([[8, 40, 4], [4, 16, 2]], damage=0.3, blend=0.3, streaming=streaming, validation_series=2, stream_series=4, stream_batches=2)
+    whole, resumed = (pretraining_batches(DataSpec(str(corpus)), spec, 3, 0, 2)[0] for _ in range(2))
+    batches = [batch["past_values"] for batch in whole]
+    assert [batch.shape[1] for batch in batches[:5]] == [40, 40, 16, 16, 40]
+    assert len({batch.tobytes() for batch in batches}) == 12
+    np.testing.assert_array_equal(resumed[9]["past_values"], batches[9])
+
+
+@given(seed=st.integers(0, 10**6), length=st.integers(4, 600))
+def test_synthetic_series_are_finite_and_varied(seed, length):
+    values = synthetic_series(np.random.default_rng(seed), 40, length)
+    assert values.shape == (40, length) and np.isfinite(values).all() and len(np.unique(values, axis=0)) > 30
+
+
+def test_windows_respect_the_split():
+    series = Ragged.from_arrays([np.arange(100.0)])
+    training, validation = split_windows(series, split_ends(series.lengths, "ratio"), 10, 5)
+    for windows, first, last in ((training, 10, 69), (validation, 70, 79)):
+        future = windows.cut(np.arange(len(windows)))[1] * np.arange(70).std() + 34.5
+        assert (future.min(), future.max()) == pytest.approx((first, last))
+
+
+@pytest.mark.parametrize("name", CONFIGS)
+def test_every_model_trains_on_a_users_file(name, cli, tmp_path):
+    pd.DataFrame(waves(1, 300, 2)[0], pd.date_range("2020", periods=300), ["a", "b"]).to_csv(tmp_path / "data.csv", sep=";", decimal=",")
+    training = {"num_train_epochs": 2, "per_device_train_batch_size": 16, "learning_rate": 1e-2}
+    recipe = recipe_for(name, tmp_path, supervised={"windows_per_epoch": 160}, training=training, halve_after=1, patience=2)
+    run = cli("train", recipe, "--data", tmp_path / "data.csv", "--output", tmp_path / "model")
+    assert run.code == 0 and json.loads(run.out)["steps"] == 20 and "validation loss" in run.err
+    values = waves(1, 56, seed=1)[0, :, 0].numpy()
+    forecast = pipeline("forecasting", model=str(tmp_path / "model"))(values[:48], prediction_length=8)["predictions"]
+    assert np.abs(forecast - values[48:]).mean() < np.abs(values[47] - values[48:]).mean()
+
+
+def test_a_hub_id_goes_through_datasets(cli, corpus, tmp_path, monkeypatch):
+    import datasets
+
+    calls = []
+
+    def load_dataset(path, name, split, streaming):
+        calls.append((path, name, split, streaming))
+        return datasets.Dataset.from_parquet(str(corpus / "late.parquet"))
+
+    monkeypatch.setattr(datasets, "load_dataset", load_dataset)
+    recipe = recipe_for("moment", tmp_path, task="reconstruction", data={"name": "daily"}, supervised={}, training={"max_steps": 2})
+    assert cli("train", recipe, "--data", "someone/series", "--output", tmp_path / "model").code == 0
+    assert calls == [("someone/series", "daily", "train", False)]
+
+
+def test_a_resumed_run_ends_as_an_unbroken_one(cli, corpus, tmp_path):
+    training = {"max_steps": 6, "save_steps": 2, "save_total_limit": 3, "learning_rate": 1e-2}
+    recipe = recipe_for("timeexpert_g", tmp_path, pretraining={"batches": [[4, 48, 8], [4, 16, 4]]}, training=training, optimizer="muon")
+    command = ("train", recipe, "--data", corpus, "--output", tmp_path / "run")
+    assert cli(*command).code == 0
+    expected = {name: value.clone() for name, value in load_file(tmp_path / "run/model.safetensors").items()}
+    (tmp_path / "run/model.safetensors").unlink()
+    (tmp_path / "run/checkpoints/checkpoint-6/trainer_state.json").write_text('{"cut')
+    assert "checkpoint-4" in cli(*command).err
+    torch.testing.assert_close(load_file(tmp_path / "run/model.safetensors"), expected)
+    assert "another recipe" in cli(*command, "--set", "training.max_steps=7").err
+
+
+@pytest.mark.parametrize(
+    "change, message",
+    [
+        ("model.width=3", "no setting 'width'"),
+        ("model.hidden_size=wide", "whole number"),
+        ("model.model_type=oracle", "must be one of"),
+        ("pretraining.noise=1", "Unknown setting 'noise'"),
+        ("pretraining.batches=[[1, 2]]", "series, context, horizon"),
+        ("training.speed=1", "speed"),
+        ("supervised={}", "exactly one"),
+        ("format_version=2", "Upgrade mixcast"),
+        ("data.path=/nowhere", "does not exist"),
+        ("optimizer", "KEY=VALUE"),
+    ],
+)
+def test_a_bad_recipe_is_named(cli, tmp_path, change, message):
+    recipe = recipe_for("timeexpert_g", tmp_path, pretraining={"batches": [[4, 16, 4]]}, training={"max_steps": 1})
+    run = cli("train", recipe, "--output", tmp_path / "run", "--set", change)
+    assert run.code == 2 and message in run.err and not (tmp_path / "run/recipe.yaml").exists()
+
+
+@pytest.mark.parametrize("path", [path for path in RECIPES if "accelerate" not in path.parts], ids=lambda path: path.stem)
+def test_every_committed_recipe_builds_its_model(path):
+    recipe = load_recipe(path)
+    if "from" in recipe.model or recipe.model["model_type"] == "adamixt":  # these would download weights
+        assert yaml.safe_load(path.read_text())["model"] == recipe.model
+        return
+    with torch.device("meta"):
+        assert build_model(recipe).config.model_type == recipe.model["model_type"]
+
+
+def test_a_missing_recipe_is_named(tmp_path):
+    with pytest.raises(InputError, match="Cannot read the recipe"):
+        load_recipe(tmp_path / "absent.yaml")
