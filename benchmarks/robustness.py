@@ -35,11 +35,16 @@ def pattern_ratio(forecaster: Any, rng: np.random.Generator, period: int, smooth
 def damage_ratios(forecaster: Any, rng: np.random.Generator, count: int = 512, length: int = 512) -> dict[str, float]:
     """MAE from a damaged context over that from the clean one, on seasonal series with a drifting level near 10."""
     time, period = np.arange(length + HORIZON), rng.choice([7, 12, 24, 48], (count, 1))
-    values = sum(rng.normal(0, 1 / k, (count, 1)) * np.sin(2 * np.pi * k * time / period + rng.uniform(0, 7, (count, 1))) for k in (1, 2, 3))
+    values = sum(
+        rng.normal(0, 1 / k, (count, 1)) * np.sin(2 * np.pi * k * time / period + rng.uniform(0, 7, (count, 1)))
+        for k in (1, 2, 3)
+    )
     values = 10 + values + 0.03 * rng.standard_normal(values.shape).cumsum(1) + 0.3 * rng.standard_normal(values.shape)
     past, future = values[:, :length], values[:, length:]
     spiked, start = past.copy(), rng.integers(0, length - length // 10, (count, 1))
-    spiked[np.arange(count)[:, None], rng.integers(0, length, (count, 3))] += 10 * past.std(1, keepdims=True) * rng.choice([-1, 1], (count, 3))
+    spiked[np.arange(count)[:, None], rng.integers(0, length, (count, 3))] += (
+        10 * past.std(1, keepdims=True) * rng.choice([-1, 1], (count, 3))
+    )
     contexts = {
         "clean": past,
         "10 % missing": np.where(rng.random(past.shape) < 0.1, np.nan, past),
@@ -47,7 +52,9 @@ def damage_ratios(forecaster: Any, rng: np.random.Generator, count: int = 512, l
         "10 % zero-filled": np.where((time[:length] >= start) & (time[:length] < start + length // 10), 0, past),
     }
     errors = {name: np.abs(medians(forecaster, context) - future).mean() for name, context in contexts.items()}
-    return {"clean MAE": errors["clean"]} | {name: error / errors["clean"] for name, error in errors.items() if name != "clean"}
+    return {"clean MAE": errors["clean"]} | {
+        name: error / errors["clean"] for name, error in errors.items() if name != "clean"
+    }
 
 
 def main() -> None:

@@ -42,12 +42,29 @@ def main() -> None:
         fixed.append(f"model.experts.0.checkpoint={minilm()}")
     for horizon in args.horizons:
         for seed in args.seeds:
-            changes = [*fixed, f"model.prediction_length={horizon}", *args.set, *([] if seed is None else [f"training.seed={seed}"])]
+            changes = [
+                *fixed,
+                f"model.prediction_length={horizon}",
+                *args.set,
+                *([] if seed is None else [f"training.seed={seed}"]),
+            ]
             with tempfile.TemporaryDirectory() as folder:
                 row = train(load_recipe(RECIPES / f"{args.recipe}.yaml", changes, str(args.file)), folder)
                 if not args.validation_only:
                     row |= score_long_horizon(as_pipeline(folder), read_columns(args.file), horizon, split)
-            print(json.dumps({"recipe": args.recipe, "file": args.file.name, "horizon": horizon, "seed": seed, "set": args.set, **row}), flush=True)
+            print(
+                json.dumps(
+                    {
+                        "recipe": args.recipe,
+                        "file": args.file.name,
+                        "horizon": horizon,
+                        "seed": seed,
+                        "set": args.set,
+                        **row,
+                    }
+                ),
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

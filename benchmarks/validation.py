@@ -43,7 +43,11 @@ def m4_tasks(data: Path) -> Iterator[Task]:
 def held_out_tasks(data: Path) -> Iterator[Task]:
     rng = np.random.default_rng(0)
     for name, freq, block, horizon, season, longest in HELD_OUT:
-        source = next(part for part in load_sources(DataSpec(f"{data}/pretrain/{name}.parquet")) if str(part.freq).startswith(freq))
+        source = next(
+            part
+            for part in load_sources(DataSpec(f"{data}/pretrain/{name}.parquet"))
+            if str(part.freq).startswith(freq)
+        )
         series = coarsen(source, block).series
         rows = rng.choice(np.flatnonzero(series.lengths >= 3 * horizon), 300)
         stops = rng.integers(np.minimum(longest, series.lengths[rows] * 2 // 3), series.lengths[rows], endpoint=True)

@@ -62,7 +62,11 @@ _registry.register_pipeline("forecasting", ForecastingPipeline, _DEFAULT)
 _registry.register_pipeline("anomaly-detection", AnomalyDetectionPipeline, "moment-tiny")
 
 # These need PEFT or the Trainer, which a forecast should not wait for.
-_LAZY = {"finetune": "training.finetune", "GatedDSICConfig": "adapters.gated_dsic", "GatedDSICCallback": "adapters.callback"}
+_LAZY = {
+    "finetune": "training.finetune",
+    "GatedDSICConfig": "adapters.gated_dsic",
+    "GatedDSICCallback": "adapters.callback",
+}
 
 
 def __getattr__(name: str) -> Any:

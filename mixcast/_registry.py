@@ -31,4 +31,6 @@ def register_layout(name: str, config: type[MixcastConfig]) -> None:
 
 
 def register_pipeline(task: str, pipeline: type, default: str) -> None:
-    PIPELINE_REGISTRY.register_pipeline(task, pipeline, pt_model=PipelineLoader, default={"model": (bundled(default), "main")})
+    PIPELINE_REGISTRY.register_pipeline(
+        task, pipeline, pt_model=PipelineLoader, default={"model": (bundled(default), "main")}
+    )

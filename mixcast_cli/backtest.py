@@ -13,7 +13,9 @@ from .console import note, print_table
 def backtest(
     file: options.File,
     horizon: options.Horizon,
-    model: Annotated[list[str] | None, typer.Option(help="A bundled name, a folder or a Hub id; repeat to compare.")] = None,
+    model: Annotated[
+        list[str] | None, typer.Option(help="A bundled name, a folder or a Hub id; repeat to compare.")
+    ] = None,
     windows: Annotated[int, typer.Option(help="How many stretches at the end of each series to forecast.")] = 3,
     step: Annotated[int | None, typer.Option(help="The distance between origins. By default the horizon.")] = None,
     season: Annotated[int | None, typer.Option(help="The cycle for seasonal naive and MASE.")] = None,
@@ -38,7 +40,9 @@ def backtest(
     check_destination(output, TABLES, [file])
     check_destination(plot, PLOTS, [file])
     panel = to_panel(file, Layout(**reading))
-    models = {name: as_pipeline(name, device=device) for name in model or [options.DEFAULT_MODEL] if name != baseline.NAME}
+    models = {
+        name: as_pipeline(name, device=device) for name in model or [options.DEFAULT_MODEL] if name != baseline.NAME
+    }
     result = backtest_panel(models, panel, horizon, windows, step, season, context_length, batch_size, floor_at_zero)
     note(f"Read {panel.summary()}")
     if as_json:

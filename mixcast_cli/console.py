@@ -49,8 +49,12 @@ def print_table(frame: "pd.DataFrame", caption: str = "") -> None:
     cells = []
     for name, column in shown.items():
         is_float = column.dtype.kind == "f"
-        table.add_column(Text(printable(name)), justify="right" if is_float else "left", no_wrap=is_float, overflow="fold")
-        cells.append(_numbers(column, column.abs().median() or column.abs().max()) if is_float else list(map(printable, column)))
+        table.add_column(
+            Text(printable(name)), justify="right" if is_float else "left", no_wrap=is_float, overflow="fold"
+        )
+        cells.append(
+            _numbers(column, column.abs().median() or column.abs().max()) if is_float else list(map(printable, column))
+        )
     for row in zip(*cells, strict=True):
         table.add_row(*map(Text, row))
     console = Console(width=None if is_terminal() else 200)

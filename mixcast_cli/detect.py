@@ -12,7 +12,9 @@ from .console import deliver, note
 def detect(
     file: options.File,
     model: options.Model = "moment-tiny",
-    threshold: Annotated[float | None, typer.Option(help="Flag scores above this. By default set from the data.")] = None,
+    threshold: Annotated[
+        float | None, typer.Option(help="Flag scores above this. By default set from the data.")
+    ] = None,
     output: options.Output = None,
     plot: options.Plot = None,
     device: options.Device = None,

@@ -16,8 +16,12 @@ def evaluate(
     data: Annotated[
         Path | None, typer.Option(help="open-suite: the folder with the ETT and exchange files. long-horizon: a file.")
     ] = None,
-    horizon: Annotated[list[int] | None, typer.Option(help="long-horizon: by default the model's own; repeatable.")] = None,
-    split: Annotated[str | None, typer.Option(help="long-horizon: etth, ettm or ratio. By default by file name.")] = None,
+    horizon: Annotated[
+        list[int] | None, typer.Option(help="long-horizon: by default the model's own; repeatable.")
+    ] = None,
+    split: Annotated[
+        str | None, typer.Option(help="long-horizon: etth, ettm or ratio. By default by file name.")
+    ] = None,
     stride: Annotated[int, typer.Option(help="long-horizon: score every n-th window.")] = 1,
     context_length: Annotated[int | None, typer.Option(help="long-horizon: the look-back.")] = None,
     as_json: options.AsJson = False,
@@ -35,15 +39,22 @@ def evaluate(
     forecaster = as_pipeline(model, device=device)
     if protocol == "open-suite":
         if data is None:
-            note("Without --data, the three tasks on ETT and exchange rates are left out, so this is not the whole suite.")
-        result = open_suite.score_tasks(forecaster, [*open_suite.competition_tasks(), *(open_suite.file_tasks(data) if data else ())])
+            note(
+                "Without --data, the three tasks on ETT and exchange rates are left out, so this is not the whole suite."
+            )
+        result = open_suite.score_tasks(
+            forecaster, [*open_suite.competition_tasks(), *(open_suite.file_tasks(data) if data else ())]
+        )
         rows = [*result["tasks"], {**result, "task": f"all {len(result['tasks'])}"}]
     elif data is None:
         raise InputError("The long-horizon protocol needs a file: pass --data.")
     else:
         series, split = open_suite.read_columns(data), split or long_horizon.customary_split(data)
         horizons = horizon or [getattr(forecaster.model.config, "prediction_length", 96)]
-        rows = [long_horizon.score_long_horizon(forecaster, series, steps, split, context_length, stride) for steps in horizons]
+        rows = [
+            long_horizon.score_long_horizon(forecaster, series, steps, split, context_length, stride)
+            for steps in horizons
+        ]
         result = {"split": split, "horizons": rows}
     if as_json:
         print(json.dumps({"model": model, **result}, indent=2))

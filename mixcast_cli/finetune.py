@@ -16,13 +16,17 @@ def finetune(
     horizon: Annotated[int | None, typer.Option(help="The steps to forecast.")] = None,
     model: Annotated[str | None, typer.Option(help="A bundled name, a folder or a Hub id.")] = None,
     method: Annotated[str, typer.Option(help="trace, lora, adalora, head or full.")] = "trace",
-    task: Annotated[str, typer.Option(help="forecasting, or anomaly-detection, which takes no horizon.")] = "forecasting",
+    task: Annotated[
+        str, typer.Option(help="forecasting, or anomaly-detection, which takes no horizon.")
+    ] = "forecasting",
     max_steps: Annotated[int, typer.Option(help="Optimiser steps, unless it stops early.")] = 600,
     learning_rate: float | None = None,
     batch_size: Annotated[int | None, typer.Option(help="Windows per step and process.")] = None,
     rank: Annotated[int, typer.Option(help="Of each LoRA module.")] = 2,
     prune_ratio: Annotated[float, typer.Option(help="The share of LoRA modules that TRACE removes.")] = 0.5,
-    head: Annotated[str | None, typer.Option(help="MOMENT's head: linear, proj_down, less_feature, avg_pool or conv.")] = None,
+    head: Annotated[
+        str | None, typer.Option(help="MOMENT's head: linear, proj_down, less_feature, avg_pool or conv.")
+    ] = None,
     seed: int = 0,
     **reading: Any,
 ) -> None:

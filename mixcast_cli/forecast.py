@@ -60,7 +60,13 @@ def forecast(
 
 
 def _in_parts(
-    source: Path, folder: Path, model: str, layout: Any, settings: dict[str, Any], batch_size: int | None, device: str | None
+    source: Path,
+    folder: Path,
+    model: str,
+    layout: Any,
+    settings: dict[str, Any],
+    batch_size: int | None,
+    device: str | None,
 ) -> None:
     import torch
     from accelerate import PartialState

@@ -17,5 +17,8 @@ def models() -> None:
     from mixcast.pipelines.loading import load_model
 
     loaded = {name: load_model(name, "anomaly-detection") for name in NAMES}
-    rows = [(name, f"{model.num_parameters():,}", model.config.context_length, _USES[name]) for name, model in loaded.items()]
+    rows = [
+        (name, f"{model.num_parameters():,}", model.config.context_length, _USES[name])
+        for name, model in loaded.items()
+    ]
     print_table(pd.DataFrame(rows, columns=["name", "parameters", "context", "use"]))

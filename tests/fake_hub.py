@@ -57,19 +57,29 @@ class Handler(BaseHTTPRequestHandler):
             repo["refs"].setdefault(revision, repo["refs"]["main"])
             return self.reply()
         if action == "info":
-            objects = [{**item, "actions": {"upload": {"href": f"{hub.url}/upload/{name}/{item['oid']}"}}} for item in json.loads(body)["objects"]]
+            objects = [
+                {**item, "actions": {"upload": {"href": f"{hub.url}/upload/{name}/{item['oid']}"}}}
+                for item in json.loads(body)["objects"]
+            ]
             return self.reply(body={"transfer": "basic", "objects": objects})
         commit = repo["refs"].get(revision or "main", revision)
         if commit not in repo["commits"]:
             return self.reply(404, X_Error_Code="RevisionNotFound")
         files = repo["commits"][commit]
         if action == "preupload":
-            modes = [(item["path"], "lfs" if item["path"].endswith(".safetensors") else "regular") for item in json.loads(body)["files"]]
-            return self.reply(body={"files": [{"path": path, "uploadMode": mode, "shouldIgnore": False} for path, mode in modes]})
+            modes = [
+                (item["path"], "lfs" if item["path"].endswith(".safetensors") else "regular")
+                for item in json.loads(body)["files"]
+            ]
+            return self.reply(
+                body={"files": [{"path": path, "uploadMode": mode, "shouldIgnore": False} for path, mode in modes]}
+            )
         if action == "commit":
             return self.commit(name, revision, files, body)
         if action == "tree":
-            return self.reply(body=[{"type": "file", "path": path, "size": len(data), "oid": "0"} for path, data in files.items()])
+            return self.reply(
+                body=[{"type": "file", "path": path, "size": len(data), "oid": "0"} for path, data in files.items()]
+            )
         if action != "resolve":
             return self.reply(body={"id": name, "sha": commit, "siblings": [{"rfilename": path} for path in files]})
         if file not in files:
@@ -77,9 +87,14 @@ class Handler(BaseHTTPRequestHandler):
         return self.reply(body=files[file], ETag=f'"{hashlib.sha256(files[file]).hexdigest()}"', X_Repo_Commit=commit)
 
     def create(self, request):
-        name, private = f"{request['organization']}/{request['name']}", request.get("private") or request.get("visibility") == "private"
+        name, private = (
+            f"{request['organization']}/{request['name']}",
+            request.get("private") or request.get("visibility") == "private",
+        )
         status = 409 if name in self.server.repos else 200
-        self.server.repos.setdefault(name, {"private": bool(private), "refs": {"main": "0" * 40}, "commits": {"0" * 40: {}}})
+        self.server.repos.setdefault(
+            name, {"private": bool(private), "refs": {"main": "0" * 40}, "commits": {"0" * 40: {}}}
+        )
         self.reply(status, {"url": f"{self.server.url}/{name}"})
 
     def commit(self, name, revision, files, body):

@@ -9,7 +9,14 @@ from transformers import AutoConfig, AutoModel
 
 import mixcast
 
-SIZE = {"hidden_size": 16, "num_hidden_layers": 3, "num_attention_heads": 2, "vocab_size": 20, "bos_token_id": 0, "eos_token_id": 0}
+SIZE = {
+    "hidden_size": 16,
+    "num_hidden_layers": 3,
+    "num_attention_heads": 2,
+    "vocab_size": 20,
+    "bos_token_id": 0,
+    "eos_token_id": 0,
+}
 
 
 def build(experts, **settings):
@@ -19,9 +26,13 @@ def build(experts, **settings):
 
 @pytest.mark.parametrize("kind", ["gpt2", "bert", "llama"])
 def test_a_general_expert_is_truncated_frozen_and_saved_whole(kind, tmp_path):
-    source = AutoModel.from_config(AutoConfig.for_model(kind, **SIZE, **({} if kind == "gpt2" else {"intermediate_size": 32})))
+    source = AutoModel.from_config(
+        AutoConfig.for_model(kind, **SIZE, **({} if kind == "gpt2" else {"intermediate_size": 32}))
+    )
     source.save_pretrained(tmp_path / "source")
-    model = build([{"kind": "general", "checkpoint": str(tmp_path / "source"), "num_hidden_layers": 2}, {"kind": "patchtst"}])
+    model = build(
+        [{"kind": "general", "checkpoint": str(tmp_path / "source"), "num_hidden_layers": 2}, {"kind": "patchtst"}]
+    )
     backbone = model.model.experts[0].backbone
     for name, value in backbone.state_dict().items():
         assert ".2." not in name
@@ -32,13 +43,17 @@ def test_a_general_expert_is_truncated_frozen_and_saved_whole(kind, tmp_path):
     torch.testing.assert_close(loaded(waves(2, 48)).prediction_outputs, model(waves(2, 48)).prediction_outputs)
     for copy in (model, loaded):
         for name, parameter in copy.model.experts[0].backbone.named_parameters():
-            is_norm_or_position = "norm" in name.lower() or "ln_" in name or name.startswith(("wpe", "embeddings.position"))
+            is_norm_or_position = (
+                "norm" in name.lower() or "ln_" in name or name.startswith(("wpe", "embeddings.position"))
+            )
             assert parameter.requires_grad == is_norm_or_position, name
     assert str(tmp_path) not in (tmp_path / "saved/config.json").read_text()
 
 
 def test_the_output_is_the_head_on_the_gated_sum_of_any_number_of_experts():
-    model = build([{"kind": "general", "config": GPT2}, {"kind": "patchtst", "scale": 0.5}, {"kind": "patchtst", "scale": 2}])
+    model = build(
+        [{"kind": "general", "config": GPT2}, {"kind": "patchtst", "scale": 0.5}, {"kind": "patchtst", "scale": 2}]
+    )
     assert [(expert.length, expert.stride) for expert in model.model.experts] == [(16, 8), (8, 4), (32, 16)]
     past = waves(1, 48)
     mean, deviation = past.mean(), (past.var(correction=0) + 1e-5).sqrt()

@@ -45,15 +45,33 @@ def test_windows_answer_for_each_point_once(lengths):
     rows, starts, answers = _windows(np.array(lengths), 32)
     assert answers.min() >= 0 and answers.max() <= 32
     for row, length in enumerate(lengths):
-        points = [point for start, span in zip(starts[rows == row], answers[rows == row], strict=True) for point in range(*(start + span))]
+        points = [
+            point
+            for start, span in zip(starts[rows == row], answers[rows == row], strict=True)
+            for point in range(*(start + span))
+        ]
         assert points == list(range(length))
 
 
 def test_the_command_and_a_tuned_model(cli, tmp_path):
     values = cycle(400)
     values[123] = 6
-    pd.DataFrame({"time": pd.date_range("2024", periods=400, freq="h"), "load": values}).to_csv(tmp_path / "data.csv", index=False)
-    assert cli("finetune", tmp_path / "data.csv", "--task", "anomaly-detection", "--max-steps", 4, "--output", tmp_path / "out").code == 0
+    pd.DataFrame({"time": pd.date_range("2024", periods=400, freq="h"), "load": values}).to_csv(
+        tmp_path / "data.csv", index=False
+    )
+    assert (
+        cli(
+            "finetune",
+            tmp_path / "data.csv",
+            "--task",
+            "anomaly-detection",
+            "--max-steps",
+            4,
+            "--output",
+            tmp_path / "out",
+        ).code
+        == 0
+    )
     for model in ("moment-tiny", tmp_path / "out", tmp_path / "out/adapter"):
         result = pd.read_csv(io.StringIO(cli("detect", tmp_path / "data.csv", "--model", model).out))
         assert result.loc[result["is_anomaly"], "time"].tolist() == ["2024-01-06 03:00:00"]

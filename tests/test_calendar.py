@@ -19,7 +19,7 @@ def following(panel, steps, series=0):
     return list(panel.times(np.full(steps, series), panel.series.lengths[series] + np.arange(steps)))
 
 
-FREQUENCIES = "s 5min 15min h 6h D 2D B W-WED 2W-SUN MS ME 2MS QS QE-NOV QS-FEB YS YE-JUN BME BMS SMS SME".split()
+FREQUENCIES = ["s", "5min", "15min", "h", "6h", "D", "2D", "B", "W-WED", "2W-SUN", "MS", "ME", "2MS", "QS", "QE-NOV", "QS-FEB", "YS", "YE-JUN", "BME", "BMS", "SMS", "SME"]
 
 
 @settings(max_examples=200)
@@ -49,7 +49,20 @@ def test_any_pandas_range_continues_as_pandas_would(freq, start, zone, size, hol
         (["2023-11-15", "2023-12-15", "2024-01-15"], ["2024-02-15", "2024-03-15"]),
         (["2023-01-30", "2023-02-28", "2023-03-30", "2023-04-30"], ["2023-05-30", "2023-06-30"]),
         (["2021-02-28", "2022-02-28", "2023-02-28"], ["2024-02-29", "2025-02-28"]),
-        (["2024-07-01", "2024-07-02", "2024-07-03", "2024-07-05", "2024-07-08", "2024-07-09", "2024-07-10", "2024-07-11", "2024-07-12"], ["2024-07-15"]),
+        (
+            [
+                "2024-07-01",
+                "2024-07-02",
+                "2024-07-03",
+                "2024-07-05",
+                "2024-07-08",
+                "2024-07-09",
+                "2024-07-10",
+                "2024-07-11",
+                "2024-07-12",
+            ],
+            ["2024-07-15"],
+        ),
         (["2024-01-01", "2024-01-02"], ["2024-01-03"]),
     ],
 )
@@ -97,7 +110,9 @@ def test_numbers_continue_and_no_times_mean_row_order():
     assert following(read([2000, 2005, 2010]), 2) == [2015, 2020]
     assert following(read([0.1, 0.2, 0.3]), 2) == [0.4, 0.5]
     assert following(to_panel(pd.Series([5.0, 3, 4], [2019, 2020, 2021]), Layout()), 1) == [2022]
-    assert following(to_panel(pd.Series([5.0, 3, 4], pd.period_range("2024Q1", periods=3, freq="Q")), Layout()), 1) == [pd.Timestamp("2024-10")]
+    assert following(to_panel(pd.Series([5.0, 3, 4], pd.period_range("2024Q1", periods=3, freq="Q")), Layout()), 1) == [
+        pd.Timestamp("2024-10")
+    ]
     assert to_panel(pd.DataFrame({"sales": [5, 3, 4]}), Layout()).series[0].tolist() == [5, 3, 4]
 
 
@@ -113,7 +128,9 @@ def test_a_repeated_time_names_its_rows_and_the_remedy():
 @pytest.mark.parametrize("how", ["sum", "mean", "last"])
 def test_events_need_a_frequency_and_are_then_binned_as_pandas_does(freq, how):
     rng = np.random.default_rng(0)
-    events = pd.Series(rng.random(300), pd.Timestamp("2024-01-10") + pd.to_timedelta(rng.integers(0, 3e7, 300), "s")).sort_index()
+    events = pd.Series(
+        rng.random(300), pd.Timestamp("2024-01-10") + pd.to_timedelta(rng.integers(0, 3e7, 300), "s")
+    ).sort_index()
     with pytest.raises(InputError, match=r"no regular grid.*--freq D --aggregate sum"):
         to_panel(events, Layout())
     panel, expected = to_panel(events, Layout(freq=freq, aggregate=how)), events.resample(freq).agg(how)
@@ -132,14 +149,19 @@ def test_a_mistyped_year_is_refused_with_its_row():
 @pytest.mark.parametrize("dtype", [object, "string", "category"])
 def test_ids_are_kept_as_typed_and_each_series_goes_on_from_its_own_end(forecaster, dtype):
     ids = ["10", "A", "2", "007"]
-    parts = [pd.DataFrame({"shop": name, "day": pd.date_range("2024", periods=10 + at), "sold": at + 1.0}) for at, name in enumerate(ids)]
+    parts = [
+        pd.DataFrame({"shop": name, "day": pd.date_range("2024", periods=10 + at), "sold": at + 1.0})
+        for at, name in enumerate(ids)
+    ]
     result = forecaster(pd.concat(parts).sort_values("day", kind="stable").astype({"shop": dtype}), prediction_length=1)
     assert result["shop"].tolist() == ids and result["predictions"].tolist() == [1, 2, 3, 4]
     assert result["day"].tolist() == list(pd.date_range("2024-01-11", periods=4))
 
 
 def test_several_keys_and_several_targets(forecaster):
-    index = pd.MultiIndex.from_product([pd.date_range("2024", periods=9), [2, 1], ["x", "y"]], names=["date", "store", "kind"])
+    index = pd.MultiIndex.from_product(
+        [pd.date_range("2024", periods=9), [2, 1], ["x", "y"]], names=["date", "store", "kind"]
+    )
     frame = index.to_frame(index=False)
     frame = frame.assign(units=frame["store"] + 0.5 * (frame["kind"] == "y"), cost=-1.0 * frame["store"])
     result = forecaster(frame, prediction_length=1)
@@ -153,6 +175,8 @@ def test_several_keys_and_several_targets(forecaster):
 
 
 def test_series_of_different_frequencies_are_refused():
-    parts = [pd.DataFrame({"id": freq, "ds": pd.date_range("2024", periods=20, freq=freq), "y": 1.0}) for freq in ("D", "W")]
+    parts = [
+        pd.DataFrame({"id": freq, "ds": pd.date_range("2024", periods=20, freq=freq), "y": 1.0}) for freq in ("D", "W")
+    ]
     with pytest.raises(InputError, match=r"differ in frequency.*'W'"):
         to_panel(pd.concat(parts), Layout())

@@ -18,7 +18,10 @@ IDS = ["=1+1", "$x^$", "[red]a[/]", 'a,"b"', "-5"]
 @pytest.fixture
 def file(tmp_path):
     days = pd.date_range("2024", periods=40)
-    parts = [pd.DataFrame({"id": name, "date": days, "sold": 10 * (at + 1) + np.arange(40) % 7}) for at, name in enumerate(IDS)]
+    parts = [
+        pd.DataFrame({"id": name, "date": days, "sold": 10 * (at + 1) + np.arange(40) % 7})
+        for at, name in enumerate(IDS)
+    ]
     pd.concat(parts).to_csv(tmp_path / "sales.csv", index=False)
     return tmp_path / "sales.csv"
 
@@ -47,7 +50,12 @@ def test_a_terminal_gets_a_table_with_text_as_text(cli, file, monkeypatch):
 def test_output_by_extension(cli, file, kind):
     path = file.with_name(f"out.{kind}")
     assert cli("forecast", file, "--horizon", 2, "--quantiles", "0.05,0.95", "--output", path).code == 0
-    readers = {"parquet": pd.read_parquet, "json": pd.read_json, "jsonl": lambda path: pd.read_json(path, lines=True), "xlsx": pd.read_excel}
+    readers = {
+        "parquet": pd.read_parquet,
+        "json": pd.read_json,
+        "jsonl": lambda path: pd.read_json(path, lines=True),
+        "xlsx": pd.read_excel,
+    }
     result = readers[kind](path)
     assert list(result.columns) == ["id", "date", "target_name", "predictions", "0.05", "0.95"]
     assert result["id"].unique().tolist() == IDS and result["date"][0] == pd.Timestamp("2024-02-10")

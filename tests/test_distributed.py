@@ -18,9 +18,19 @@ HERE = Path(__file__).parent
 
 
 def launch(folder, config, options, commands, **env):
-    settings = ["--config_file", HERE.parent / "recipes/accelerate" / config, "--num_processes", 2, "--main_process_ip", "127.0.0.1", *options]
+    settings = [
+        "--config_file",
+        HERE.parent / "recipes/accelerate" / config,
+        "--num_processes",
+        2,
+        "--main_process_ip",
+        "127.0.0.1",
+        *options,
+    ]
     command = [sys.executable, "-m", "accelerate.commands.launch", *map(str, settings), HERE / "worker.py", *commands]
-    return subprocess.Popen(command, cwd=folder, env=os.environ | {"CUDA_VISIBLE_DEVICES": "", "GLOO_SOCKET_IFNAME": "lo"} | env)
+    return subprocess.Popen(
+        command, cwd=folder, env=os.environ | {"CUDA_VISIBLE_DEVICES": "", "GLOO_SOCKET_IFNAME": "lo"} | env
+    )
 
 
 def free_port():
@@ -29,7 +39,9 @@ def free_port():
 
 
 def long_table(series=9, length=60):
-    frame = pd.MultiIndex.from_product([[f"s{at}" for at in range(series)], pd.date_range("2024", periods=length)], names=["id", "date"])
+    frame = pd.MultiIndex.from_product(
+        [[f"s{at}" for at in range(series)], pd.date_range("2024", periods=length)], names=["id", "date"]
+    )
     return frame.to_frame(index=False).assign(y=waves(series, length).flatten().double().numpy())
 
 
@@ -40,17 +52,32 @@ def in_order(frame):
 def test_training_tuning_a_kill_and_forecasting(tmp_path, forecaster):
     table = long_table()
     table.to_parquet(tmp_path / "data.parquet")
-    recipe_for("mofe_time", tmp_path, pretraining={"batches": [[1, 6, 2]], "synthetic": 1}, training={"max_steps": 6, "learning_rate": 1e-2})
+    recipe_for(
+        "mofe_time",
+        tmp_path,
+        pretraining={"batches": [[1, 6, 2]], "synthetic": 1},
+        training={"max_steps": 6, "learning_rate": 1e-2},
+    )
     train = "train recipe.yaml --output model --set model.num_experts=16"  # far more experts than tokens
     finetune = "finetune data.parquet --horizon 4 --model model --output tuned --max-steps 20 --batch-size 4 --learning-rate 0.01"
     forecast = "forecast data.parquet --horizon 4 --output parts"
 
-    assert launch(tmp_path, "multi-gpu.yaml", ["--main_process_port", free_port()], [train, finetune], KILL_AT="9").wait(200) != 0
+    assert (
+        launch(tmp_path, "multi-gpu.yaml", ["--main_process_port", free_port()], [train, finetune], KILL_AT="9").wait(
+            200
+        )
+        != 0
+    )
     port = free_port()
-    nodes = [launch(tmp_path, "multi-node.yaml", ["--main_process_port", port, "--machine_rank", rank], [finetune, forecast]) for rank in (0, 1)]
+    nodes = [
+        launch(tmp_path, "multi-node.yaml", ["--main_process_port", port, "--machine_rank", rank], [finetune, forecast])
+        for rank in (0, 1)
+    ]
     assert [node.wait(200) for node in nodes] == [0, 0]
 
-    killed, resumed = ([json.loads((tmp_path / f"{name}-{rank}.json").read_text()) for rank in (0, 1)] for name in ("killed", "record"))
+    killed, resumed = (
+        [json.loads((tmp_path / f"{name}-{rank}.json").read_text()) for rank in (0, 1)] for name in ("killed", "record")
+    )
     for one, other in [*zip(*killed, strict=True), *zip(*resumed, strict=True)]:
         assert one["windows"] and not set(one["windows"]) & set(other["windows"])
         assert (one.get("weights"), one.get("rounds")) == (other.get("weights"), other.get("rounds"))
@@ -60,7 +87,9 @@ def test_training_tuning_a_kill_and_forecasting(tmp_path, forecaster):
     assert (tmp_path / "tuned/adapter/gate_scores.json").exists()
     assert len(list(tmp_path.glob("parts/part-*"))) == 2
     expected = forecaster(table, prediction_length=4)
-    pd.testing.assert_frame_equal(in_order(pd.read_parquet(tmp_path / "parts")), in_order(expected), atol=1e-4, check_dtype=False)
+    pd.testing.assert_frame_equal(
+        in_order(pd.read_parquet(tmp_path / "parts")), in_order(expected), atol=1e-4, check_dtype=False
+    )
 
 
 @pytest.mark.parametrize("layout", ["long", "lists"])
@@ -77,7 +106,11 @@ def test_finished_parts_are_skipped_and_another_job_is_refused(layout, cli, tmp_
     first, *others = sorted(tmp_path.glob("parts/part-*"))
     written = [path.stat().st_mtime_ns for path in others]
     first.unlink()
-    assert "wrote 1 part" in cli(*command, 3).err and len(others) > 1 and written == [path.stat().st_mtime_ns for path in others]
+    assert (
+        "wrote 1 part" in cli(*command, 3).err
+        and len(others) > 1
+        and written == [path.stat().st_mtime_ns for path in others]
+    )
     expected = in_order(forecaster(table, prediction_length=3))
     pd.testing.assert_frame_equal(in_order(pd.read_parquet(tmp_path / "parts")), expected, atol=1e-4, check_dtype=False)
     assert "different prediction_length" in cli(*command, 4).err

@@ -36,7 +36,11 @@ def test_the_default_model_is_well_ahead_of_seasonal_naive(forecaster):
 
 
 def daily(length=60):
-    values = 20 + 5 * np.sin(np.arange(length)[:, None] * 2 * np.pi / 7) + np.random.default_rng(0).standard_normal((length, 2))
+    values = (
+        20
+        + 5 * np.sin(np.arange(length)[:, None] * 2 * np.pi / 7)
+        + np.random.default_rng(0).standard_normal((length, 2))
+    )
     return pd.DataFrame(values, pd.date_range("2024", periods=length, name="date"), ["a", "b"])
 
 
@@ -51,7 +55,12 @@ def test_a_backtest_equals_a_plain_loop_over_cut_histories(forecaster):
             forecast, scale = forecaster(past, prediction_length=5), np.abs(past[7:] - past[:-7]).mean()
             naive.append(np.abs(actual - past[-7:-2]).mean() / scale)
             for y, q in zip(actual, forecast["quantiles"], strict=True):
-                pinball = np.mean([max(p * (y - value), (p - 1) * (y - value)) for p, value in zip(np.arange(1, 10) / 10, q, strict=True)])
+                pinball = np.mean(
+                    [
+                        max(p * (y - value), (p - 1) * (y - value))
+                        for p, value in zip(np.arange(1, 10) / 10, q, strict=True)
+                    ]
+                )
                 error = abs(y - q[4])
                 rows.append((error / scale, 2 * pinball, error, 200 * error / (y + q[4]), q[0] <= y <= q[8], y))
     for scores, part in ((result.overall.loc["ours"], rows), (result.per_series.iloc[1], rows[10:])):
@@ -64,7 +73,9 @@ def test_a_backtest_equals_a_plain_loop_over_cut_histories(forecaster):
 def test_a_backtest_never_looks_ahead(forecaster):
     frame, changed = daily(), daily()
     changed.iloc[50:] *= -100
-    one, other = (mixcast.backtest(forecaster, data, prediction_length=5, windows=2).forecasts for data in (frame, changed))
+    one, other = (
+        mixcast.backtest(forecaster, data, prediction_length=5, windows=2).forecasts for data in (frame, changed)
+    )
     first = one["window"] == 1
     pd.testing.assert_frame_equal(one[first].drop(columns="actual"), other[first].drop(columns="actual"))
 
@@ -88,11 +99,14 @@ def test_the_long_horizon_protocol_equals_a_plain_loop(cli, tmp_path):
     forecaster = as_pipeline(model)
     errors = np.array(
         [
-            forecaster(scaled[origin - 48 : origin, column], 8, floor_at_zero=False)["predictions"] - scaled[origin : origin + 8, column]
+            forecaster(scaled[origin - 48 : origin, column], 8, floor_at_zero=False)["predictions"]
+            - scaled[origin : origin + 8, column]
             for origin in range(83, 96)
             for column in (0, 1)
         ]
     )
     run = cli("evaluate", "long-horizon", "--data", tmp_path / "data.csv", "--model", tmp_path / "model", "--json")
     (row,) = json.loads(run.out)["horizons"]
-    assert (row["windows"], row["MSE"], row["MAE"]) == pytest.approx((13, np.mean(errors**2), np.abs(errors).mean()), rel=1e-5)
+    assert (row["windows"], row["MSE"], row["MAE"]) == pytest.approx(
+        (13, np.mean(errors**2), np.abs(errors).mean()), rel=1e-5
+    )

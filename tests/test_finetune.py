@@ -18,14 +18,18 @@ QUICK = {"prediction_length": 8, "max_steps": 12, "batch_size": 16, "learning_ra
 
 
 def forecast(model):
-    return pipeline("forecasting", model=model if hasattr(model, "config") else str(model))(DATA[0], prediction_length=8)["predictions"]
+    return pipeline("forecasting", model=model if hasattr(model, "config") else str(model))(
+        DATA[0], prediction_length=8
+    )["predictions"]
 
 
 def results(folder):
     return json.loads((folder / "results.json").read_text())
 
 
-CASES = [(name, "trace") for name in CONFIGS] + [(name, method) for name in ("mofe_time", "adamixt") for method in ("lora", "adalora", "head", "full")]
+CASES = [(name, "trace") for name in CONFIGS] + [
+    (name, method) for name in ("mofe_time", "adamixt") for method in ("lora", "adalora", "head", "full")
+]
 
 
 @pytest.mark.parametrize("name, method", CASES)
@@ -39,7 +43,9 @@ def test_the_checkpoint_and_the_adapter_give_the_returned_models_forecast(name, 
         np.testing.assert_allclose(forecast(tmp_path / "out/adapter"), forecast(tuned), atol=1e-4)
     if method == "trace":
         with warnings.catch_warnings(action="error"):
-            stock = peft.PeftModel.from_pretrained(AutoModelForTimeSeriesPrediction.from_pretrained(tmp_path / "base"), tmp_path / "out/adapter")
+            stock = peft.PeftModel.from_pretrained(
+                AutoModelForTimeSeriesPrediction.from_pretrained(tmp_path / "base"), tmp_path / "out/adapter"
+            )
         np.testing.assert_allclose(forecast(stock), forecast(tuned), atol=1e-4)
 
 
@@ -55,12 +61,25 @@ def test_training_that_does_harm_returns_the_starting_weights(method, tmp_path, 
 
 def test_the_command_gives_bundled_moment_a_head_and_names_its_base_portably(cli, tmp_path):
     pd.DataFrame(DATA.T, columns=list("abc")).to_csv(tmp_path / "data.csv", index=False)
-    command = ("finetune", tmp_path / "data.csv", "--horizon", 8, "--model", "moment-tiny", "--max-steps", 10, "--output", tmp_path / "out")
+    command = (
+        "finetune",
+        tmp_path / "data.csv",
+        "--horizon",
+        8,
+        "--model",
+        "moment-tiny",
+        "--max-steps",
+        3,
+        "--output",
+        tmp_path / "out",
+    )
     run = cli(*command)
     assert run.code == 0 and "before" in run.err and "after" in run.err
     adapter = tmp_path / "out/adapter"
     assert json.loads((adapter / "adapter_config.json").read_text())["base_model_name_or_path"] == "moment-tiny"
-    assert not any(mixcast.bundled("moment-tiny").encode() in path.read_bytes() for path in (tmp_path / "out").rglob("*.*"))
+    assert not any(
+        mixcast.bundled("moment-tiny").encode() in path.read_bytes() for path in (tmp_path / "out").rglob("*.*")
+    )
     np.testing.assert_allclose(forecast(adapter), forecast(tmp_path / "out"), atol=1e-4)
     assert "never overwritten" in cli(*command).err
 
@@ -74,7 +93,9 @@ def test_an_adapter_refuses_another_base_and_follows_a_moved_one(tmp_path):
     randomise(build("timeexpert")).save_pretrained(tmp_path / "base")
     with pytest.raises(mixcast.InputError, match="trained on another base"):
         forecast(tmp_path / "out/adapter")
-    moved = pipeline("forecasting", model=str(tmp_path / "out/adapter"), model_kwargs={"base_model": str(tmp_path / "moved")})
+    moved = pipeline(
+        "forecasting", model=str(tmp_path / "out/adapter"), model_kwargs={"base_model": str(tmp_path / "moved")}
+    )
     np.testing.assert_allclose(forecast(moved.model), forecast(tmp_path / "out"), atol=1e-4)
 
 

@@ -31,7 +31,9 @@ def test_the_schedule_is_the_papers():
 def test_rank_2_on_moment_base_has_84_gates_and_350208_weights():
     with torch.device("meta"):
         model = mixcast.MomentForPrediction(mixcast.MomentConfig.from_preset("base"))
-        model = peft.get_peft_model(model, mixcast.GatedDSICConfig(target_modules=["q", "k", "v", "o", "wi_0", "wi_1", "wo"]))
+        model = peft.get_peft_model(
+            model, mixcast.GatedDSICConfig(target_modules=["q", "k", "v", "o", "wi_0", "wi_1", "wo"])
+        )
     assert len(gated_modules(model)) == 84
     assert sum(value.numel() for name, value in model.named_parameters() if "lora_" in name) == 350_208
 
@@ -52,7 +54,7 @@ def test_scores_equal_finite_differences():
     scores, expected = gate_scores(model, batches, masks, loss_of), torch.zeros(4).double()
     for batch, mask in zip(batches, masks, strict=True):
         for at, step in enumerate(0.01 * torch.eye(4).double()):
-            expected[at] += mask[at] * abs(loss_at(batch, mask + step) - loss_at(batch, mask - step)) / 0.02 / 2
+            expected[at] += mask[at] * abs(loss_at(batch, mask + step) - loss_at(batch, -step + mask)) / 0.02 / 2
     torch.testing.assert_close(scores, expected, rtol=0.01, atol=1e-5)
     assert all(parameter.grad is None for parameter in model.parameters())
 
@@ -72,7 +74,9 @@ class Branches(nn.Module):
 
 
 def train(model, rows, folder, resume=None, **settings):
-    args = transformers.TrainingArguments(folder, use_cpu=True, report_to="none", disable_tqdm=True, label_names=["labels"], **settings)
+    args = transformers.TrainingArguments(
+        folder, use_cpu=True, report_to="none", disable_tqdm=True, label_names=["labels"], **settings
+    )
     trainer = transformers.Trainer(model=model, args=args, train_dataset=rows[64:], eval_dataset=rows[:64])
     trainer.add_callback(mixcast.GatedDSICCallback(trainer))
     trainer.train(resume_from_checkpoint=resume)
@@ -112,9 +116,13 @@ def test_any_transformers_model_saves_a_plain_adapter_and_resumes_with_its_gates
     torch.testing.assert_close(models[1].state_dict(), models[0].state_dict())
 
     models[0].eval().save_pretrained(tmp_path / "adapter")
-    saved, scores = (json.loads((tmp_path / "adapter" / name).read_text()) for name in ("adapter_config.json", "gate_scores.json"))
+    saved, scores = (
+        json.loads((tmp_path / "adapter" / name).read_text()) for name in ("adapter_config.json", "gate_scores.json")
+    )
     assert saved.keys() - {"auto_mapping"} == peft.LoraConfig().to_dict().keys() - {"auto_mapping"}
-    assert sorted(saved["target_modules"]) == sorted(scores["kept"]) and len(scores["kept"]) == round(len(scores["scores"]) / 4)
+    assert sorted(saved["target_modules"]) == sorted(scores["kept"]) and len(scores["kept"]) == round(
+        len(scores["scores"]) / 4
+    )
     assert (tmp_path / "adapter/gate_scores.png").stat().st_size > 1000
     with warnings.catch_warnings(action="error"):
         stock = peft.PeftModel.from_pretrained(base, tmp_path / "adapter").merge_and_unload().eval()

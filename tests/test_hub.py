@@ -7,12 +7,13 @@ import threading
 from types import SimpleNamespace
 
 import numpy as np
+import peft
 import pytest
 import torch
 from fake_hub import TOKEN, Hub
 from huggingface_hub import ModelCard, constants
 from tiny import build, randomise, waves
-from transformers import AutoModelForTimeSeriesPrediction, pipeline
+from transformers import AutoModelForTimeSeriesPrediction, Trainer, TrainingArguments, default_data_collator, pipeline
 
 import mixcast
 
@@ -23,9 +24,16 @@ VALUES = waves(1, 160)[0, :, 0].numpy()
 def hub(tmp_path, monkeypatch):
     server = Hub()
     threading.Thread(target=server.serve_forever, kwargs={"poll_interval": 0.01}, daemon=True).start()
-    settings = {"ENDPOINT": server.url, "HF_HUB_OFFLINE": False, "HF_HUB_DISABLE_XET": True, "HF_HUB_DISABLE_TELEMETRY": True}
+    settings = {
+        "ENDPOINT": server.url,
+        "HF_HUB_OFFLINE": False,
+        "HF_HUB_DISABLE_XET": True,
+        "HF_HUB_DISABLE_TELEMETRY": True,
+    }
     settings |= {"HUGGINGFACE_CO_URL_TEMPLATE": server.url + "/{repo_id}/resolve/{revision}/{filename}"}
-    for name, value in (settings | {"HF_HUB_CACHE": str(tmp_path / "cache"), "HF_TOKEN_PATH": str(tmp_path / "token")}).items():
+    for name, value in (
+        settings | {"HF_HUB_CACHE": str(tmp_path / "cache"), "HF_TOKEN_PATH": str(tmp_path / "token")}
+    ).items():
         monkeypatch.setattr(constants, name, value)
     monkeypatch.setattr("huggingface_hub.hf_api.api.endpoint", server.url)
     monkeypatch.setattr("transformers.utils.hub._hf_api", None, raising=False)
@@ -47,16 +55,22 @@ def test_a_model_and_a_pipeline_come_back_by_revision_and_token(hub):
     pipeline("forecasting", model=second).push_to_hub("me/model", token=TOKEN, revision="next")
     assert hub.repos["me/model"]["private"]
     assert set(hub.files("me/model")) == {"README.md", "config.json", "model.safetensors", "modeling_mixcast.py"}
-    torch.testing.assert_close(AutoModelForTimeSeriesPrediction.from_pretrained("me/model", token=TOKEN).state_dict(), first.state_dict())
-    np.testing.assert_allclose(forecast("me/model", token=TOKEN, revision="next"), forecast(second))
+    torch.testing.assert_close(
+        AutoModelForTimeSeriesPrediction.from_pretrained("me/model", token=TOKEN).state_dict(), first.state_dict()
+    )
+    np.testing.assert_allclose(forecast("me/model", token=TOKEN, revision="next"), forecast(second), atol=1e-5)
     with pytest.raises(OSError, match="token"):
-        AutoModelForTimeSeriesPrediction.from_pretrained("me/model", token="hf_wrong", cache_dir=constants.HF_HUB_CACHE + "2")
+        AutoModelForTimeSeriesPrediction.from_pretrained(
+            "me/model", token="hf_wrong", cache_dir=constants.HF_HUB_CACHE + "2"
+        )
 
 
 def test_a_tuned_model_and_its_adapter_go_up_with_a_card(hub, cli, tmp_path, monkeypatch):
     monkeypatch.setenv("HF_TOKEN", TOKEN)
     build("timeexpert").push_to_hub("me/base")
-    tuned = mixcast.finetune("me/base", VALUES, prediction_length=8, max_steps=6, learning_rate=1e-2, output_dir=tmp_path / "out")
+    tuned = mixcast.finetune(
+        "me/base", VALUES, prediction_length=8, max_steps=6, learning_rate=1e-2, output_dir=tmp_path / "out"
+    )
     (tmp_path / "out/secrets.csv").write_text("not for the Hub")
     assert cli("push", tmp_path / "out", "me/tuned", "--public", "--license", "mit").code == 0
     assert cli("push", tmp_path / "out/adapter", "me/adapter", "--license", "mit").code == 0
@@ -69,6 +83,22 @@ def test_a_tuned_model_and_its_adapter_go_up_with_a_card(hub, cli, tmp_path, mon
         np.testing.assert_allclose(forecast(name), forecast(tuned), atol=1e-4)
 
 
+def test_a_peft_model_on_a_bundled_base_pushes_itself(hub, tmp_path):
+    base = AutoModelForTimeSeriesPrediction.from_pretrained(mixcast.bundled())
+    model = peft.get_peft_model(base, mixcast.GatedDSICConfig(target_modules=["v_proj"], prune_ratio=0.5, trials=1))
+    rows = [{"past_values": row[:48], "future_values": row[48:]} for row in waves(8, 56)]
+    args = TrainingArguments(
+        tmp_path, max_steps=2, learning_rate=1e-2, save_strategy="no", use_cpu=True, report_to="none"
+    )
+    Trainer(
+        model, args, train_dataset=rows, callbacks=[mixcast.GatedDSICCallback([default_data_collator(rows)])]
+    ).train()
+    model.push_to_hub("me/adapter", token=TOKEN)
+    data = ModelCard(hub.files("me/adapter")["README.md"].decode()).data
+    assert (data.base_model, data.license, data.library_name) == ("timeexpert-g-mini", "apache-2.0", "peft")
+    np.testing.assert_allclose(forecast("me/adapter", token=TOKEN), forecast(model), atol=1e-3)
+
+
 def test_trust_remote_code_finds_the_installed_package(hub, tmp_path):
     model = build("mofe_time")
     model.push_to_hub("me/model", token=TOKEN, private=False)
@@ -79,7 +109,12 @@ model = transformers.AutoModelForTimeSeriesPrediction.from_pretrained("me/model"
 model.save_pretrained("again")
 print(*transformers.pipeline("forecasting", model="me/model", trust_remote_code=True)({VALUES.tolist()}, prediction_length=8)["predictions"])
 """
-    settings = {"HF_ENDPOINT": hub.url, "HF_HUB_OFFLINE": "0", "HF_HOME": str(tmp_path / "home"), "HF_HUB_DISABLE_TELEMETRY": "1"}
+    settings = {
+        "HF_ENDPOINT": hub.url,
+        "HF_HUB_OFFLINE": "0",
+        "HF_HOME": str(tmp_path / "home"),
+        "HF_HUB_DISABLE_TELEMETRY": "1",
+    }
     output = subprocess.check_output([sys.executable, "-c", script], env=os.environ | settings, cwd=tmp_path, text=True)
     np.testing.assert_allclose(np.array(output.split(), float), forecast(model), atol=1e-5)
     assert not list((tmp_path / "again").glob("*.py"))

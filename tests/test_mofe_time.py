@@ -17,7 +17,9 @@ def count(config):
         return mixcast.MoFETimeForPrediction(config).num_parameters()
 
 
-@pytest.mark.parametrize("preset, millions, exact", [("22m", 22, 22_191_768), ("118m", 118, 117_948_480), ("209m", 209, 209_578_848)])
+@pytest.mark.parametrize(
+    "preset, millions, exact", [("22m", 22, 22_191_768), ("118m", 118, 117_948_480), ("209m", 209, 209_578_848)]
+)
 def test_the_presets_have_the_papers_sizes(preset, millions, exact):
     assert count(mixcast.MoFETimeConfig.from_preset(preset)) == pytest.approx(millions * 1e6, rel=0.02)
     assert count(mixcast.MoFETimeConfig.from_preset(preset, embedding="gated", revin=False)) == exact
@@ -33,7 +35,9 @@ def test_routing_is_sparse_and_equals_a_plain_loop():
 
     def cell(expert, h):
         angles = expert.input_linear_p.weight @ h
-        return torch.cat([angles.cos(), angles.sin(), F.silu(expert.input_linear_g.weight @ h + expert.input_linear_g.bias)])
+        return torch.cat(
+            [angles.cos(), angles.sin(), F.silu(expert.input_linear_g.weight @ h + expert.input_linear_g.bias)]
+        )
 
     expected = []
     for h in tokens:
@@ -52,7 +56,9 @@ def test_the_embedding_equals_a_plain_loop():
     alpha = layer.beta.sigmoid()
     e = [alpha * F.silu(layer.gate_layer(point[None])) + (1 - alpha) * layer.emb_layer(point[None]) for point in x]
     expected = [e[j] + sum(layer.taps[m] * e[j - 2 * m] for m in range(3) if j >= 2 * m) for j in range(9)]
-    torch.testing.assert_close(layer(x[None], torch.ones(1, 9, dtype=bool), None)[0], layer.projection(torch.stack(expected)))
+    torch.testing.assert_close(
+        layer(x[None], torch.ones(1, 9, dtype=bool), None)[0], layer.projection(torch.stack(expected))
+    )
 
 
 def test_the_losses_have_their_formulas():

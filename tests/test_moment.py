@@ -13,7 +13,15 @@ from mixcast.pipelines.loading import load_model
 @pytest.fixture(scope="module")
 def reference(tmp_path_factory):
     momentfm = pytest.importorskip("momentfm", reason="pip install --no-deps momentfm")
-    t5 = {"d_model": 32, "d_ff": 48, "d_kv": 8, "num_layers": 2, "num_heads": 3, "feed_forward_proj": "gated-gelu", "vocab_size": 11}
+    t5 = {
+        "d_model": 32,
+        "d_ff": 48,
+        "d_kv": 8,
+        "num_layers": 2,
+        "num_heads": 3,
+        "feed_forward_proj": "gated-gelu",
+        "vocab_size": 11,
+    }
     config = {
         "task_name": "reconstruction",
         "model_name": "MOMENT",
@@ -49,7 +57,9 @@ def test_the_public_layout_reconstructs_as_momentfm_does(reference):
 
 def test_the_public_layout_gives_a_backbone_whose_head_must_be_tuned(reference):
     model = load_model(reference[1])
-    torch.testing.assert_close(model.model.encoder.final_layer_norm.weight, reference[0].encoder.final_layer_norm.weight)
+    torch.testing.assert_close(
+        model.model.encoder.final_layer_norm.weight, reference[0].encoder.final_layer_norm.weight
+    )
     assert not model.config.head_trained
 
 
@@ -79,7 +89,9 @@ def test_an_untrained_head_is_refused_even_after_saving(tmp_path):
 def test_the_heads_have_their_published_sizes(head, horizon, reduction, rank, weights):
     settings = {"forecast_head": head, "prediction_length": horizon, "head_reduction": reduction, "horizon_rank": rank}
     with torch.device("meta"):
-        module = mixcast.MomentForPrediction(mixcast.MomentConfig.from_preset("base", num_hidden_layers=1, **settings)).forecast_head
+        module = mixcast.MomentForPrediction(
+            mixcast.MomentConfig.from_preset("base", num_hidden_layers=1, **settings)
+        ).forecast_head
         assert module(torch.empty(2, 64, 768)).shape == (2, horizon)
     assert sum(value.numel() for name, value in module.named_parameters() if name.endswith("weight")) == weights
 

@@ -15,7 +15,14 @@ import mixcast
 from mixcast.pipelines.loading import load_model
 
 D, INNER, HEADS = 16, 24, 2
-SHARED = {"hidden_size": D, "intermediate_size": INNER, "num_hidden_layers": 1, "num_attention_heads": HEADS, "hidden_act": "silu", "rope_theta": 10000}
+SHARED = {
+    "hidden_size": D,
+    "intermediate_size": INNER,
+    "num_hidden_layers": 1,
+    "num_attention_heads": HEADS,
+    "hidden_act": "silu",
+    "rope_theta": 10000,
+}
 REMOTE = {"auto_map": {"AutoConfig": "remote.Config", "AutoModelForCausalLM": "remote.Model"}}
 LAYER = "model.layers.0."
 
@@ -26,7 +33,11 @@ def attention_shapes():
 
 
 def swiglu_shapes(prefix, inner):
-    return {f"{prefix}.gate_proj.weight": (inner, D), f"{prefix}.up_proj.weight": (inner, D), f"{prefix}.down_proj.weight": (D, inner)}
+    return {
+        f"{prefix}.gate_proj.weight": (inner, D),
+        f"{prefix}.up_proj.weight": (inner, D),
+        f"{prefix}.down_proj.weight": (D, inner),
+    }
 
 
 def write(folder, config, shapes):
@@ -41,7 +52,9 @@ def attend(linear, x):
     q, k, v = (linear(f"{LAYER}self_attn.{part}_proj", x).view(len(x), HEADS, -1).transpose(0, 1) for part in "qkv")
     turn = torch.polar(torch.ones(()), torch.arange(len(x))[:, None] * 10000 ** (-torch.arange(4) / 4))
     q, k = (torch.view_as_real(torch.complex(part[..., :4], part[..., 4:]) * turn).flatten(2) for part in (q, k))
-    return linear(f"{LAYER}self_attn.o_proj", F.scaled_dot_product_attention(q, k, v, is_causal=True).transpose(0, 1).flatten(1))
+    return linear(
+        f"{LAYER}self_attn.o_proj", F.scaled_dot_product_attention(q, k, v, is_causal=True).transpose(0, 1).flatten(1)
+    )
 
 
 def swiglu(linear, name, x):
@@ -54,10 +67,19 @@ def test_time_moe(tmp_path):
     for expert in range(4):
         shapes |= swiglu_shapes(f"{ffn}.experts.{expert}", INNER // 2)
     norms = ["model.norm", f"{LAYER}input_layernorm", f"{LAYER}post_attention_layernorm"]
-    shapes |= {f"{name}.weight": (D,) for name in norms} | {f"model.embed_layer.{name}_layer.weight": (D, 1) for name in ("emb", "gate")}
+    shapes |= {f"{name}.weight": (D,) for name in norms} | {
+        f"model.embed_layer.{name}_layer.weight": (D, 1) for name in ("emb", "gate")
+    }
     shapes |= {f"{ffn}.gate.weight": (4, D), f"{ffn}.shared_expert_gate.weight": (1, D)}
     shapes |= {"lm_heads.0.out_layer.weight": (1, D), "lm_heads.1.out_layer.weight": (8, D)}
-    config = {"model_type": "time_moe", "input_size": 1, "num_experts": 4, "num_experts_per_tok": 2, "horizon_lengths": [1, 8], "use_dense": False}
+    config = {
+        "model_type": "time_moe",
+        "input_size": 1,
+        "num_experts": 4,
+        "num_experts_per_tok": 2,
+        "horizon_lengths": [1, 8],
+        "use_dense": False,
+    }
     weights, linear = write(tmp_path, config, shapes)
 
     def norm(name, x):
@@ -78,7 +100,11 @@ def test_time_moe(tmp_path):
 
 def test_timer(tmp_path):
     shapes = attention_shapes() | swiglu_shapes(f"{LAYER}ffn_layer", INNER)
-    shapes |= {f"{name}.{part}": (D,) for name in ("model.norm", f"{LAYER}norm1", f"{LAYER}norm2") for part in ("weight", "bias")}
+    shapes |= {
+        f"{name}.{part}": (D,)
+        for name in ("model.norm", f"{LAYER}norm1", f"{LAYER}norm2")
+        for part in ("weight", "bias")
+    }
     shapes |= {"model.embed_layer.emb.weight": (D, 6), "lm_heads.0.weight": (6, D)}
     weights, linear = write(tmp_path, {"model_type": "timer", "input_token_len": 6, "output_token_lens": [6]}, shapes)
 
@@ -98,8 +124,16 @@ def test_timer(tmp_path):
 
 def test_timesfm_runs_in_the_pipeline_and_the_backtest(tmp_path):
     torch.manual_seed(0)
-    sizes = {"hidden_size": 16, "intermediate_size": 16, "head_dim": 8, "num_attention_heads": 2, "num_hidden_layers": 1}
-    model = transformers.TimesFmModelForPrediction(transformers.TimesFmConfig(**sizes, context_length=64, patch_length=8, horizon_length=16))
+    sizes = {
+        "hidden_size": 16,
+        "intermediate_size": 16,
+        "head_dim": 8,
+        "num_attention_heads": 2,
+        "num_hidden_layers": 1,
+    }
+    model = transformers.TimesFmModelForPrediction(
+        transformers.TimesFmConfig(**sizes, context_length=64, patch_length=8, horizon_length=16)
+    )
     model.eval().save_pretrained(tmp_path)
     series = [waves(1, length)[0, :, 0] for length in (64, 40)]
     direct = model(past_values=series, freq=[0, 0]).full_predictions[..., 1:].sort(-1).values.detach()
@@ -112,13 +146,26 @@ def test_timesfm_runs_in_the_pipeline_and_the_backtest(tmp_path):
 @pytest.mark.parametrize("loss", ["mse", "nll"])
 def test_patchtst_runs_in_the_pipeline_and_the_backtest(loss, tmp_path):
     torch.manual_seed(0)
-    sizes = {"context_length": 32, "prediction_length": 8, "patch_length": 4, "patch_stride": 4, "d_model": 16, "ffn_dim": 16}
-    model = transformers.PatchTSTForPrediction(transformers.PatchTSTConfig(**sizes, loss=loss, distribution_output="normal"))
+    sizes = {
+        "context_length": 32,
+        "prediction_length": 8,
+        "patch_length": 4,
+        "patch_stride": 4,
+        "d_model": 16,
+        "ffn_dim": 16,
+    }
+    model = transformers.PatchTSTForPrediction(
+        transformers.PatchTSTConfig(**sizes, loss=loss, distribution_output="normal")
+    )
     model.eval().save_pretrained(tmp_path)
     past, forecaster = waves(3, 50), pipeline("forecasting", model=str(tmp_path))
     with torch.no_grad():
         output = model(past_values=past[:, -32:])
-    direct = output.prediction_outputs if loss == "mse" else output.prediction_outputs[0].view(3, 8, 1) * output.scale + output.loc
+    direct = (
+        output.prediction_outputs
+        if loss == "mse"
+        else output.prediction_outputs[0].view(3, 8, 1) * output.scale + output.loc
+    )
     found = [row["predictions"] for row in forecaster(past[..., 0], prediction_length=8)]
     np.testing.assert_allclose(found, direct[..., 0], atol=1e-5 if loss == "mse" else 0.15)
     assert np.isfinite(mixcast.backtest(forecaster, past[..., 0], prediction_length=8).overall["MASE"]).all()
@@ -140,10 +187,14 @@ def pickle_only(folder):
 
 
 FAULTS = {
-    "model.norm.weight is missing": lambda folder: edit_weights(folder, lambda weights: weights.pop("model.norm.weight")),
+    "model.norm.weight is missing": lambda folder: edit_weights(
+        folder, lambda weights: weights.pop("model.norm.weight")
+    ),
     "extra is unexpected": lambda folder: edit_weights(folder, lambda weights: weights.update(extra=torch.ones(1))),
     "where the config needs": lambda folder: edit_config(folder, hidden_size=32),
-    "cut short": lambda folder: (folder / "model.safetensors").write_bytes((folder / "model.safetensors").read_bytes()[:-99]),
+    "cut short": lambda folder: (folder / "model.safetensors").write_bytes(
+        (folder / "model.safetensors").read_bytes()[:-99]
+    ),
     "no forecaster": lambda folder: transformers.BertConfig().save_pretrained(folder),
     "model.safetensors": pickle_only,
 }

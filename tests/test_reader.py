@@ -28,7 +28,18 @@ NUMBERS = {
     "accounting": lambda value: f"(${-value:,.2f})" if value < 0 else f" ${value:,.2f} ",
     "percent": "{:.2f}%".format,
 }
-DATES = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%b-%y", "%B %d, %Y", "%Y%m%d", "%m/%d/%y", "%Y/%m/%d 12:00 AM", "%a %d %b %Y"]
+DATES = [
+    "%Y-%m-%d",
+    "%d/%m/%Y",
+    "%m/%d/%Y",
+    "%d.%m.%Y",
+    "%d-%b-%y",
+    "%B %d, %Y",
+    "%Y%m%d",
+    "%m/%d/%y",
+    "%Y/%m/%d 12:00 AM",
+    "%a %d %b %Y",
+]
 
 
 @pytest.fixture(scope="module")
@@ -59,29 +70,47 @@ def table(times, values=VALUES):
     number=st.sampled_from(list(NUMBERS)),
     date=st.sampled_from(DATES),
     missing=st.sampled_from(["", "NA", "n/a", "-", "#N/A"]),
-    title=st.sampled_from([[], [["Sales report"], []], [["Sales, all shops", "", ""], ["Exported", "2024-03-01", ""], ["", "", ""]]]),
+    title=st.sampled_from(
+        [[], [["Sales report"], []], [["Sales, all shops", "", ""], ["Exported", "2024-03-01", ""], ["", "", ""]]]
+    ),
     footer=st.sampled_from([[], [["Total", "", "999"]], [[], ["", "Grand Total", "999"], ["Source: the tills"]]]),
     blank=st.booleans(),
     packed=st.booleans(),
 )
-def test_every_way_to_save_a_table_reads_the_same(read, delimiter, encoding, newline, number, date, missing, title, footer, blank, packed):
+def test_every_way_to_save_a_table_reads_the_same(
+    read, delimiter, encoding, newline, number, date, missing, title, footer, blank, packed
+):
     rows = [[day.strftime(date), "Café", NUMBERS[number](value)] for day, value in zip(DAYS, VALUES, strict=True)]
     rows[7][2] = missing
     rows = [*title, [" DATE ", "Shop", "Net  sales"], *rows[:9], *([[]] if blank else []), *rows[9:], *footer]
     text = newline.join(delimiter.join(f'"{cell}"' if delimiter in cell else cell for cell in row) for row in rows)
     panel = read(gzip.compress(text.encode(encoding)) if packed else text.encode(encoding))
     np.testing.assert_array_equal(panel.series.values, np.where(np.arange(20) == 7, np.nan, VALUES))
-    assert (times_of(panel), panel.name(0), panel.targets, panel.time_name) == (list(DAYS), "Café", ["Net sales"], "DATE")
+    assert (times_of(panel), panel.name(0), panel.targets, panel.time_name) == (
+        list(DAYS),
+        "Café",
+        ["Net sales"],
+        "DATE",
+    )
 
 
 @pytest.mark.parametrize(
     "written, times",
     [
-        *((MONTHS.strftime(form), MONTHS) for form in ("%b %Y", "%Y-%m", "%Y%m", "%m/%Y", "%b-%y", "%YM%m", "%d/%m/%Y", "%m/%d/%Y", "%Y.%m")),
+        *(
+            (MONTHS.strftime(form), MONTHS)
+            for form in ("%b %Y", "%Y-%m", "%Y%m", "%m/%Y", "%b-%y", "%YM%m", "%d/%m/%Y", "%m/%d/%Y", "%Y.%m")
+        ),
         (MONTHS.year + (MONTHS.month - 1) / 12, MONTHS),
         (pd.period_range("2020Q1", periods=20, freq="Q").astype(str), pd.date_range("2020", periods=20, freq="QS")),
-        (pd.period_range("2020Q1", periods=20, freq="Q").strftime("Q%q %Y"), pd.date_range("2020", periods=20, freq="QS")),
-        (pd.date_range("2020-11-02", periods=20, freq="W-MON").strftime("%G-W%V"), pd.date_range("2020-11-02", periods=20, freq="W-MON")),
+        (
+            pd.period_range("2020Q1", periods=20, freq="Q").strftime("Q%q %Y"),
+            pd.date_range("2020", periods=20, freq="QS"),
+        ),
+        (
+            pd.date_range("2020-11-02", periods=20, freq="W-MON").strftime("%G-W%V"),
+            pd.date_range("2020-11-02", periods=20, freq="W-MON"),
+        ),
         ((DAYS - pd.Timestamp("1899-12-30")).days, DAYS),
         (DAYS.as_unit("s").asi8, DAYS),
         (DAYS.as_unit("ms").asi8, DAYS),
@@ -103,7 +132,10 @@ def test_day_and_month_that_fit_both_ways_need_an_option(read):
 
 def test_thousands_or_a_fraction(read):
     def values(cells, delimiter, **layout):
-        return read(f"year{delimiter}v\n" + "".join(f'{2000 + at}{delimiter}"{cell}"\n' for at, cell in enumerate(cells)), **layout).series.values.tolist()
+        return read(
+            f"year{delimiter}v\n" + "".join(f'{2000 + at}{delimiter}"{cell}"\n' for at, cell in enumerate(cells)),
+            **layout,
+        ).series.values.tolist()
 
     assert values(["1,234", "2,500"], ",") == [1234, 2500]
     assert values(["1,234", "2,500"], ";") == [1.234, 2.5]
@@ -115,14 +147,18 @@ def test_thousands_or_a_fraction(read):
 
 
 def test_other_formats_hold_the_same_series(read):
-    frame = pd.DataFrame({"id": ["007"] * 20 + ["A"] * 20, "date": [*DAYS, *DAYS], "y": [*VALUES, *(VALUES / 1000).round(3)]})
+    frame = pd.DataFrame(
+        {"id": ["007"] * 20 + ["A"] * 20, "date": [*DAYS, *DAYS], "y": [*VALUES, *(VALUES / 1000).round(3)]}
+    )
     workbook, archive = openpyxl.Workbook(), io.BytesIO()
     workbook.active.append(["A cover page"])
     sheet = workbook.create_sheet("data")
     for row in (["Report"], [], list(frame.columns), *frame.to_numpy().tolist(), ["Total", None, 1]):
         sheet.append([None, *row])
     workbook.save(archive)
-    lists = pd.DataFrame({"id": ["007", "A"], "start": DAYS[0], "freq": "D", "target": list(frame["y"].to_numpy().reshape(2, 20))})
+    lists = pd.DataFrame(
+        {"id": ["007", "A"], "start": DAYS[0], "freq": "D", "target": list(frame["y"].to_numpy().reshape(2, 20))}
+    )
     across = frame.assign(date=frame["date"].astype(str)).pivot(index="id", columns="date", values="y")
     for content in (
         frame.to_parquet(),
@@ -131,7 +167,9 @@ def test_other_formats_hold_the_same_series(read):
         frame.to_json(orient="records", date_format="iso"),
         frame.to_csv(),
         frame.to_csv(header=False, index=False),
-        frame.assign(year=frame["date"].dt.year, month=frame["date"].dt.month, day=frame["date"].dt.day).drop(columns="date").to_csv(index=False),
+        frame.assign(year=frame["date"].dt.year, month=frame["date"].dt.month, day=frame["date"].dt.day)
+        .drop(columns="date")
+        .to_csv(index=False),
         archive.getvalue(),
         lists.to_parquet(),
         across.to_csv(),
@@ -143,7 +181,14 @@ def test_other_formats_hold_the_same_series(read):
 
 def test_a_long_file_takes_the_fast_path_with_the_same_rules(read):
     hours = pd.date_range("2020", periods=5000, freq="h")
-    lines = ["Title", "", "Date,Time,load", *(f"{time:%d/%m/%Y},{time:%H:%M},{at}" for at, time in enumerate(hours)), "", "Total,,1"]
+    lines = [
+        "Title",
+        "",
+        "Date,Time,load",
+        *(f"{time:%d/%m/%Y},{time:%H:%M},{at}" for at, time in enumerate(hours)),
+        "",
+        "Total,,1",
+    ]
     assert times_of(read("\n".join(lines))) == list(hours)
     lines[4000] = lines[4000].rpartition(",")[0] + ",oops"
     with pytest.raises(InputError, match="'load', row 4001: 'oops'"):
@@ -195,7 +240,10 @@ def test_decompression_stops_at_the_limit(read, monkeypatch):
 
 
 @settings(max_examples=200)
-@given(st.lists(st.tuples(st.integers(0, len(CLEAN) - 1), st.sampled_from(list('",;\n\t -.:/09eé\0T'))), max_size=6), st.integers(0, len(CLEAN)))
+@given(
+    st.lists(st.tuples(st.integers(0, len(CLEAN) - 1), st.sampled_from(list('",;\n\t -.:/09eé\0T'))), max_size=6),
+    st.integers(0, len(CLEAN)),
+)
 def test_a_mangled_file_is_read_or_refused_and_never_crashes(read, edits, cut):
     text = list(CLEAN)
     for at, character in edits:

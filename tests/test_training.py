@@ -41,7 +41,12 @@ def periods(batches):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"validation_sources": ["late"]}, {"streaming": True, "validation_series": 3, "stream_series": 4, "stream_batches": 2}]
+    "options",
+    [
+        {},
+        {"validation_sources": ["late"]},
+        {"streaming": True, "validation_series": 3, "stream_series": 4, "stream_batches": 2},
+    ],
 )
 def test_validation_series_are_never_trained_on(corpus, options):
     spec = PretrainingSpec([[32, 40, 4]], synthetic=0, **options)
@@ -51,7 +56,15 @@ def test_validation_series_are_never_trained_on(corpus, options):
 
 @pytest.mark.parametrize("streaming", [False, True])
 def test_a_batch_depends_on_its_number_alone(corpus, streaming):
-    spec = PretrainingSpec([[8, 40, 4], [4, 16, 2]], damage=0.3, blend=0.3, streaming=streaming, validation_series=2, stream_series=4, stream_batches=2)
+    spec = PretrainingSpec(
+        [[8, 40, 4], [4, 16, 2]],
+        damage=0.3,
+        blend=0.3,
+        streaming=streaming,
+        validation_series=2,
+        stream_series=4,
+        stream_batches=2,
+    )
     whole, resumed = (pretraining_batches(DataSpec(str(corpus)), spec, 3, 0, 2)[0] for _ in range(2))
     batches = [batch["past_values"] for batch in whole]
     assert [batch.shape[1] for batch in batches[:5]] == [40, 40, 16, 16, 40]
@@ -75,9 +88,13 @@ def test_windows_respect_the_split():
 
 @pytest.mark.parametrize("name", CONFIGS)
 def test_every_model_trains_on_a_users_file(name, cli, tmp_path):
-    pd.DataFrame(waves(1, 300, 2)[0], pd.date_range("2020", periods=300), ["a", "b"]).to_csv(tmp_path / "data.csv", sep=";", decimal=",")
+    pd.DataFrame(waves(1, 300, 2)[0], pd.date_range("2020", periods=300), ["a", "b"]).to_csv(
+        tmp_path / "data.csv", sep=";", decimal=","
+    )
     training = {"num_train_epochs": 2, "per_device_train_batch_size": 16, "learning_rate": 1e-2}
-    recipe = recipe_for(name, tmp_path, supervised={"windows_per_epoch": 160}, training=training, halve_after=1, patience=2)
+    recipe = recipe_for(
+        name, tmp_path, supervised={"windows_per_epoch": 160}, training=training, halve_after=1, patience=2
+    )
     run = cli("train", recipe, "--data", tmp_path / "data.csv", "--output", tmp_path / "model")
     assert run.code == 0 and json.loads(run.out)["steps"] == 20 and "validation loss" in run.err
     values = waves(1, 56, seed=1)[0, :, 0].numpy()
@@ -95,14 +112,18 @@ def test_a_hub_id_goes_through_datasets(cli, corpus, tmp_path, monkeypatch):
         return datasets.Dataset.from_parquet(str(corpus / "late.parquet"))
 
     monkeypatch.setattr(datasets, "load_dataset", load_dataset)
-    recipe = recipe_for("moment", tmp_path, task="reconstruction", data={"name": "daily"}, supervised={}, training={"max_steps": 2})
+    recipe = recipe_for(
+        "moment", tmp_path, task="reconstruction", data={"name": "daily"}, supervised={}, training={"max_steps": 2}
+    )
     assert cli("train", recipe, "--data", "someone/series", "--output", tmp_path / "model").code == 0
     assert calls == [("someone/series", "daily", "train", False)]
 
 
 def test_a_resumed_run_ends_as_an_unbroken_one(cli, corpus, tmp_path):
     training = {"max_steps": 6, "save_steps": 2, "save_total_limit": 3, "learning_rate": 1e-2}
-    recipe = recipe_for("timeexpert_g", tmp_path, pretraining={"batches": [[4, 48, 8], [4, 16, 4]]}, training=training, optimizer="muon")
+    recipe = recipe_for(
+        "timeexpert_g", tmp_path, pretraining={"batches": [[4, 48, 8], [4, 16, 4]]}, training=training, optimizer="muon"
+    )
     command = ("train", recipe, "--data", corpus, "--output", tmp_path / "run")
     assert cli(*command).code == 0
     expected = {name: value.clone() for name, value in load_file(tmp_path / "run/model.safetensors").items()}
@@ -134,7 +155,9 @@ def test_a_bad_recipe_is_named(cli, tmp_path, change, message):
     assert run.code == 2 and message in run.err and not (tmp_path / "run/recipe.yaml").exists()
 
 
-@pytest.mark.parametrize("path", [path for path in RECIPES if "accelerate" not in path.parts], ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", [path for path in RECIPES if "accelerate" not in path.parts], ids=lambda path: path.stem
+)
 def test_every_committed_recipe_builds_its_model(path):
     recipe = load_recipe(path)
     if "from" in recipe.model or recipe.model["model_type"] == "adamixt":  # these would download weights

@@ -112,14 +112,25 @@ def test_every_container_gives_the_same_and_stays_unchanged(forecaster):
     matrix[0, 5] = np.nan
     expected = np.concatenate([row["predictions"] for row in forecaster(matrix.tolist(), prediction_length=4)])
     frame = pd.DataFrame(matrix.T, pd.date_range("2024", periods=40), ["a", "b"])
-    for data in (matrix, torch.tensor(matrix), list(matrix), datasets.Dataset.from_dict({"target": matrix.tolist()}), frame):
+    for data in (
+        matrix,
+        torch.tensor(matrix),
+        list(matrix),
+        datasets.Dataset.from_dict({"target": matrix.tolist()}),
+        frame,
+    ):
         before = copy.deepcopy(data)
         result = forecaster(data, prediction_length=4)
         found = result["predictions"] if data is frame else np.concatenate([row["predictions"] for row in result])
         np.testing.assert_allclose(found, expected)
         if not isinstance(data, datasets.Dataset):
             np.testing.assert_array_equal(data, before)
-    assert list(result.columns) == ["timestamp", "target_name", "predictions", *(f"0.{digit}" for digit in range(1, 10))]
+    assert list(result.columns) == [
+        "timestamp",
+        "target_name",
+        "predictions",
+        *(f"0.{digit}" for digit in range(1, 10)),
+    ]
 
 
 def test_the_floor_at_zero(f):
@@ -154,8 +165,12 @@ def test_context_length_drops_what_is_older(forecaster):
     np.testing.assert_array_equal(one["quantiles"], other["quantiles"])
 
 
-@pytest.mark.parametrize("options", [{"device": "cpu"}, {"device_map": "auto"}, {"dtype": torch.bfloat16}, {"dtype": "float64"}])
+@pytest.mark.parametrize(
+    "options", [{"device": "cpu"}, {"device_map": "auto"}, {"dtype": torch.bfloat16}, {"dtype": "float64"}]
+)
 def test_device_and_dtype_work_as_in_any_pipeline(forecaster, options):
     other = pipeline("forecasting", prediction_length=12, **options)
     assert str(options.get("dtype", "float32")) in str(other.dtype)
-    np.testing.assert_allclose(other(1e9 + seasonal(90))["quantiles"] - 1e9, forecaster(seasonal(90), 12)["quantiles"], atol=0.1)
+    np.testing.assert_allclose(
+        other(1e9 + seasonal(90))["quantiles"] - 1e9, forecaster(seasonal(90), 12)["quantiles"], atol=0.1
+    )

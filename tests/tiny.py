@@ -20,7 +20,9 @@ CONFIGS = {
         **_BLOCKS, **OURS, patch_length=8, top_k=3, quantile_levels=LEVELS, hint_cycles=3, head_layers=1
     ),
     "mofe_time": lambda: mixcast.MoFETimeConfig(**_BLOCKS, num_experts=3, horizon_lengths=[1, 4, 8]),
-    "mofe_time-quantiles": lambda: mixcast.MoFETimeConfig(**_BLOCKS, num_experts=2, horizon_lengths=[1, 8], quantile_levels=LEVELS),
+    "mofe_time-quantiles": lambda: mixcast.MoFETimeConfig(
+        **_BLOCKS, num_experts=2, horizon_lengths=[1, 8], quantile_levels=LEVELS
+    ),
     "adamixt": lambda: mixcast.AdaMixTConfig(
         **_SIZE,
         gate_size=8,

@@ -94,7 +94,11 @@ class GatedDSICCallback(TrainerCallback):
             names = list(live_modules(model))
             scores = self._score(model, len(names), args)
             lowest = scores.argsort(stable=True)[: max(len(names) - self._schedule[len(self._rounds)][1], 0)]
-            done = {"step": state.global_step, "scores": dict(zip(names, scores.tolist(), strict=True)), "pruned": [names[at] for at in lowest]}
+            done = {
+                "step": state.global_step,
+                "scores": dict(zip(names, scores.tolist(), strict=True)),
+                "pruned": [names[at] for at in lowest],
+            }
             prune(model, done["pruned"])
             self._rounds.append(done)
             state.log_history.append({"step": state.global_step, _LOG_KEY: done})

@@ -62,8 +62,12 @@ class GatedDSICConfig(LoraConfig):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not (0 <= self.prune_ratio < 1 and 0 < self.round_ratio < 1 and 0 < self.prune_until <= 1 and self.trials >= 1):
-            raise InputError("prune_ratio, round_ratio and prune_until must be shares between 0 and 1, and trials at least 1.")
+        if not (
+            0 <= self.prune_ratio < 1 and 0 < self.round_ratio < 1 and 0 < self.prune_until <= 1 and self.trials >= 1
+        ):
+            raise InputError(
+                "prune_ratio, round_ratio and prune_until must be shares between 0 and 1, and trials at least 1."
+            )
         if self.importance not in ("dsic", "random"):
             raise InputError(f"importance must be 'dsic' or 'random'; found {self.importance!r}.")
         if self.use_dora:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -14,12 +15,11 @@ from transformers.utils import cached_file
 
 from ..checkpoints import portable_name
 from ..errors import InputError
-from ..hub.card import write_card
+from ..hub.card import RECORD, read_settings, write_card
 from ..hub.push import push_saved
 from ..modeling.base import MixcastPreTrainedModel
 from ..pipelines.loading import HUB_OPTIONS, load_config, load_model, read_json
 
-RECORD = "mixcast_adapter.json"
 FORMAT_VERSION = 1
 
 
@@ -39,12 +39,19 @@ def describe_base(model: PeftModel) -> Callable[[Path], None]:
     base, config = model.get_base_model(), model.active_peft_config
     if not isinstance(base, MixcastPreTrainedModel):
         return lambda folder: None
-    name = config.base_model_name_or_path = portable_name(base.name_or_path)
-    record = {"format_version": FORMAT_VERSION, "base": name, "base_sha256": weights_hash(base, config.modules_to_save or ())}
+    name = portable_name(base.name_or_path)
+    record = {
+        "format_version": FORMAT_VERSION,
+        "base": name,
+        "base_sha256": weights_hash(base, config.modules_to_save or ()),
+    }
     model.push_to_hub = partial(push_saved, model.save_pretrained)
 
     def write(folder: Path) -> None:
         (folder / RECORD).write_text(json.dumps(record, indent=2) + "\n")
+        # Only now: PEFT would look for a bundled name on the Hub while it saves.
+        settings = read_settings(folder / "adapter_config.json") | {"base_model_name_or_path": name}
+        (folder / "adapter_config.json").write_text(json.dumps(settings, indent=2, sort_keys=True) + "\n")
         base.config.architectures = [type(base).__name__]
         base.config.save_pretrained(folder)  # the head's settings; it also spares `pipeline()` a search for the base
         write_card(folder)
@@ -58,7 +65,7 @@ def load_adapted(source: str, task: str, base_model: str | None = None, **kwargs
     if record.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
         raise InputError(f"The adapter {source} has format version {record['format_version']}. Upgrade mixcast.")
     hub = {option: value for option in HUB_OPTIONS if (value := kwargs.pop(option, None)) is not None}
-    name, dtype = base_model or settings.get("base_model_name_or_path"), kwargs.pop("dtype", None)
+    name, dtype = base_model or record.get("base") or settings.get("base_model_name_or_path"), kwargs.pop("dtype", None)
     remedy = 'Name the right one with model_kwargs={"base_model": FOLDER}, or use the merged checkpoint.'
     if not name:
         raise InputError(f"The adapter {source} does not name its base model. {remedy}")
@@ -74,7 +81,9 @@ def load_adapted(source: str, task: str, base_model: str | None = None, **kwargs
             f"{record['base_sha256'][:12]}, and {name} has {found[:12]}. {remedy}"
         )
     cached_file(source, "adapter_model.safetensors", **hub)  # raises, where PEFT would fall back on a pickle
-    merged = PeftModel.from_pretrained(base, source, **hub).merge_and_unload()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The following rank_pattern keys")  # PEFT says so of every AdaLoRA adapter
+        merged = PeftModel.from_pretrained(base, source, **hub).merge_and_unload()
     if "forecast_head" in (settings.get("modules_to_save") or ()):
         merged.config.head_trained = True
     merged.name_or_path = source

@@ -67,7 +67,9 @@ class AdaMixTConfig(MixcastConfig):
         if expert["kind"] == "general" and not (expert["checkpoint"] or expert["config"]):
             raise InputError("A general expert needs a `checkpoint`: the folder or Hub id of a GPT-2, BERT or Llama.")
         if self.patching(expert)[0] > self.context_length:
-            raise InputError(f"At scale {expert['scale']}, a patch is longer than context_length ({self.context_length}).")
+            raise InputError(
+                f"At scale {expert['scale']}, a patch is longer than context_length ({self.context_length})."
+            )
         return expert
 
     def patching(self, expert: dict[str, Any]) -> tuple[int, int]:

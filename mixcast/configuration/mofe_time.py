@@ -62,7 +62,9 @@ class MoFETimeConfig(MixcastConfig):
         if not self.horizon_lengths or min(self.horizon_lengths) < 1:
             raise InputError(f"horizon_lengths must list positive numbers of steps; found {self.horizon_lengths}.")
         if self.num_experts_per_tok > self.num_experts:
-            raise InputError(f"num_experts_per_tok ({self.num_experts_per_tok}) exceeds num_experts ({self.num_experts}).")
+            raise InputError(
+                f"num_experts_per_tok ({self.num_experts_per_tok}) exceeds num_experts ({self.num_experts})."
+            )
         self.intermediate_size = self.intermediate_size or 4 * self.hidden_size
         self.num_key_value_heads = self.num_key_value_heads or self.num_attention_heads
 

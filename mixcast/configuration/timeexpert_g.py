@@ -72,7 +72,9 @@ class TimeExpertGConfig(MixcastConfig):
         if settings.get("model_type") != "timer":
             return settings
         if len(settings["output_token_lens"]) != 1:
-            raise InputError(f"Only Timer checkpoints with one head can be loaded; found {settings['output_token_lens']}.")
+            raise InputError(
+                f"Only Timer checkpoints with one head can be loaded; found {settings['output_token_lens']}."
+            )
         same = ("hidden_size", "intermediate_size", "num_hidden_layers", "num_attention_heads")
         return {
             **{name: settings[name] for name in same},

@@ -26,7 +26,11 @@ def _local(times: pd.Index) -> np.ndarray:
 
 def _from_local(micros: np.ndarray, zone: tzinfo | None) -> pd.Index:
     times = pd.DatetimeIndex(micros.astype("datetime64[us]"))
-    return times if zone is None else times.tz_localize(zone, ambiguous=np.ones(len(times), bool), nonexistent="shift_forward")
+    return (
+        times
+        if zone is None
+        else times.tz_localize(zone, ambiguous=np.ones(len(times), bool), nonexistent="shift_forward")
+    )
 
 
 def _plural(count: int, unit: str, one: str) -> str:
@@ -42,7 +46,11 @@ class Calendar:
     resolution: float = 1
 
     def ticks(self, times: pd.Index) -> np.ndarray:
-        return times.to_numpy(np.int64) if self.resolution == 1 else (times.to_numpy() / self.resolution).round().astype(np.int64)
+        return (
+            times.to_numpy(np.int64)
+            if self.resolution == 1
+            else (times.to_numpy() / self.resolution).round().astype(np.int64)
+        )
 
     def times(self, ticks: np.ndarray) -> pd.Index:
         return pd.Index(ticks if self.resolution == 1 else (ticks * self.resolution).round(9))
@@ -67,11 +75,20 @@ class Fixed(Calendar):
         return _local(times) if self.local else times.as_unit("us").asi8
 
     def times(self, ticks: np.ndarray) -> pd.Index:
-        return _from_local(ticks, self.zone) if self.local else _from_local(ticks, None).tz_localize("UTC").tz_convert(self.zone)
+        return (
+            _from_local(ticks, self.zone)
+            if self.local
+            else _from_local(ticks, None).tz_localize("UTC").tz_convert(self.zone)
+        )
 
     @property
     def name(self) -> str:
-        units = ((7 * DAY, "week", "weekly"), (DAY, "day", "daily"), (DAY // 24, "hour", "hourly"), (DAY // 1440, "minute", "every minute"))
+        units = (
+            (7 * DAY, "week", "weekly"),
+            (DAY, "day", "daily"),
+            (DAY // 24, "hour", "hourly"),
+            (DAY // 1440, "minute", "every minute"),
+        )
         for size, unit, one in units:
             if self.step % size == 0:
                 return _plural(self.step // size, unit, one)
@@ -105,7 +122,9 @@ class OpenHours(Calendar):
 
     @property
     def name(self) -> str:
-        listed = ", ".join(day.title() for day, is_open in zip(_DAY_NAMES, self.weekmask, strict=True) if is_open == "1")
+        listed = ", ".join(
+            day.title() for day, is_open in zip(_DAY_NAMES, self.weekmask, strict=True) if is_open == "1"
+        )
         days = {WEEKDAYS: "business days", "1111111": "every day"}.get(self.weekmask, listed)
         return days if len(self.slots) == 1 else f"{len(self.slots)} times a day, {days}"
 
@@ -231,7 +250,9 @@ def parse_freq(freq: object) -> pd.DateOffset:
     except (ValueError, TypeError, OverflowError):
         offset = None
     if offset is None or offset.n < 1:
-        raise InputError(f"`freq` (--freq) is {freq!r}, which is no frequency. Use one such as 15min, h, D, B, W, MS, QS or YS.")
+        raise InputError(
+            f"`freq` (--freq) is {freq!r}, which is no frequency. Use one such as 15min, h, D, B, W, MS, QS or YS."
+        )
     return offset
 
 
@@ -260,7 +281,9 @@ def stated_calendar(times: pd.Index, freq: object) -> tuple[Calendar, np.ndarray
         ends = days + (offset.weekday - 3 - days) % 7
         return Fixed(7 * DAY * offset.n, zone), (ends + (ends.min() - ends) % (7 * offset.n)) * DAY
     if kind not in ("D", "h", "min", "s", "ms", "us"):
-        raise InputError(f"`freq` (--freq) {freq!r} is not supported. Leave it out, or use one such as h, D, B, W, MS or QS.")
+        raise InputError(
+            f"`freq` (--freq) {freq!r} is not supported. Leave it out, or use one such as h, D, B, W, MS or QS."
+        )
     step = offset.n * (pd.Timedelta(1, kind) // pd.Timedelta(1, "us"))
     calendar = Fixed(step, zone, local=zone is None or step > DAY // 24)
     return calendar, calendar.ticks(times) - _local(times) % step

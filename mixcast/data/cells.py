@@ -18,7 +18,9 @@ TOTAL = re.compile(
     re.IGNORECASE,
 )
 _SPACES = " \t\r\n\u00a0\u202f\u2009\u200b\ufeff"
-_CODES = "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|RMB|INR|BRL|MXN|SEK|NOK|DKK|PLN|CZK|ZAR|[Kk]r\\.?|zł|Kč|Rs\\.?|Fr\\.|円|元"
+_CODES = (
+    "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|RMB|INR|BRL|MXN|SEK|NOK|DKK|PLN|CZK|ZAR|[Kk]r\\.?|zł|Kč|Rs\\.?|Fr\\.|円|元"
+)
 _UNITS = f"(?:US|[ACR])?[$€£¥￥₹₩₽₺₪₫฿¢%]|{_CODES}"
 _GROUPED = r"\d{1,3}(?:%s\d{2,3})*%s\d{3}"  # thousands, and India's lakhs
 _FORMS = {
@@ -77,7 +79,9 @@ class NumberColumn:
         text = as_text(column)
         if plain_points:
             try:
-                self.plain = pc.if_else(pc.equal(text, ""), None, text).cast(pa.float64()).to_numpy(zero_copy_only=False)
+                self.plain = (
+                    pc.if_else(pc.equal(text, ""), None, text).cast(pa.float64()).to_numpy(zero_copy_only=False)
+                )
                 self.mark = None if _matches(text[:1000], rf"{_EITHER_WAY}|^[^.]*$").all() else "."
                 return
             except pa.ArrowInvalid:
@@ -87,7 +91,10 @@ class NumberColumn:
         self.missing = is_missing(encoded.dictionary) | is_missing(self.text)
         self.fits = {mark: _matches(self.text, form) for mark, form in _FORMS.items()}
         self.unsure = _matches(self.text, _EITHER_WAY)
-        self.fits = {mark: fits & ~_matches(self.text, rf"^[-+]?0\d*[{',' if mark == '.' else '.'}]") for mark, fits in self.fits.items()}
+        self.fits = {
+            mark: fits & ~_matches(self.text, rf"^[-+]?0\d*[{',' if mark == '.' else '.'}]")
+            for mark, fits in self.fits.items()
+        }
         rows = np.bincount(self.codes, minlength=len(self.text))
         self.share = rows[self.fits["."] | self.fits[","]].sum() / max(rows[~self.missing].sum(), 1)
         self.share += self.missing.all()
@@ -116,7 +123,9 @@ class NumberColumn:
         return pc.if_else(self.missing, None, text).cast(pa.float64()).to_numpy(zero_copy_only=False)[self.codes]
 
 
-def read_numbers(columns: list[NumberColumn], decimal: str | None, delimiter: str | None, notes: list[str]) -> list[np.ndarray]:
+def read_numbers(
+    columns: list[NumberColumn], decimal: str | None, delimiter: str | None, notes: list[str]
+) -> list[np.ndarray]:
     """Each column's values, under the decimal mark that it proves, or else the table's."""
     proven = {column.mark for column in columns} - {None}
     values = []

@@ -12,10 +12,27 @@ from .cells import NumberColumn, as_text, is_missing
 from .dates import MONTHS, coded_dates, looks_like_clock, looks_like_date
 
 TIME_NAMES = ("timestamp", "ds", "date", "datetime", "date_time", "time_stamp", "datum", "fecha")
-STEP_NAMES = ("time", "period", "year", "quarter", "month", "week", "day", "hour", "step", "time_idx", "t", "index", "epoch", "unix")
+STEP_NAMES = (
+    "time",
+    "period",
+    "year",
+    "quarter",
+    "month",
+    "week",
+    "day",
+    "hour",
+    "step",
+    "time_idx",
+    "t",
+    "index",
+    "epoch",
+    "unix",
+)
 ID_NAMES = ("item_id", "unique_id", "series_id", "id", "series")
 TARGET_NAMES = ("target", "y")
-_ID_LIKE = re.compile(r"(^|_)(id|sku|code|store|shop|item|product|ticker|symbol|region|country|series|station|sensor)(_(no|nbr|number|name))?$")
+_ID_LIKE = re.compile(
+    r"(^|_)(id|sku|code|store|shop|item|product|ticker|symbol|region|country|series|station|sensor)(_(no|nbr|number|name))?$"
+)
 _TIME_LIKE = re.compile(r"(^|_)(date|time|timestamp|year_?month|yyyymm(dd)?|period)($|_)")
 
 
@@ -31,7 +48,9 @@ def lookup(frame: pd.DataFrame, names: Hashable | Sequence[Hashable], option: st
     """The columns that the user named, whatever their letter case and spacing."""
     found = []
     for name in names if isinstance(names, list | tuple | pd.Index) else [names]:
-        matches = [name] if name in frame.columns else [column for column in frame.columns if plain(column) == plain(name)]
+        matches = (
+            [name] if name in frame.columns else [column for column in frame.columns if plain(column) == plain(name)]
+        )
         if len(matches) != 1:
             shown = ", ".join(map(repr, frame.columns[:30]))
             raise InputError(f"{option} names {name!r}, which is not a column. The columns are: {shown}.")
@@ -85,7 +104,11 @@ def _joined(frame: pd.DataFrame, parts: dict[str, Hashable]) -> pd.Series:
         date = text("year") + f" {part[0]}" + text(part).str.replace(r"\D", "", regex=True)
     if "clock" in parts:
         return date + " " + text("clock")
-    return date + " " + text("hour") + ":" + (text("minute").str.zfill(2) if "minute" in parts else "00") if "hour" in parts else date
+    return (
+        date + " " + text("hour") + ":" + (text("minute").str.zfill(2) if "minute" in parts else "00")
+        if "hour" in parts
+        else date
+    )
 
 
 def find_time(frame: pd.DataFrame, taken: Sequence[Hashable]) -> tuple[Hashable, pd.Series, list[Hashable]] | None:
@@ -97,7 +120,9 @@ def find_time(frame: pd.DataFrame, taken: Sequence[Hashable]) -> tuple[Hashable,
         dated = [name for name in dated if frame[name].nunique() > 1] or dated  # not the date of the export
         dated = [name for name in dated if plain(name) in STEP_NAMES or _TIME_LIKE.search(plain(name))] or dated
         if len(dated) > 1:
-            raise InputError(f"Both {dated[0]!r} and {dated[1]!r} hold dates. Choose with `timestamp_column` (--timestamp-column).")
+            raise InputError(
+                f"Both {dated[0]!r} and {dated[1]!r} hold dates. Choose with `timestamp_column` (--timestamp-column)."
+            )
     if chosen := [name for name in named if name in dated] or dated or named:
         parts = {"date": chosen[0]}
         if not any(":" in cell and not cell.endswith("00:00:00") for cell in _sample(frame[chosen[0]])):
@@ -110,10 +135,14 @@ def find_time(frame: pd.DataFrame, taken: Sequence[Hashable]) -> tuple[Hashable,
         parts = {part: free[part] for part in wanted if part in free}
         return "date", _joined(frame, parts), [*parts.values(), *(free[part] for part in finer)]
     if len(frame.columns) > 1:
-        steps = [free[name] for name in STEP_NAMES if name in free] + [name for key, name in free.items() if _TIME_LIKE.search(key)]
+        steps = [free[name] for name in STEP_NAMES if name in free] + [
+            name for key, name in free.items() if _TIME_LIKE.search(key)
+        ]
         for name in steps:
             cells = _sample(frame[name].iloc[:40])
-            numbers = pd.to_numeric(pd.Series(cells, dtype=object).str.upper().str.removeprefix("FY"), errors="coerce").dropna()
+            numbers = pd.to_numeric(
+                pd.Series(cells, dtype=object).str.upper().str.removeprefix("FY"), errors="coerce"
+            ).dropna()
             in_order = numbers.is_monotonic_increasing or numbers.is_monotonic_decreasing
             if 2 * len(numbers) > len(cells) and (in_order or (plain(name) in STEP_NAMES and not (numbers % 1).any())):
                 return name, frame[name], [name]
@@ -170,7 +199,11 @@ def find_ids(frame: pd.DataFrame, time: np.ndarray | None, taken: Sequence[Hasha
         for name in others:  # one series with a label, or several that follow one another
             if is_text(name) and is_key(name) and not is_missing(as_text(frame[name].iloc[:2000])).any():
                 in_blocks = (np.diff(coded(name)) >= 0).all() and (time is None or left or not coded(name).any())
-                if (in_blocks and not set(_sample(frame[name].str.lower() if frame[name].dtype == object else frame[name])) & MONTHS.keys()) or (_ID_LIKE.search(plain(name)) and (time is None or left)):
+                if (
+                    in_blocks
+                    and not set(_sample(frame[name].str.lower() if frame[name].dtype == object else frame[name]))
+                    & MONTHS.keys()
+                ) or (_ID_LIKE.search(plain(name)) and (time is None or left)):
                     return [name]
         return []
     likely = [name for name in others if is_text(name) or _ID_LIKE.search(plain(name))]
@@ -179,14 +212,18 @@ def find_ids(frame: pd.DataFrame, time: np.ndarray | None, taken: Sequence[Hasha
     best, fewest = ids, left // 10 + 1
     for size in (1, 2, 3):
         for names in combinations(keys, size):
-            if (count := repeats([*ids, *names])) < fewest and 2 * combine([coded(name) for name in names]).max() < len(frame):
+            if (count := repeats([*ids, *names])) < fewest and 2 * combine([coded(name) for name in names]).max() < len(
+                frame
+            ):
                 best, fewest = [*ids, *names], count
             if not fewest:
                 return best
     return best
 
 
-def find_targets(frame: pd.DataFrame, taken: Sequence[Hashable], plain_points: bool, notes: list[str]) -> list[NumberColumn]:
+def find_targets(
+    frame: pd.DataFrame, taken: Sequence[Hashable], plain_points: bool, notes: list[str]
+) -> list[NumberColumn]:
     """A column named `target` or `y`; or else every numeric one."""
     free = [name for name in frame.columns if name not in taken]
     keys = [plain(name) for name in free]
@@ -198,14 +235,18 @@ def find_targets(frame: pd.DataFrame, taken: Sequence[Hashable], plain_points: b
             continue
         column = NumberColumn(name, cells, plain_points)
         if not named and len(free) > 1:
-            is_blank = not pd.api.types.is_numeric_dtype(cells) and not _sample(cells) and is_missing(as_text(cells)).all()
+            is_blank = (
+                not pd.api.types.is_numeric_dtype(cells) and not _sample(cells) and is_missing(as_text(cells)).all()
+            )
             counts = is_unnamed(name) or plain(name) in ("id", "index", "row", "no", "#")
             if is_blank or (counts and column.plain is not None and (np.diff(np.sort(column.plain)) == 1).all()):
                 continue
         if named or column.share >= 0.5:
             targets.append(column)
     if not targets:
-        raise InputError(f"Found no numeric column to use among {list(frame.columns[:30])}. Name one with `target` (--target).")
+        raise InputError(
+            f"Found no numeric column to use among {list(frame.columns[:30])}. Name one with `target` (--target)."
+        )
     used = {column.name for column in targets}
     if ignored := [repr(name) for name in free if name not in used and not is_unnamed(name)]:
         notes.append(f"not used: {', '.join(ignored[:8])}{', ...' if len(ignored) > 8 else ''}")

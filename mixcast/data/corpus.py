@@ -31,7 +31,10 @@ def hold_out(sources: Sequence[Source], share: float) -> tuple[list[Source], lis
             parts = series.slices(rows, 0 * cut, cut), series.slices(rows, cut, series.lengths)
         else:
             late, early = np.split(rows, [int(np.ceil(share * len(rows)))])
-            parts = series.slices(early, 0 * early, series.lengths[early]), series.slices(late, 0 * late, series.lengths[late])
+            parts = (
+                series.slices(early, 0 * early, series.lengths[early]),
+                series.slices(late, 0 * late, series.lengths[late]),
+            )
         kept.append(Source(source.name, source.freq, parts[0]))
         held.append(Source(source.name, source.freq, parts[1]))
     return kept, held

@@ -153,7 +153,11 @@ def coded_dates(values: np.ndarray) -> Reading | None:
     """Numbers such as 202401 and 20240131 as the dates that they spell."""
     formats = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
     digits = len(str(int(values.max())))
-    if digits not in formats or (values % 1).any() or not 18 <= values.min() / 10 ** (digits - 2) <= values.max() / 10 ** (digits - 2) < 23:
+    if (
+        digits not in formats
+        or (values % 1).any()
+        or not 18 <= values.min() / 10 ** (digits - 2) <= values.max() / 10 ** (digits - 2) < 23
+    ):
         return None
     text = pd.Index(values.astype(np.int64)).astype(str)
     times = pd.to_datetime(text, format=formats[digits], errors="coerce")
@@ -177,7 +181,11 @@ def _number_reading(values: np.ndarray, counts_steps: bool) -> Reading:
                 return Reading(pd.to_datetime(micro, unit="us"), note="read the times as Unix times, in UTC")
         months = values * 12
         if 1500 <= low <= high < 2300 and (values % 1).any() and np.abs(months - months.round()).max() < 0.05:
-            return Reading(pd.DatetimeIndex((months.round().astype(np.int64) - 1970 * 12).astype("datetime64[M]").astype("datetime64[us]")))
+            return Reading(
+                pd.DatetimeIndex(
+                    (months.round().astype(np.int64) - 1970 * 12).astype("datetime64[M]").astype("datetime64[us]")
+                )
+            )
     return Reading(pd.Index(values if (values % 1).any() else values.astype(np.int64)))
 
 
@@ -187,8 +195,14 @@ def read_times(name: object, column: pd.Series) -> tuple[np.ndarray, list[Readin
     def refuse(bad: np.ndarray) -> InputError:
         row = int(bad.argmax())
         cell = column.iloc[row]
-        problem = "the time is missing" if pd.isna(cell) or not str(cell).strip() else f"{cell!r} is not a time like the others"
-        return InputError(f"Column {name!r}, row {column.index[row]}: {problem}. Write times as 2024-01-31, or remove the row.")
+        problem = (
+            "the time is missing"
+            if pd.isna(cell) or not str(cell).strip()
+            else f"{cell!r} is not a time like the others"
+        )
+        return InputError(
+            f"Column {name!r}, row {column.index[row]}: {problem}. Write times as 2024-01-31, or remove the row."
+        )
 
     codes, distinct = pd.factorize(column)
     if (codes < 0).any():

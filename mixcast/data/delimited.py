@@ -123,7 +123,12 @@ def read_delimited(data: bytes, notes: list[str]) -> pd.DataFrame:
 def _read_even(data: bytes, delimiter: str, first_row: int, notes: list[str]) -> pd.DataFrame | None:
     """The fast way, for a long file whose rows are all as wide as its header."""
     rows = list(islice(_reader(data, delimiter), SAMPLE_ROWS))
-    if len(data) < 2**16 or delimiter == " " or not any(map(any, rows)) or any("\n" in cell for row in rows for cell in row):
+    if (
+        len(data) < 2**16
+        or delimiter == " "
+        or not any(map(any, rows))
+        or any("\n" in cell for row in rows for cell in row)
+    ):
         return None
     header, start = find_header(rows)
     if header is None:
@@ -138,7 +143,11 @@ def _read_even(data: bytes, delimiter: str, first_row: int, notes: list[str]) ->
         )
     except pa.ArrowInvalid:
         return None
-    if table.num_rows < data.count(b"\n") - start or b'"' in data and re.search(re.escape(delimiter).encode() + rb' +"', data[: 2**16]):
+    if (
+        table.num_rows < data.count(b"\n") - start
+        or (b'"' in data
+        and re.search(re.escape(delimiter).encode() + rb' +"', data[: 2**16]))
+    ):
         return None  # quotes that span lines or follow a space
     frame = table.to_pandas(types_mapper={pa.large_string(): pd.StringDtype("pyarrow")}.get)
     frame.columns = _column_names(rows[header], len(keys), notes)
@@ -155,7 +164,11 @@ def _check_widths(frame: pd.DataFrame, rows: list[list[str]], first_row: int) ->
         if any(map(str.strip, row[width:])):
             raise InputError(
                 f"row {number} has {len(row)} cells where the table has {width}. "
-                "Put quotes around a value that holds the delimiter, such as \"1,234\""
+                'Put quotes around a value that holds the delimiter, such as "1,234"'
             )
-        if any(cell.count("\n") > 2 and looks_numeric([re.split(r"[,;\t]", cell.strip())[-1]])[0] for cell in row if "\n" in cell):
+        if any(
+            cell.count("\n") > 2 and looks_numeric([re.split(r"[,;\t]", cell.strip())[-1]])[0]
+            for cell in row
+            if "\n" in cell
+        ):
             raise InputError(f"row {number} opens a quote that swallows the rows after it. Close or remove the quote")

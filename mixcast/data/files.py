@@ -72,7 +72,9 @@ def _read_archive(data: bytes, sheet: str | None, notes: list[str]) -> pd.DataFr
     if "xl/workbook.xml" in names:
         return _read_workbook(data, sheet, notes)
     if len(names) != 1:
-        raise InputError("it is an archive of several files, or a spreadsheet that is not xlsx. Give one CSV or xlsx file")
+        raise InputError(
+            "it is an archive of several files, or a spreadsheet that is not xlsx. Give one CSV or xlsx file"
+        )
     return _read_text(archive.read(names[0]), notes)
 
 
@@ -104,7 +106,9 @@ def _read_json(text: bytes) -> pd.DataFrame:
                     records.append(json.loads(line))
                     numbers.append(number)
             except json.JSONDecodeError as error:
-                raise InputError(f"line {number if records else whole.lineno} is not valid JSON ({error.msg})") from error
+                raise InputError(
+                    f"line {number if records else whole.lineno} is not valid JSON ({error.msg})"
+                ) from error
     frame = pd.DataFrame(records)
     frame.index = pd.RangeIndex(1, len(frame) + 1) if numbers is None else np.array(numbers)
     return frame

@@ -67,7 +67,10 @@ def _explode(frame: pd.DataFrame, name: Hashable) -> pd.DataFrame:
         codes, starts = pd.factorize(frame["start"])
         sizes = pd.Series(series.lengths).groupby(codes).max().to_numpy()
         offset = parse_freq(frame["freq"].iloc[0])
-        ranges = [pd.date_range(start, periods=size, freq=offset, unit="us") for start, size in zip(starts, sizes, strict=True)]
+        ranges = [
+            pd.date_range(start, periods=size, freq=offset, unit="us")
+            for start, size in zip(starts, sizes, strict=True)
+        ]
         time = ranges[0].append(ranges[1:])[(np.cumsum(sizes) - sizes)[codes][row] + time]
     time_name = "timestamp" if isinstance(time, pd.Index) else "step"
     long = pd.DataFrame({ids or "item_id": labels.array.take(row), time_name: time, name: series.values})
@@ -87,14 +90,22 @@ def as_table(data: Any, layout: Layout, notes: list[str]) -> pd.DataFrame:
     if isinstance(frame.columns, pd.MultiIndex):
         frame = frame.set_axis([" / ".join(map(str, parts)) for parts in frame.columns], axis=1)
     if frame.columns.has_duplicates or "" in frame.columns:
-        frame = frame.set_axis([f"Unnamed: {at}" if name == "" else name for at, name in enumerate(frame.columns)], axis=1)
+        frame = frame.set_axis(
+            [f"Unnamed: {at}" if name == "" else name for at, name in enumerate(frame.columns)], axis=1
+        )
         if frame.columns.has_duplicates:
             raise InputError(f"Two columns are named {frame.columns[frame.columns.duplicated()][0]!r}. Rename one.")
     index = frame.index
     if any(name is not None for name in index.names) or index.nlevels > 1 or index.dtype.kind not in "iu":
         levels = index.to_frame(index=False)
         names = [
-            name if name is not None else "timestamp" if find.holds_dates(levels.iloc[:, at]) else "item_id" if index.nlevels > 1 else "index"
+            name
+            if name is not None
+            else "timestamp"
+            if find.holds_dates(levels.iloc[:, at])
+            else "item_id"
+            if index.nlevels > 1
+            else "index"
             for at, name in enumerate(index.names)
         ]
         fresh = levels.set_axis(names, axis=1).drop(columns=[name for name in names if name in frame.columns])
@@ -115,7 +126,9 @@ def _groups(frame: pd.DataFrame, ids: list[Hashable]) -> tuple[np.ndarray, pd.Da
     items = frame[ids].iloc[firsts]
     for name in ids:
         if (blank := np.asarray(as_text(items[name]).to_pandas() == "")).any():
-            raise InputError(f"Column {name!r}, row {items.index[blank.argmax()]}: the id is missing. Fill it in on every row.")
+            raise InputError(
+                f"Column {name!r}, row {items.index[blank.argmax()]}: the id is missing. Fill it in on every row."
+            )
     if "delimiter" in frame.attrs:  # spaces around a cell are no part of an id
         items = items.apply(lambda column: column.str.strip())
         merged = find.combine([find.factorize(items[name]) for name in ids])
@@ -161,11 +174,17 @@ def to_panel(data: Any, layout: Layout, future: Any = None, horizon: int = 0) ->
 
     ahead = None if future is None else as_table(future, dataclasses.replace(layout, sheet=None, target=None), [])
     taken = [*taken, *ids]
-    known = {} if ahead is None else {find.plain(name): name for name in ahead.columns if (as_text(ahead[name]).to_pandas() != "").any()}
+    known = (
+        {}
+        if ahead is None
+        else {find.plain(name): name for name in ahead.columns if (as_text(ahead[name]).to_pandas() != "").any()}
+    )
     covariates = {
         name: known[find.plain(name)]
         for name in frame.columns
-        if find.plain(name) in known and name not in (*taken, *named) and not find.is_unnamed(name)
+        if find.plain(name) in known
+        and name not in (*taken, *named)
+        and not find.is_unnamed(name)
         and (named or find.plain(name) not in find.TARGET_NAMES)
     }
     delimiter = frame.attrs.get("delimiter")
@@ -176,7 +195,9 @@ def to_panel(data: Any, layout: Layout, future: Any = None, horizon: int = 0) ->
     if (infinite := np.isinf(values)).any():
         column, row = divmod(int(infinite.argmax()), len(frame))
         where = f" of series {' / '.join(map(str, items.iloc[group[row]]))!r}" if ids else ""
-        raise InputError(f"Column {targets[column].name!r}{where}, row {frame.index[row]}: infinity. Give a number, or leave the cell empty.")
+        raise InputError(
+            f"Column {targets[column].name!r}{where}, row {frame.index[row]}: infinity. Give a number, or leave the cell empty."
+        )
 
     def describe(item: int) -> str:
         return f"series {' / '.join(map(str, items.iloc[item]))!r}" if ids else "the series"
@@ -194,7 +215,16 @@ def to_panel(data: Any, layout: Layout, future: Any = None, horizon: int = 0) ->
         series = series.slices(order_by_item, 0 * order_by_item, series.lengths[order_by_item])
     unit = getattr(getattr(time_cells, "array", None), "unit", None)
     time_name = "timestamp" if find.is_unnamed(time_name) else time_name
-    panel = Panel(series, items, [column.name for column in targets], time_name, placement.calendar, placement.first, notes, time_unit=unit)
+    panel = Panel(
+        series,
+        items,
+        [column.name for column in targets],
+        time_name,
+        placement.calendar,
+        placement.first,
+        notes,
+        time_unit=unit,
+    )
     check_values(series, panel.label)
     if ahead is None:
         return panel

@@ -71,9 +71,18 @@ def _place(rows: Rows, reading: Reading, freq: object, aggregate: str | None) ->
     if freq is not None:
         calendar, ticks = stated_calendar(times, freq)
         own = replace(calendar, day=None) if isinstance(calendar, Months) and not calendar.roll else calendar
-        if found is not None and type(found) is type(calendar) and found.step % calendar.step == 0 and len(getattr(found, "slots", "1")) == 1:
+        if (
+            found is not None
+            and type(found) is type(calendar)
+            and found.step % calendar.step == 0
+            and len(getattr(found, "slots", "1")) == 1
+        ):
             calendar = replace(found, step=calendar.step)  # the data's own anchor is kept
-            calendar = replace(calendar, weekmask=own.weekmask) if isinstance(calendar, OpenHours) and isinstance(own, OpenHours) and found.weekmask[5:] == "00" else calendar
+            calendar = (
+                replace(calendar, weekmask=own.weekmask)
+                if isinstance(calendar, OpenHours) and isinstance(own, OpenHours) and found.weekmask[5:] == "00"
+                else calendar
+            )
             ticks = calendar.ticks(times)
         elif own.times(own.ticks(times)).equals(times) and not (np.diff(own.ticks(times)[pairs]) % own.step).any():
             calendar, ticks = own, own.ticks(times)
@@ -104,7 +113,10 @@ def _place(rows: Rows, reading: Reading, freq: object, aggregate: str | None) ->
         raise irregular(problem, gaps == gaps.max(), "Correct a mistyped time, or give a suitable `freq` (--freq).")
     if freq is None and len(starts) > 1 and sizes.sum() > len(ticks):
         gaps = np.append(np.diff(ticks) * within // calendar.step, 0)
-        least, most = np.minimum.reduceat(np.where(gaps > 0, gaps, gaps.max()), starts), np.maximum.reduceat(gaps, starts)
+        least, most = (
+            np.minimum.reduceat(np.where(gaps > 0, gaps, gaps.max()), starts),
+            np.maximum.reduceat(gaps, starts),
+        )
         if (coarser := (counts >= 6) & (least > 1) & (most >= least) & (most <= 1.15 * least)).any():
             remedy = "Forecast each frequency apart, or give `freq` (--freq) for all."
             raise irregular(f"The series differ in frequency (most are {calendar.name})", coarser[group[1:]], remedy)
@@ -113,7 +125,9 @@ def _place(rows: Rows, reading: Reading, freq: object, aggregate: str | None) ->
     return Placement(calendar, reading, order, places, first, offsets, events=found is None and len(pairs) > 0)
 
 
-def place_rows(rows: Rows, readings: list[Reading], freq: object, aggregate: str | None, dayfirst: bool | None) -> Placement:
+def place_rows(
+    rows: Rows, readings: list[Reading], freq: object, aggregate: str | None, dayfirst: bool | None
+) -> Placement:
     """Place the rows under the reading that gives the tightest grid."""
     if dayfirst is not None and len(readings) > 1:
         readings = [reading for reading in readings if reading.order == ("dmy" if dayfirst else "mdy")] or readings
@@ -140,7 +154,9 @@ def place_rows(rows: Rows, readings: list[Reading], freq: object, aggregate: str
     return best
 
 
-def fill_grid(placement: Placement, rows: Rows, values: np.ndarray, aggregate: str | None, notes: list[str]) -> np.ndarray:
+def fill_grid(
+    placement: Placement, rows: Rows, values: np.ndarray, aggregate: str | None, notes: list[str]
+) -> np.ndarray:
     """(columns, rows) of a table -> (columns, grid points), with NaN in the gaps."""
     places, calendar, values = placement.places, placement.calendar, values[:, placement.order]
     total = int(placement.offsets[-1])
@@ -157,7 +173,11 @@ def fill_grid(placement: Placement, rows: Rows, values: np.ndarray, aggregate: s
         conflicts = np.flatnonzero((lowest < highest).any(0))
         if aggregate is None and len(conflicts):
             times = times_at(places[starts[conflicts]])
-            excused = _clock_changes(times, repeated=True) & (sizes[conflicts] == 2) if on_clock else np.zeros(len(times), bool)
+            excused = (
+                _clock_changes(times, repeated=True) & (sizes[conflicts] == 2)
+                if on_clock
+                else np.zeros(len(times), bool)
+            )
             if not excused.all():
                 at = conflicts[excused.argmin()]
                 here = starts[at] + np.arange(sizes[at])
@@ -170,13 +190,19 @@ def fill_grid(placement: Placement, rows: Rows, values: np.ndarray, aggregate: s
                 )
             notes.append(f"averaged the hour that a clock change repeats, from {times[0]}")
         else:
-            notes.append(f"combined {len(places):,} rows into {len(starts):,} by {aggregate}" if aggregate else f"dropped {len(again):,} repeated row(s)")
+            notes.append(
+                f"combined {len(places):,} rows into {len(starts):,} by {aggregate}"
+                if aggregate
+                else f"dropped {len(again):,} repeated row(s)"
+            )
         seen = ~np.isnan(values)
         count = np.add.reduceat(seen, starts, axis=1, dtype=np.int64)
         if aggregate == "last":
             merged = np.take_along_axis(values, np.maximum.reduceat(seen * np.arange(len(places)), starts, axis=1), 1)
         else:
-            merged = np.add.reduceat(np.where(seen, values, 0), starts, axis=1) / (1 if aggregate == "sum" else count.clip(1))
+            merged = np.add.reduceat(np.where(seen, values, 0), starts, axis=1) / (
+                1 if aggregate == "sum" else count.clip(1)
+            )
         values, places = np.where(count > 0, merged, np.nan), places[starts]
     if len(places) == total:
         return values

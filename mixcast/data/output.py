@@ -62,7 +62,9 @@ def write_csv(frame: pd.DataFrame, stream: IO[bytes], delimiter: str = ",", defu
             columns.append(cells.take(pa.array(codes, mask=codes < 0)))
     names = text(pa.array([str(name) for name in frame.columns])).to_pylist()
     stream.write(pd.DataFrame(columns=names).to_csv(index=False, sep=delimiter, lineterminator="\n").encode())
-    options = pyarrow.csv.WriteOptions(include_header=False, delimiter=delimiter, quoting_style="needed" if needs_quotes else "none")
+    options = pyarrow.csv.WriteOptions(
+        include_header=False, delimiter=delimiter, quoting_style="needed" if needs_quotes else "none"
+    )
     pyarrow.csv.write_csv(pa.table(columns, names=names), stream, options)
 
 
@@ -80,7 +82,9 @@ def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
 
     def cell(value: object) -> object:
         if isinstance(value, pd.Timestamp):  # a sheet has no zones
-            return cell(str(value)) if value.tz else value.date() if value == value.normalize() else value.to_pydatetime()
+            return (
+                cell(str(value)) if value.tz else value.date() if value == value.normalize() else value.to_pydatetime()
+            )
         if not isinstance(value, str):
             return None if pd.isna(value) else value
         typed = WriteOnlyCell(sheet, re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "\ufffd", value))
@@ -97,12 +101,18 @@ def write_table(frame: pd.DataFrame, path: Path) -> None:
     kind = path.suffix.lower()
     with atomic_file(path) as draft:
         if kind == ".parquet":
-            mixed = [name for name, column in frame.items() if column.dtype == object and pd.api.types.infer_dtype(column).startswith("mixed")]
+            mixed = [
+                name
+                for name, column in frame.items()
+                if column.dtype == object and pd.api.types.infer_dtype(column).startswith("mixed")
+            ]
             frame.astype(dict.fromkeys(mixed, str)).rename(columns=str).to_parquet(draft, index=False)
         elif kind == ".xlsx":
             _write_workbook(frame, draft)
         elif kind in (".json", ".jsonl"):
-            with_text_times(frame).to_json(draft, orient="records", lines=kind == ".jsonl", double_precision=15, force_ascii=False)
+            with_text_times(frame).to_json(
+                draft, orient="records", lines=kind == ".jsonl", double_precision=15, force_ascii=False
+            )
         else:
             with draft.open("wb") as stream:
                 write_csv(frame, stream, "\t" if kind == ".tsv" else ",")

@@ -92,14 +92,18 @@ class PretrainingBatches:
         if spec.blend:
             rows = np.flatnonzero(rng.random(count) < spec.blend)
             own, other = values[rows], values[rng.integers(0, count, len(rows))]
-            values[rows] = 3 + _standardise(own, own) + rng.uniform(0.2, 0.8, (len(rows), 1)) * _standardise(other, other)
+            values[rows] = (
+                3 + _standardise(own, own) + rng.uniform(0.2, 0.8, (len(rows), 1)) * _standardise(other, other)
+            )
         values *= np.where(rng.random((count, 1)) < spec.flip, -1, 1)
         past, future = values[:, :context], values[:, context:]
         if spec.damage:
             past = damage(rng, past, spec.damage)
         past = np.where(np.arange(context) < rng.integers(0, spec.ragged + 1, (count, 1)), np.nan, past)
         batch = {"past_values": past, "future_values": future} if horizon else {"past_values": past}
-        return {name: _standardise(part, past).clip(-1e6, 1e6).astype(np.float32)[..., None] for name, part in batch.items()}
+        return {
+            name: _standardise(part, past).clip(-1e6, 1e6).astype(np.float32)[..., None] for name, part in batch.items()
+        }
 
 
 def _corpus(sources: list[Source], spec: PretrainingSpec) -> Corpus:
@@ -128,7 +132,9 @@ def pretraining_batches(
     count, checks = (size * len(spec.batches) * processes for size in (steps, spec.validation_batches))
     clean = PretrainingSpec(spec.batches, synthetic=float(spec.synthetic == 1), flip=0, ragged=spec.ragged)
     if spec.synthetic == 1:
-        return PretrainingBatches(None, spec, count, seed + 1, processes), PretrainingBatches(None, clean, checks, 0, processes)
+        return PretrainingBatches(None, spec, count, seed + 1, processes), PretrainingBatches(
+            None, clean, checks, 0, processes
+        )
     source: Callable[[int], Corpus]
     if spec.streaming:
         source, held = _Stream(data, spec), next(stream_sources(data, spec.validation_series))

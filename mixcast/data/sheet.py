@@ -15,7 +15,9 @@ SAMPLE_ROWS = 100
 
 def _is_value(cells: list[str]) -> np.ndarray:
     numeric = looks_numeric(cells)
-    return np.array([ok or looks_like_date(cell) or looks_like_clock(cell) for ok, cell in zip(numeric, cells, strict=True)], bool)
+    return np.array(
+        [ok or looks_like_date(cell) or looks_like_clock(cell) for ok, cell in zip(numeric, cells, strict=True)], bool
+    )
 
 
 def period_columns(names: list[str]) -> list[int]:
@@ -26,7 +28,10 @@ def period_columns(names: list[str]) -> list[int]:
         numbers = np.array([float(names[at]) for at in found])
         if len(found) < 3 or (np.diff(numbers) <= 0).any():
             return []
-        if not (coded_dates(numbers) or (1800 <= numbers[0] < 2100 and np.ptp(np.diff(numbers)) == 0 and numbers[1] - numbers[0] <= 10)):
+        if not (
+            coded_dates(numbers)
+            or (1800 <= numbers[0] < 2100 and np.ptp(np.diff(numbers)) == 0 and numbers[1] - numbers[0] <= 10)
+        ):
             return []
     return found if found[-1] - found[0] < 1.5 * len(found) else []
 
@@ -34,7 +39,9 @@ def period_columns(names: list[str]) -> list[int]:
 def find_header(rows: list[list[str]]) -> tuple[int | None, int]:
     """(the header's index among a sheet's first rows, or None; the index of the first row of data)."""
     width = max(map(len, rows))
-    cells = np.array([[cell.strip() for cell in row[:200]] + [""] * (min(width, 200) - len(row)) for row in rows], object)
+    cells = np.array(
+        [[cell.strip() for cell in row[:200]] + [""] * (min(width, 200) - len(row)) for row in rows], object
+    )
     filled = cells != ""
     value = _is_value(cells.ravel().tolist()).reshape(cells.shape)
     word = ~value & ~np.isin(np.char.lower(cells.astype(str)), list(MISSING))
@@ -101,7 +108,9 @@ def trim(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     if len(frame.columns) == 1 and not blank.all():  # here a blank row is a missing value, unless it is at an end
         blank &= np.logical_and.accumulate(blank) | np.logical_and.accumulate(blank[::-1])[::-1]
     if len(frame.columns) > 1 and all(pd.api.types.is_string_dtype(kind) for kind in frame.dtypes.iloc[[0, -1]]):
-        blank |= ((frame.iloc[:, 0] == frame.columns[0]) & (frame.iloc[:, -1] == frame.columns[-1])).to_numpy(bool, na_value=False)
+        blank |= ((frame.iloc[:, 0] == frame.columns[0]) & (frame.iloc[:, -1] == frame.columns[-1])).to_numpy(
+            bool, na_value=False
+        )
     frame = frame[~blank] if blank.any() else frame
     end = len(frame)
     while end > 1 and len(frame) - end < 20 and _is_footer(frame, end - 1):
@@ -121,10 +130,17 @@ def unpivot(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     if not periods[0]:
         labels = pd.DataFrame({"item_id": frame.index}, frame.index)
     if labels.duplicated().any():
-        raise InputError(f"Row {labels.index[labels.duplicated().argmax()]} repeats the name of an earlier series. Give each row its own.")
-    long = labels.iloc[np.repeat(np.arange(len(frame)), len(periods))].rename(columns=lambda name: name if str(name).strip() else "item_id")
+        raise InputError(
+            f"Row {labels.index[labels.duplicated().argmax()]} repeats the name of an earlier series. Give each row its own."
+        )
+    long = labels.iloc[np.repeat(np.arange(len(frame)), len(periods))].rename(
+        columns=lambda name: name if str(name).strip() else "item_id"
+    )
     ids = list(long.columns)
-    long = long.assign(timestamp=np.tile(np.array(names, object)[periods], len(frame)), target=frame.iloc[:, periods].to_numpy().ravel())
+    long = long.assign(
+        timestamp=np.tile(np.array(names, object)[periods], len(frame)),
+        target=frame.iloc[:, periods].to_numpy().ravel(),
+    )
     long.attrs = {**frame.attrs, "id_column": ids}
     notes.append("read each row as a series, with its periods across the top")
     return long

@@ -85,7 +85,9 @@ def _seasons(rng: Generator, count: int, length: int) -> np.ndarray:
 
 def _trends(rng: Generator, count: int, length: int) -> np.ndarray:
     """A random walk whose drift wanders, with level shifts. Its steps have a size of about 1."""
-    drift = rng.normal(0, 0.6, (count, 1)) + _wander(rng, count, length, 3, 2 * length) * rng.uniform(0, 0.7, (count, 1))
+    drift = rng.normal(0, 0.6, (count, 1)) + _wander(rng, count, length, 3, 2 * length) * rng.uniform(
+        0, 0.7, (count, 1)
+    )
     drift *= _sometimes(rng, 0.75, count) * _log_uniform(rng, 0.3, 2.5, count) * min(1, 60 / length) ** 0.75
     shocks = _shocks(rng, count, length)
     jumps = (rng.random((count, length)) < 1.5 / length) * _sometimes(rng, 0.25, count) * length**0.5

@@ -63,7 +63,11 @@ def _named(forecasters: Any) -> dict[str, Any]:
         if model == baseline.NAME:
             continue
         pipe = as_pipeline(model)
-        name = str(model) if isinstance(model, str | Path) else Path(pipe.model.name_or_path).name or pipe.model.config.model_type
+        name = (
+            str(model)
+            if isinstance(model, str | Path)
+            else Path(pipe.model.name_or_path).name or pipe.model.config.model_type
+        )
         named[f"{name} ({len(named) + 1})" if name in named else name] = pipe
     return named
 
@@ -97,10 +101,14 @@ def backtest_panel(
     step = horizon if step is None else limits.whole_number("step", step)
     season = panel.calendar.season if season is None else limits.whole_number("season", season)
     if len(series) * windows * horizon * len(DECILES) > limits.MAX_FORECAST_VALUES:
-        raise InputError(f"This backtest is over the limit of {limits.MAX_FORECAST_VALUES:,} values. Use fewer windows.")
+        raise InputError(
+            f"This backtest is over the limit of {limits.MAX_FORECAST_VALUES:,} values. Use fewer windows."
+        )
     origins = series.lengths[:, None] - horizon - step * np.arange(windows)[::-1]  # (series, windows)
     observed = np.concatenate([[0], np.cumsum(~np.isnan(series.values))])
-    usable = observed[series.offsets[:-1, None] + origins.clip(0)] - observed[series.offsets[:-1, None]] >= SHORTEST_HISTORY
+    usable = (
+        observed[series.offsets[:-1, None] + origins.clip(0)] - observed[series.offsets[:-1, None]] >= SHORTEST_HISTORY
+    )
     if not usable.all(1).any():
         raise InputError(
             f"{windows} window(s) of {horizon} steps need {horizon + step * (windows - 1) + SHORTEST_HISTORY} points, and the "
@@ -108,11 +116,15 @@ def backtest_panel(
         )
     if not usable.all():
         short = np.flatnonzero(~usable.all(1))
-        panel.notes.append(f"{len(short)} series, such as {panel.name(short[0])!r}, are too short for some windows, which are left out")
+        panel.notes.append(
+            f"{len(short)} series, such as {panel.name(short[0])!r}, are too short for some windows, which are left out"
+        )
 
     pipes = _named(forecasters)
     engines = {name: Engine(as_forecaster(pipe.model), context_length, batch_size) for name, pipe in pipes.items()}
-    levels = {name: DECILES if engine.forecaster.levels else [0.5] for name, engine in engines.items()} | {baseline.NAME: DECILES}
+    levels = {name: DECILES if engine.forecaster.levels else [0.5] for name, engine in engines.items()} | {
+        baseline.NAME: DECILES
+    }
     quantiles = {name: np.full((*origins.shape, horizon, len(levels[name])), np.nan) for name in levels}
     target, scale = np.full((*origins.shape, horizon), np.nan), np.full(origins.shape, np.nan)
     for window in range(windows):
@@ -134,10 +146,18 @@ def backtest_panel(
         scores = {"model": np.full(len(series), name), **_scores(target, values, scale, by_series=True)}
         per_series.append(panel.frame(np.arange(len(series)), None, scores))
         flat = values[usable].reshape(len(positions), -1)
-        columns = {"model": np.full(len(flat), name), "window": np.repeat(which + 1, horizon), "actual": target[usable].ravel()}
-        columns |= {"predictions": flat[:, flat.shape[1] // 2]} | ({"0.1": flat[:, 0], "0.9": flat[:, -1]} if flat.shape[1] > 1 else {})
+        columns = {
+            "model": np.full(len(flat), name),
+            "window": np.repeat(which + 1, horizon),
+            "actual": target[usable].ravel(),
+        }
+        columns |= {"predictions": flat[:, flat.shape[1] // 2]} | (
+            {"0.1": flat[:, 0], "0.9": flat[:, -1]} if flat.shape[1] > 1 else {}
+        )
         forecasts.append(panel.frame(np.repeat(rows, horizon), positions, columns))
-    overall = pd.DataFrame({name: _scores(target, values, scale, by_series=False) for name, values in quantiles.items()})
+    overall = pd.DataFrame(
+        {name: _scores(target, values, scale, by_series=False) for name, values in quantiles.items()}
+    )
     tables = (pd.concat(parts, ignore_index=True) for parts in (per_series, forecasts))
     return BacktestResult(overall.T.astype(float).rename_axis("model"), *tables, horizon, windows, season)
 
@@ -165,6 +185,8 @@ def backtest(
     """
     horizon = limits.check_horizon(prediction_length)
     panel, _ = any_panel(data, Layout.of(**layout))
-    result = backtest_panel(forecaster, panel, horizon, windows, step, season, context_length, batch_size, floor_at_zero)
+    result = backtest_panel(
+        forecaster, panel, horizon, windows, step, season, context_length, batch_size, floor_at_zero
+    )
     log_notes(panel, data)
     return result

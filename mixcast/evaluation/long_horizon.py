@@ -18,7 +18,13 @@ def customary_split(path: Path) -> str:
 
 
 def score_long_horizon(
-    forecaster: Any, series: Ragged, horizon: int, split: str, context: int | None = None, stride: int = 1, part: str = "test"
+    forecaster: Any,
+    series: Ragged,
+    horizon: int,
+    split: str,
+    context: int | None = None,
+    stride: int = 1,
+    part: str = "test",
 ) -> dict[str, Any]:
     """MSE and MAE of the median over the windows of `part` ("test" or "validation"), through the pipeline's call."""
     horizon, stride = limits.check_horizon(horizon), limits.whole_number("stride", stride)

@@ -47,7 +47,12 @@ def competition_tasks() -> Iterator[Task]:
         for period, (horizon, season) in _PERIODS.items():
             if (name, period) != ("tourism", "yearly"):  # that copy is not the published edition
                 arrays = [np.concatenate([item["x"], item["xx"]]) for item in collection.subset(period)]
-                yield Task(f"{name}_{period}", Ragged.from_arrays(arrays), 24 if (name, period) == ("tourism", "monthly") else horizon, season)
+                yield Task(
+                    f"{name}_{period}",
+                    Ragged.from_arrays(arrays),
+                    24 if (name, period) == ("tourism", "monthly") else horizon,
+                    season,
+                )
 
 
 def read_columns(path: Path) -> Ragged:
@@ -66,7 +71,10 @@ def file_tasks(folder: Path) -> Iterator[Task]:
 def score_task(forecaster: Any, task: Task) -> dict[str, Any]:
     """Through the pipeline's public call, with its defaults. With no forecaster, seasonal naive's own scores."""
     histories, target = task.split()
-    scale, naive = metrics.seasonal_error(histories, task.season), seasonal_naive(histories, task.horizon, task.season, [0.5])
+    scale, naive = (
+        metrics.seasonal_error(histories, task.season),
+        seasonal_naive(histories, task.horizon, task.season, [0.5]),
+    )
     quantiles = naive  # the published scores take its point forecast for every quantile
     if forecaster is not None:
         results = forecaster(list(histories), prediction_length=task.horizon)

@@ -37,7 +37,11 @@ def _language_model(expert: dict[str, Any]) -> PreTrainedModel:
                 config.layer_types = config.layer_types[: config.num_hidden_layers]
             with quiet_loading():  # the later blocks are left out on purpose
                 backbone, report = AutoModel.from_pretrained(
-                    expert["checkpoint"], config=config, dtype=torch.float32, use_safetensors=True, output_loading_info=True
+                    expert["checkpoint"],
+                    config=config,
+                    dtype=torch.float32,
+                    use_safetensors=True,
+                    output_loading_info=True,
                 )
         except (OSError, ValueError) as error:
             raise InputError(f"Cannot load the general expert {expert['checkpoint']!r}: {error}") from error

@@ -47,7 +47,9 @@ def load_strictly(load: Any, source: object, *args: Any, **kwargs: Any) -> tuple
         with quiet_loading():
             model, report = load(source, *args, **kwargs)
     except SafetensorError as error:
-        raise InputError(f"The weights in {source} are damaged or cut short ({error}). Copy or download them again.") from error
+        raise InputError(
+            f"The weights in {source} are damaged or cut short ({error}). Copy or download them again."
+        ) from error
     faults = dict.fromkeys(sorted(report["missing_keys"]), "is missing")
     faults |= dict.fromkeys(sorted(report["unexpected_keys"]), "is unexpected")
     for key, found, expected in sorted(report["mismatched_keys"]):

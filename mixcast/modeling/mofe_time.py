@@ -127,7 +127,9 @@ class MoFETimeModel(MoFETimePreTrainedModel):
             return series, torch.zeros_like(series[:, :1]), torch.ones_like(series[:, :1])
         return instance_norm(series)
 
-    def encode(self, values: Tensor, present: Tensor, cache: GenerationCache | None = None) -> tuple[Tensor, list[Tensor]]:
+    def encode(
+        self, values: Tensor, present: Tensor, cache: GenerationCache | None = None
+    ) -> tuple[Tensor, list[Tensor]]:
         """(states (series, time, width), each layer's router probabilities) of normalised values that follow `cache`."""
         if self.config.revin:
             values = values * self.revin_weight + self.revin_bias
@@ -180,7 +182,9 @@ class MoFETimeForPrediction(MoFETimePreTrainedModel, ForecastingModel):
         super().__init__(config)
         self.model = MoFETimeModel(config)
         levels = config.quantile_levels
-        self.lm_heads = nn.ModuleList(HorizonHead(config.hidden_size, steps, levels) for steps in config.horizon_lengths)
+        self.lm_heads = nn.ModuleList(
+            HorizonHead(config.hidden_size, steps, levels) for steps in config.horizon_lengths
+        )
         self.quantile_loss = RelativeQuantileLoss(levels) if levels else None
         self.post_init()
 
@@ -209,7 +213,10 @@ class MoFETimeForPrediction(MoFETimePreTrainedModel, ForecastingModel):
             hidden, _ = self.model.encode(values[:, first:], present[:, first:], cache)
             chunks.append(self._read(self._head_for(left), hidden[:, -1], values[:, -1]))
             fresh = chunks[-1].shape[1]
-            values, present = torch.cat([values, chunks[-1][..., self.middle]], 1), F.pad(present, (0, fresh), value=True)
+            values, present = (
+                torch.cat([values, chunks[-1][..., self.middle]], 1),
+                F.pad(present, (0, fresh), value=True),
+            )
         quantiles = carry_spread(torch.cat(chunks, dim=1), chunks[0].shape[1], self.middle)
         return quantiles[:, :steps] * scale[..., None] + loc[..., None]
 
@@ -249,7 +256,9 @@ class MoFETimeForPrediction(MoFETimePreTrainedModel, ForecastingModel):
             steps = min(head.steps, future.shape[1])
             target = F.pad(future, (0, steps - 1), value=torch.nan).unfold(1, steps, 1)
             if self.quantile_loss is None:
-                losses.append(masked_mean(cauchy if self.config.loss == "cauchy" else huber, quantiles[..., :steps, 0], target))
+                losses.append(
+                    masked_mean(cauchy if self.config.loss == "cauchy" else huber, quantiles[..., :steps, 0], target)
+                )
             else:
                 losses.append(self.quantile_loss(quantiles[:, :, :steps], target, unit))
         balance = balance_loss(routes, present, self.config.num_experts_per_tok)

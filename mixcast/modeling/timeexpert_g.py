@@ -14,6 +14,7 @@ from .forecasting import ForecastingModel, PredictionOutput
 from .layers.anchored_head import AnchoredHead, AnchorMeter
 from .layers.blocks import FeedForward, rotary_embedding, sinusoids
 from .layers.causal_scaling import TINY, causal_feature_count, causal_features
+from .layers.linear import Linear
 from .layers.losses import RelativeQuantileLoss, masked_mse
 from .layers.patching import pad_to_patches
 from .layers.scaling import observed_moments, split_channels
@@ -86,7 +87,7 @@ class TimeExpertGModel(TimeExpertGPreTrainedModel):
         super().__init__(config)
         width, causal = config.hidden_size, config.scaling == "causal"
         inputs = causal_feature_count(config.patch_length) if causal else config.patch_length
-        self.embedding = nn.Linear(inputs, width, bias=causal)
+        self.embedding = Linear(inputs, width, bias=causal)
         self.embedding_mlp = FeedForward(width, 2 * width, "gelu") if causal else None
         rotary = config.positions == "rotary"
         self.rotary = rotary_embedding(width // config.num_attention_heads, config.rope_base) if rotary else None
@@ -153,7 +154,7 @@ class TimeExpertGForPrediction(TimeExpertGPreTrainedModel, ForecastingModel):
         self.head = (
             AnchoredHead(width, config.intermediate_size, config.head_layers, horizon, levels or [0.5], cycles)
             if self.meter is not None
-            else nn.Linear(width, horizon, bias=False)
+            else Linear(width, horizon, bias=False)
         )
         self.quantile_loss = RelativeQuantileLoss(levels) if levels else None
         self.post_init()
@@ -184,7 +185,9 @@ class TimeExpertGForPrediction(TimeExpertGPreTrainedModel, ForecastingModel):
         loss = None
         if future is not None:
             targets = torch.cat([window[:, patch:], future[:, :steps]], 1).unfold(1, steps, patch)[:, asked]
-            target = scaled(targets.masked_fill(scale <= TINY, torch.nan))  # a constant history has no scale to score in
+            target = scaled(
+                targets.masked_fill(scale <= TINY, torch.nan)
+            )  # a constant history has no scale to score in
             if self.quantile_loss is None:
                 loss = masked_mse(quantiles[..., 0], target)
             else:

@@ -98,14 +98,20 @@ class AnomalyDetectionPipeline(SeriesPipeline):
         super().__init__(model, **kwargs)
         base = self.model.get_base_model() if hasattr(self.model, "get_base_model") else self.model
         if not isinstance(base, MomentForReconstruction):
-            raise InputError(f"Anomaly detection needs a MomentForReconstruction, such as moment-tiny; found a {type(base).__name__}.")
+            raise InputError(
+                f"Anomaly detection needs a MomentForReconstruction, such as moment-tiny; found a {type(base).__name__}."
+            )
 
-    def preprocess(self, inputs: Any, *, threshold: float | None = None, batch_size: int = 8, **layout: Any) -> AnomalyJob:
+    def preprocess(
+        self, inputs: Any, *, threshold: float | None = None, batch_size: int = 8, **layout: Any
+    ) -> AnomalyJob:
         if threshold is not None and not (isinstance(threshold, numbers.Real) and threshold > 0):
             raise InputError(f"threshold must be a number above 0; found {threshold!r}.")
         panel, kind = any_panel(inputs, Layout.of(**layout))
         if (short := panel.series.lengths < SHORTEST).any():
-            raise InputError(f"{panel.label(short.argmax())} is too short to tell what is usual. Give at least {SHORTEST} points.")
+            raise InputError(
+                f"{panel.label(short.argmax())} is too short to tell what is usual. Give at least {SHORTEST} points."
+            )
         return AnomalyJob(panel, kind, threshold, limits.whole_number("batch_size", batch_size))
 
     def _judge(self, job: AnomalyJob, expected: np.ndarray) -> list[dict[str, Any]]:
@@ -113,7 +119,9 @@ class AnomalyDetectionPipeline(SeriesPipeline):
         for values, usual in zip(job.panel.series, Ragged(expected, job.panel.series.offsets), strict=True):
             scores, threshold = score_errors(values, usual)
             threshold = job.threshold or threshold
-            results.append({"scores": scores, "is_anomaly": scores > threshold, "expected": usual, "threshold": threshold})
+            results.append(
+                {"scores": scores, "is_anomaly": scores > threshold, "expected": usual, "threshold": threshold}
+            )
         return results
 
     def _forward(self, job: AnomalyJob) -> list[dict[str, Any]]:
@@ -130,5 +138,7 @@ class AnomalyDetectionPipeline(SeriesPipeline):
             return results[0] if job.kind == "one" else results
         series = job.panel.series
         rows = np.repeat(np.arange(len(series)), series.lengths)
-        columns = {name: np.concatenate([result[name] for result in results]) for name in ("expected", "scores", "is_anomaly")}
+        columns = {
+            name: np.concatenate([result[name] for result in results]) for name in ("expected", "scores", "is_anomaly")
+        }
         return job.panel.frame(rows, np.arange(len(rows)) - series.offsets[rows], {"actual": series.values, **columns})

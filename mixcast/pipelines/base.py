@@ -7,8 +7,8 @@ from typing import Any
 import torch
 from transformers import Pipeline
 
-from ..errors import InputError
 from ..data.panel import Panel
+from ..errors import InputError
 from .loading import Unloadable
 
 

@@ -35,7 +35,11 @@ def fit_effects(target: np.ndarray, features: np.ndarray, season: int) -> tuple[
     rows = (~np.isnan(table[..., :1])).sum(1, keepdims=True).clip(1)
     table -= np.nansum(table, axis=1, keepdims=True) / rows
     sizes = np.sqrt(np.nansum(table**2, axis=1, keepdims=True) / rows)
-    sizes = np.where(sizes > 1e-9 * np.abs(np.nan_to_num(np.concatenate([features[:, -1:], time[:, -1:], target[:, -1:, None]], 2))), sizes, np.inf)
+    sizes = np.where(
+        sizes > 1e-9 * np.abs(np.nan_to_num(np.concatenate([features[:, -1:], time[:, -1:], target[:, -1:, None]], 2))),
+        sizes,
+        np.inf,
+    )
     table /= sizes
     table = _remove_season(table, season) if 1 < season <= length // 3 else table
     memory = np.zeros((count, 1, 1))
@@ -77,7 +81,9 @@ def _helps(engine: Engine, target: np.ndarray, features: np.ndarray, horizon: in
     return errors[1] / np.maximum(errors[0], 1e-300)
 
 
-def forecast_with_covariates(engine: Engine, panel: Panel, horizon: int, levels: Sequence[float]) -> tuple[np.ndarray, int]:
+def forecast_with_covariates(
+    engine: Engine, panel: Panel, horizon: int, levels: Sequence[float]
+) -> tuple[np.ndarray, int]:
     """((series, horizon, levels), the number of series whose covariates were used)."""
     series, covariates = panel.series, panel.covariates
     result, used = engine(series, horizon, levels), 0
@@ -97,9 +103,12 @@ def forecast_with_covariates(engine: Engine, panel: Panel, horizon: int, levels:
             # A rare event may be absent from the last windows: overwhelming evidence need only do no harm there.
             keep = keep[ratio < np.where(strength[keep] > 8, 1.05, 0.93)]
         if len(keep):
-            usual = np.nansum(features[keep], axis=1, keepdims=True) / (~np.isnan(features[keep])).sum(1, keepdims=True).clip(1)
+            usual = np.nansum(features[keep], axis=1, keepdims=True) / (~np.isnan(features[keep])).sum(
+                1, keepdims=True
+            ).clip(1)
             past, future = (
-                np.nan_to_num(part - usual) @ effects[keep, :, None] for part in (features[keep], covariates.future[items[keep]])
+                np.nan_to_num(part - usual) @ effects[keep, :, None]
+                for part in (features[keep], covariates.future[items[keep]])
             )
             result[rows[keep]] = engine(Ragged.from_matrix(target[keep] - past[..., 0]), horizon, levels) + future
             used += len(keep)

@@ -13,6 +13,10 @@ from ..errors import InputError
 from .forecasters import DECILES, Forecaster
 
 
+class NotFinite(InputError):
+    """A model's output holds NaN or infinity."""
+
+
 def check_levels(levels: Sequence[float] | None, forecaster: Forecaster) -> list[float]:
     """The levels to return: the deciles by default, and none for a point model."""
     if levels is None:
@@ -104,7 +108,9 @@ class Engine:
         for group in filter(len, (np.flatnonzero(skips == 0), np.flatnonzero(skips))):
             for rows in _batches(widths, group[np.argsort(-widths[group], kind="stable")], points, self.batch_size):
                 width = int(widths[rows[0]])
-                result[rows] = self._batch(series.windows(rows, ends[rows] - width, width), skips[rows], horizon, levels)
+                result[rows] = self._batch(
+                    series.windows(rows, ends[rows] - width, width), skips[rows], horizon, levels
+                )
         return result
 
     def _batch(self, values: np.ndarray, skips: np.ndarray, horizon: int, levels: Sequence[float]) -> np.ndarray:
@@ -117,7 +123,9 @@ class Engine:
             quantiles = quantiles[np.arange(len(skips))[:, None], skips[:, None] + np.arange(horizon)]
         result = at_levels(quantiles, model.levels or [0.5], levels).double().numpy()
         if not np.isfinite(result).all():
-            raise InputError("The model gave values that are not finite. Its weights are damaged, or its training diverged.")
+            raise NotFinite(
+                "The model gave values that are not finite. Its weights are damaged, or its training diverged."
+            )
         if model.standardise:
             return result * scale[..., None] + loc[..., None]
         return np.where(scale[..., None] > 0, result, loc[..., None])

@@ -41,8 +41,12 @@ def _timesfm(model: Any) -> Callable[[Tensor, int], Tensor]:
 
 def _patchtst(model: Any) -> Callable[[Tensor, int], Tensor]:
     config = model.config
-    if config.num_input_channels > 1 and (config.channel_attention or not (config.share_embedding and config.share_projection)):
-        raise InputError("This PatchTST treats its channels differently or together; the pipeline forecasts each alone.")
+    if config.num_input_channels > 1 and (
+        config.channel_attention or not (config.share_embedding and config.share_projection)
+    ):
+        raise InputError(
+            "This PatchTST treats its channels differently or together; the pipeline forecasts each alone."
+        )
 
     def predict(context: Tensor, steps: int) -> Tensor:
         values = fit_length(context, config.context_length)[..., None].expand(-1, -1, config.num_input_channels)
@@ -74,10 +78,14 @@ def as_forecaster(model: Any) -> Forecaster:
     elif kind == "PatchTSTForPrediction":
         predict, levels = _patchtst(model), None if model.distribution_output is None else DECILES
     else:
-        raise InputError(f"A {kind} is no forecaster. Use a mixcast model, or transformers' TimesFM or PatchTST for prediction.")
+        raise InputError(
+            f"A {kind} is no forecaster. Use a mixcast model, or transformers' TimesFM or PatchTST for prediction."
+        )
     middle = levels.index(0.5) if levels else 0
 
     def forecast(context: Tensor, horizon: int) -> Tensor:
         return roll_forward(predict, context, horizon, config.context_length, middle).sort(-1).values
 
-    return Forecaster(forecast, config.context_length, levels, model.device, 64 * config.context_length, standardise=False)
+    return Forecaster(
+        forecast, config.context_length, levels, model.device, 64 * config.context_length, standardise=False
+    )

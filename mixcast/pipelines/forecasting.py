@@ -84,7 +84,9 @@ class ForecastingPipeline(SeriesPipeline):
     def _forward(self, job: ForecastJob) -> np.ndarray:
         quantiles, used = forecast_with_covariates(job.engine, job.panel, job.horizon, [0.5, *job.levels])
         if job.panel.covariates is not None:
-            job.panel.notes.append(f"covariates helped on recent history, and were used, in {used} of {len(quantiles)} series")
+            job.panel.notes.append(
+                f"covariates helped on recent history, and were used, in {used} of {len(quantiles)} series"
+            )
         return apply_floor(quantiles, job.panel.series) if job.floor_at_zero else quantiles
 
     def postprocess(self, job: ForecastJob, quantiles: np.ndarray) -> Any:

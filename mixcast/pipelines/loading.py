@@ -26,7 +26,9 @@ _FOREIGN = {
 def read_json(source: str, name: str, **kwargs: Any) -> dict[str, Any] | None:
     """A JSON file of a folder or a Hub repository, or None if it has none."""
     hub = {option: kwargs[option] for option in HUB_OPTIONS if kwargs.get(option) is not None}
-    path = cached_file(source, name, _raise_exceptions_for_missing_entries=False, _raise_exceptions_for_connection_errors=False, **hub)
+    path = cached_file(
+        source, name, _raise_exceptions_for_missing_entries=False, _raise_exceptions_for_connection_errors=False, **hub
+    )
     try:
         return None if path is None else dict(json.loads(Path(path).read_text(encoding="utf-8")))
     except (ValueError, TypeError) as error:
@@ -38,7 +40,9 @@ def load_config(source: str, **kwargs: Any) -> PreTrainedConfig:
     if settings is None and Path(source).is_dir():
         raise InputError(f"{source} has no config.json, so it is no checkpoint.")
     if settings is None:
-        raise InputError(f"{source!r} is not a folder, a Hub model within reach, or a bundled name ({', '.join(NAMES)}).")
+        raise InputError(
+            f"{source!r} is not a folder, a Hub model within reach, or a bundled name ({', '.join(NAMES)})."
+        )
     hub = {option: kwargs[option] for option in HUB_OPTIONS if kwargs.get(option) is not None}
     if "t5_config" in settings:  # MOMENT's public layout names no model type
         return MomentConfig.from_pretrained(source, **hub)
@@ -51,10 +55,16 @@ def _load(source: str, task: str, config: PreTrainedConfig | None, **kwargs: Any
 
         return load_adapted(source, task, **kwargs)
     config = config or load_config(source, **kwargs)
-    if task == "anomaly-detection" and isinstance(config, MomentConfig) and "MomentForPrediction" not in (config.architectures or ()):
+    if (
+        task == "anomaly-detection"
+        and isinstance(config, MomentConfig)
+        and "MomentForPrediction" not in (config.architectures or ())
+    ):
         return MomentForReconstruction.from_pretrained(source, config=config, **kwargs)
     if isinstance(config, MixcastConfig):
-        return AutoModelForTimeSeriesPrediction._model_mapping[type(config)].from_pretrained(source, config=config, **kwargs)
+        return AutoModelForTimeSeriesPrediction._model_mapping[type(config)].from_pretrained(
+            source, config=config, **kwargs
+        )
     if config.model_type not in _FOREIGN:
         raise InputError(
             f"{source} holds a {config.model_type} model, which is no forecaster. "
@@ -66,7 +76,9 @@ def _load(source: str, task: str, config: PreTrainedConfig | None, **kwargs: Any
     return model
 
 
-def load_model(source: str | Path, task: str = "forecasting", config: PreTrainedConfig | None = None, **kwargs: Any) -> Any:
+def load_model(
+    source: str | Path, task: str = "forecasting", config: PreTrainedConfig | None = None, **kwargs: Any
+) -> Any:
     """The model for `task`, with any adapter merged in. No remote code runs and nothing is unpickled."""
     for option in ("trust_remote_code", "code_revision", "_from_pipeline"):
         kwargs.pop(option, None)
@@ -93,6 +105,8 @@ class PipelineLoader:
 
     @classmethod
     def from_pretrained(cls, source: str, *, _from_pipeline: str, **kwargs: Any) -> Any:
+        # For an adapter, `pipeline()` has pinned the revision to a commit of the base model's repository.
+        kwargs["revision"] = getattr(kwargs.get("revision"), "initial", kwargs.get("revision"))
         try:
             return load_model(source, _from_pipeline, **kwargs)
         except InputError as error:

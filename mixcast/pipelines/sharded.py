@@ -29,7 +29,9 @@ def _open(source: Path) -> ds.Dataset:
     try:
         dataset = ds.dataset(source, format="parquet", partitioning="hive")
     except (pa.ArrowException, OSError) as error:
-        raise InputError(f"Forecasting in parts needs a Parquet file or a folder of them, and {source} is not: {error}") from error
+        raise InputError(
+            f"Forecasting in parts needs a Parquet file or a folder of them, and {source} is not: {error}"
+        ) from error
     if not dataset.files:
         raise InputError(f"{source} holds no Parquet file.")
     return dataset
@@ -51,7 +53,10 @@ def _batches(dataset: ds.Dataset, ids: list[Any], rows: int) -> Iterator[tuple[p
     for batch in dataset.to_batches(batch_size=rows, batch_readahead=0, fragment_readahead=0, use_threads=False):
         table, numbers = pa.Table.from_batches([batch]), np.arange(seen, seen := seen + len(batch))
         if ids:
-            yield table, pd.util.hash_pandas_object(table.select(ids).to_pandas(ignore_metadata=True), index=False).to_numpy()
+            yield (
+                table,
+                pd.util.hash_pandas_object(table.select(ids).to_pandas(ignore_metadata=True), index=False).to_numpy(),
+            )
         else:
             yield table.append_column("item_id", pa.array(numbers)), numbers
 
@@ -62,7 +67,9 @@ def _claim(folder: Path, job: dict[str, Any], parts: int) -> int:
     if path.exists():
         earlier = json.loads(path.read_text())
         if changed := [key for key in job if earlier.get(key) != job[key]]:
-            raise InputError(f"{folder} holds parts of another job, with a different {changed[0]}. Choose a new --output.")
+            raise InputError(
+                f"{folder} holds parts of another job, with a different {changed[0]}. Choose a new --output."
+            )
         return int(earlier["parts"])
     if folder.is_file() or any(folder.glob("*.parquet")):
         raise InputError(f"{folder} already holds other data. Choose a new --output.")
@@ -95,7 +102,9 @@ def forecast_parts(
     job = json.loads(json.dumps({**settings, "layout": dataclasses.asdict(layout), "input": files}))
     parts = _claim(folder, job, processes * math.ceil(max(values, 1) / (processes * PART_VALUES)))
     mine = {part: folder / f"part-{part:05d}.parquet" for part in range(rank, parts, processes)}
-    todo = [part for part, path in mine.items() if not path.exists() and not path.with_name(f"_{path.stem}.empty").exists()]
+    todo = [
+        part for part, path in mine.items() if not path.exists() and not path.with_name(f"_{path.stem}.empty").exists()
+    ]
 
     with tempfile.TemporaryDirectory(prefix=".scratch-", dir=folder) as scratch:
         rows = max(PART_VALUES // 4 * dataset.count_rows() // max(values, 1), 1)

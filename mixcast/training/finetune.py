@@ -29,7 +29,7 @@ from ..hub.card import RESULTS, write_card
 from ..modeling.base import MixcastPreTrainedModel
 from ..modeling.moment import MomentForPrediction, MomentForReconstruction
 from ..pipelines.base import log_notes
-from ..pipelines.engine import Engine
+from ..pipelines.engine import Engine, NotFinite
 from ..pipelines.forecasters import as_forecaster
 from ..pipelines.loading import load_model
 from .trainer import PatchHider
@@ -47,11 +47,17 @@ def _starting_model(model: Any, task: str, horizon: int, head: str | None) -> An
         raise InputError(f"Only mixcast's own models can be fine-tuned; found a {type(model).__name__}.")
     if task == "anomaly-detection":
         if not isinstance(model, MomentForReconstruction):
-            raise InputError("Anomaly detection needs a MOMENT model with its reconstruction head, such as moment-tiny.")
-    elif isinstance(model.config, MomentConfig) and (isinstance(model, MomentForReconstruction) or not model.config.head_trained):
+            raise InputError(
+                "Anomaly detection needs a MOMENT model with its reconstruction head, such as moment-tiny."
+            )
+    elif isinstance(model.config, MomentConfig) and (
+        isinstance(model, MomentForReconstruction) or not model.config.head_trained
+    ):
         config = MomentConfig.from_dict(model.config.to_dict() | {"prediction_length": horizon, "forecast_head": head})
         fresh = MomentForPrediction(config)
-        fresh.model.load_state_dict({key: value for key, value in model.model.state_dict().items() if "mask_" not in key})
+        fresh.model.load_state_dict(
+            {key: value for key, value in model.model.state_dict().items() if "mask_" not in key}
+        )
         fresh.name_or_path, fresh.config.head_trained = model.name_or_path, True  # so that it can be scored
         return fresh
     model.config.head_trained = True
@@ -71,7 +77,10 @@ def validation_error(model: Any, windows: Windows, most: int, power: int = 1) ->
         return lambda: float(model(**{name: values.to(model.device) for name, values in batch.items()}).loss)
 
     def error() -> float:
-        median = Engine(as_forecaster(model))(Ragged.from_matrix(past[usable]), windows.horizon, [0.5])[..., 0]
+        try:
+            median = Engine(as_forecaster(model))(Ragged.from_matrix(past[usable]), windows.horizon, [0.5])[..., 0]
+        except NotFinite:  # training diverged
+            return np.inf
         return float(np.nanmean(np.abs(median - future[usable]) ** power))
 
     return error
@@ -80,13 +89,17 @@ def validation_error(model: Any, windows: Windows, most: int, power: int = 1) ->
 def _split(series: Ragged, context: int, horizon: int) -> tuple[Windows, Windows]:
     """Validate on the last 15 % of each series, or on its last horizon and a half if that is longer."""
     lengths, ends = series.lengths, split_ends(series.lengths, "all")
-    ends[0] = np.maximum(np.minimum(ends[0], lengths - horizon * 3 // 2), np.minimum(lengths - horizon, (lengths + horizon) // 2)).clip(0)
+    ends[0] = np.maximum(
+        np.minimum(ends[0], lengths - horizon * 3 // 2), np.minimum(lengths - horizon, (lengths + horizon) // 2)
+    ).clip(0)
     return split_windows(series, ends, context, horizon)
 
 
 def _check_folder(folder: Path) -> None:
     if folder.is_file() or any((folder / name).exists() for name in ("config.json", "adapter_config.json")):
-        raise InputError(f"{folder} already holds a model or is a file, and is never overwritten. Choose a new output folder.")
+        raise InputError(
+            f"{folder} already holds a model or is a file, and is never overwritten. Choose a new output folder."
+        )
 
 
 def _save(adapted: Any, folder: Path | None, results: dict[str, Any], write_base: Callable[[Path], None] | None) -> Any:
@@ -158,14 +171,18 @@ def finetune(
     tuning = Tuning(
         method=method,
         max_steps=limits.whole_number("max_steps", max_steps),
-        batch_size=limits.whole_number("batch_size", int(np.clip(1024 // tokens, 8, 64)) if batch_size is None else batch_size),
+        batch_size=limits.whole_number(
+            "batch_size", int(np.clip(1024 // tokens, 8, 64)) if batch_size is None else batch_size
+        ),
         learning_rate=(1e-4 if method == "full" else 1e-3) if learning_rate is None else learning_rate,
         rank=limits.whole_number("rank", rank),
         prune_ratio=prune_ratio,
         seed=seed,
     )
     training, validation = _split(panel.series, context, horizon)
-    run = hashlib.sha256(repr((tuning, horizon, weights_hash(start))).encode() + panel.series.values.tobytes()).hexdigest()[:12]
+    run = hashlib.sha256(
+        repr((tuning, horizon, weights_hash(start))).encode() + panel.series.values.tobytes()
+    ).hexdigest()[:12]
     adapted = adapt(start, tuning)
     write_base = None if method == "full" else describe_base(adapted)
     score = validation_error(start, validation, max(_VALIDATION_POINTS // tokens, 64))
@@ -192,7 +209,11 @@ def finetune(
     tuned = _save(adapted, folder if state.is_main_process else None, results, write_base)
     if state.is_main_process:
         shutil.rmtree(checkpoints, ignore_errors=True)
-        verdict = f"{100 * (1 - best.best / best.before):.1f} % lower" if best.best_step else "no gain, so the weights are unchanged"
+        verdict = (
+            f"{100 * (1 - best.best / best.before):.1f} % lower"
+            if best.best_step
+            else "no gain, so the weights are unchanged"
+        )
         print(f"Validation {measure}: {best.before:.4f} before, {best.best:.4f} after ({verdict})", file=sys.stderr)
     state.wait_for_everyone()
     tuned.name_or_path = str(folder or "")

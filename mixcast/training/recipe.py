@@ -61,7 +61,9 @@ class _Loader(yaml.SafeLoader):
     """YAML 1.1 reads `1e-4` as text; a recipe means a number."""
 
 
-_Loader.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(r"^[-+]?[\d.]+[eE][-+]?\d+$"), list("-+.0123456789"))
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"^[-+]?[\d.]+[eE][-+]?\d+$"), list("-+.0123456789")
+)
 
 
 def _section(kind: Any, name: str, settings: Any) -> Any:

@@ -10,7 +10,13 @@ from typing import Any
 
 import datasets
 import torch
-from transformers import AutoConfig, AutoModelForTimeSeriesPrediction, EarlyStoppingCallback, TrainingArguments, set_seed
+from transformers import (
+    AutoConfig,
+    AutoModelForTimeSeriesPrediction,
+    EarlyStoppingCallback,
+    TrainingArguments,
+    set_seed,
+)
 
 from .._atomic import atomic_file, atomic_folder
 from ..checkpoints import portable_name, resolve
@@ -21,8 +27,8 @@ from ..data.sources import load_sources
 from ..data.windows import split_ends, split_windows
 from ..errors import InputError
 from ..hub.card import RESULTS, write_card
-from ..modeling.moment import MomentForReconstruction
 from ..modeling.base import MixcastPreTrainedModel
+from ..modeling.moment import MomentForReconstruction
 from .optimizer import MuonWithAdamW
 from .recipe import Recipe, dump_recipe
 from .trainer import PatchHider, SeriesTrainer, last_whole_checkpoint, training_arguments
@@ -44,14 +50,23 @@ def build_model(recipe: Recipe) -> MixcastPreTrainedModel:
     known = {entry.name for entry in dataclasses.fields(kinds[model_type])}
     if unknown := sorted(settings.keys() - known - {"preset"}):
         raise InputError(f"A {model_type} model has no setting {unknown[0]!r}.")
-    config = kinds[model_type].from_preset(**settings) if "preset" in settings else AutoConfig.for_model(model_type, **settings)
+    config = (
+        kinds[model_type].from_preset(**settings)
+        if "preset" in settings
+        else AutoConfig.for_model(model_type, **settings)
+    )
     return loader(config) if recipe.task == "reconstruction" else loader.from_config(config)
 
 
 def _arguments(recipe: Recipe, folder: Path) -> TrainingArguments:
     if recipe.pretraining:
         every = max(recipe.training["max_steps"] // 10, 1)
-        defaults = {"eval_strategy": "steps", "eval_steps": every, "save_steps": every, "logging_steps": max(every // 5, 1)}
+        defaults = {
+            "eval_strategy": "steps",
+            "eval_steps": every,
+            "save_steps": every,
+            "logging_steps": max(every // 5, 1),
+        }
         fixed = {
             "per_device_train_batch_size": 1,  # an item is a whole batch
             "per_device_eval_batch_size": 1,
@@ -77,7 +92,9 @@ def _build_trainer(recipe: Recipe, args: TrainingArguments) -> SeriesTrainer:
         stride = recipe.supervised.validation_stride
         training, validation = split_windows(series, ends, model.config.context_length, horizon, stride)
     elif recipe.pretraining:
-        training, validation = pretraining_batches(recipe.data, recipe.pretraining, args.max_steps, args.seed, args.world_size)
+        training, validation = pretraining_batches(
+            recipe.data, recipe.pretraining, args.max_steps, args.seed, args.world_size
+        )
     if recipe.compile:
         torch._dynamo.config.recompile_limit = 64  # one graph for each shape of batch
         for module in model.modules():
@@ -93,7 +110,9 @@ def _build_trainer(recipe: Recipe, args: TrainingArguments) -> SeriesTrainer:
         epoch_size=recipe.supervised.windows_per_epoch if recipe.supervised else None,
     )
     if recipe.optimizer == "muon":
-        trainer.optimizer = MuonWithAdamW(model, args.learning_rate, args.weight_decay, (args.adam_beta1, args.adam_beta2))
+        trainer.optimizer = MuonWithAdamW(
+            model, args.learning_rate, args.weight_decay, (args.adam_beta1, args.adam_beta2)
+        )
     if (held := recipe.halve_after) is not None:
         per_epoch = math.ceil(len(trainer.get_train_dataloader()) / args.gradient_accumulation_steps)
         trainer.halving = lambda step: 0.5 ** max(step // per_epoch + 1 - held, 0)

@@ -124,7 +124,9 @@ class SeriesTrainer(Trainer):
             self.lr_scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer or self.optimizer, self.halving)
         return super().create_scheduler(num_training_steps, optimizer)
 
-    def prediction_step(self, model: nn.Module, inputs: dict[str, Tensor], *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+    def prediction_step(
+        self, model: nn.Module, inputs: dict[str, Tensor], *args: Any, **kwargs: Any
+    ) -> tuple[Any, ...]:
         with torch.no_grad(), torch.compiler.set_stance("force_eager"):  # too brief to repay compiling again
             return self.compute_loss(model, self._prepare_inputs(inputs)).detach().mean(), None, None
 

@@ -49,9 +49,11 @@ def _heads_and_targets(model: Any) -> tuple[list[str], list[str]]:
     """The modules that train whole, and the linear layers of the blocks, less routers, that take LoRA."""
     matches = [name for name, _ in model.named_modules() if re.fullmatch(model._tuned_head, name)]
     heads = [name for name in matches if not any(other.startswith(f"{name}.") for other in matches)]
-    linear = [name for name, module in model.named_modules() if type(module).__name__ in ("Linear", "Conv1D")]
     in_block = re.compile(r"\.(layers?|block|h)\.\d+\.(?!.*gate$)")
-    return heads, [name for name in linear if in_block.search(name)]
+    kinds = {name: type(module).__name__ for name, module in model.named_modules() if in_block.search(name)}
+    # One adapter has one weight orientation, so GPT-2's transposed layers serve only where there are no others.
+    wanted = "Linear" if "Linear" in kinds.values() else "Conv1D"
+    return heads, [name for name, kind in kinds.items() if kind == wanted]
 
 
 def adapt(model: Any, tuning: Tuning) -> Any:
@@ -68,9 +70,13 @@ def adapt(model: Any, tuning: Tuning) -> Any:
     elif tuning.method == "adalora":
         steps, final = tuning.max_steps, max(round(2 * tuning.rank * (1 - tuning.prune_ratio)), 1)
         schedule = {"total_step": steps, "tinit": steps // 10, "tfinal": steps // 2, "deltaT": max(steps // 50, 1)}
-        config = peft.AdaLoraConfig(init_r=2 * tuning.rank, target_r=final, **schedule, **(shared | {"lora_alpha": 2 * tuning.rank}))
+        config = peft.AdaLoraConfig(
+            init_r=2 * tuning.rank, target_r=final, **schedule, **(shared | {"lora_alpha": 2 * tuning.rank})
+        )
     else:  # PEFT wants a target even for "head": it gets one, which stays zero
-        config = peft.LoraConfig(r=tuning.rank, **(shared | {"target_modules": targets[: 1 if tuning.method == "head" else None]}))
+        config = peft.LoraConfig(
+            r=tuning.rank, **(shared | {"target_modules": targets[: 1 if tuning.method == "head" else None]})
+        )
     adapted = peft.get_peft_model(model, config)
     for name, parameter in adapted.named_parameters():
         if tuning.method == "head" and "lora_" in name:
@@ -101,7 +107,9 @@ class KeepBest(TrainerCallback):
     `path`, for a run that resumes.
     """
 
-    def __init__(self, model: nn.Module, score: Callable[[], float], tuning: Tuning, path: Path, is_final: Callable[[int], bool]) -> None:
+    def __init__(
+        self, model: nn.Module, score: Callable[[], float], tuning: Tuning, path: Path, is_final: Callable[[int], bool]
+    ) -> None:
         self.model, self.score, self.path, self.is_final = model, score, path, is_final
         self.every, self.patience = max(tuning.max_steps // tuning.checks, 1), tuning.patience
         self.before = self.best = self._validate()
@@ -114,7 +122,9 @@ class KeepBest(TrainerCallback):
 
     def _snapshot(self) -> dict[str, torch.Tensor]:
         frozen = {name for name, parameter in self.model.named_parameters() if not parameter.requires_grad}
-        return {name: value.detach().cpu().clone() for name, value in self.model.state_dict().items() if name not in frozen}
+        return {
+            name: value.detach().cpu().clone() for name, value in self.model.state_dict().items() if name not in frozen
+        }
 
     def on_train_begin(self, args: Any, state: Any, control: Any, **kwargs: Any) -> None:
         if state.global_step and self.path.exists():
@@ -143,7 +153,13 @@ class KeepBest(TrainerCallback):
 
 
 def tune(
-    model: Any, training: Any, validation: Any, score: Callable[[], float], tuning: Tuning, folder: Path, collator: Any = None
+    model: Any,
+    training: Any,
+    validation: Any,
+    score: Callable[[], float],
+    tuning: Tuning,
+    folder: Path,
+    collator: Any = None,
 ) -> KeepBest:
     """Train a model from `adapt` in place, resuming from `folder`. `score` gives its present validation error."""
     settings = {
@@ -158,12 +174,16 @@ def tune(
         "seed": tuning.seed,
     }
     args = training_arguments(folder, **(settings | tuning.training))
-    trainer = SeriesTrainer(model=model, args=args, train_dataset=training, eval_dataset=validation, data_collator=collator)
+    trainer = SeriesTrainer(
+        model=model, args=args, train_dataset=training, eval_dataset=validation, data_collator=collator
+    )
     gates = GatedDSICCallback(trainer)
     if tuning.method in ("trace", "adalora"):
         trainer.add_callback(gates if tuning.method == "trace" else AllocateRanks())
     ranks_settle = tuning.max_steps - tuning.max_steps // 2 if tuning.method == "adalora" else -1
-    best = KeepBest(model, score, tuning, folder / "best.safetensors", lambda step: gates.finished and step > ranks_settle)
+    best = KeepBest(
+        model, score, tuning, folder / "best.safetensors", lambda step: gates.finished and step > ranks_settle
+    )
     trainer.add_callback(best)
     # AdaLoRA saves its ranks cut down and keeps its importance scores in memory, so it starts again instead.
     trainer.train(resume_from_checkpoint=None if tuning.method == "adalora" else last_whole_checkpoint(folder))

@@ -8,6 +8,7 @@ from torch.nn import functional as F
 
 from .blocks import FeedForward
 from .causal_scaling import squash
+from .linear import Linear
 from .quantiles import fan_out
 from .seasonality import RECENT, find_periods, fold_cycles
 
@@ -94,10 +95,10 @@ class AnchoredHead(nn.Module):
         features = RECENT + level_count + slope_count + 2 + periods * (2 * RECENT + 3 * cycles + 3)
         self.knot_sizes = [level_count, slope_count, periods, 3]
         self.sizes = [KNOTS * sum(self.knot_sizes), 3 * horizon, periods * cycles, 2 * periods, 1, len(levels) - 1]
-        self.anchor_proj = nn.Linear(features, width)
+        self.anchor_proj = Linear(features, width)
         self.norms = nn.ModuleList(nn.RMSNorm(width, eps=1e-6) for _ in range(layers + 1))
         self.layers = nn.ModuleList(FeedForward(width, inner, "gelu") for _ in range(layers))
-        self.output = nn.Linear(width, sum(self.sizes))
+        self.output = Linear(width, sum(self.sizes))
 
     def forward(self, hidden: Tensor, anchors: Anchors) -> Tensor:
         """(series, width) -> (series, steps, levels), in the window's scale."""

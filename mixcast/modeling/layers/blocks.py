@@ -6,15 +6,17 @@ from transformers import LlamaConfig
 from transformers.activations import ACT2FN
 from transformers.models.llama.modeling_llama import LlamaRotaryEmbedding
 
+from .linear import Linear
+
 
 class FeedForward(nn.Module):
     """down(act(up(x))), or down(act(gate(x)) * up(x)) when gated."""
 
     def __init__(self, width: int, inner: int, act: str, *, gated: bool = False, bias: bool = True) -> None:
         super().__init__()
-        self.gate_proj = nn.Linear(width, inner, bias=bias) if gated else None
-        self.up_proj = nn.Linear(width, inner, bias=bias)
-        self.down_proj = nn.Linear(inner, width, bias=bias)
+        self.gate_proj = Linear(width, inner, bias=bias) if gated else None
+        self.up_proj = Linear(width, inner, bias=bias)
+        self.down_proj = Linear(inner, width, bias=bias)
         self.act = ACT2FN[act]
 
     def forward(self, hidden: Tensor) -> Tensor:

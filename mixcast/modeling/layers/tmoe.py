@@ -10,6 +10,8 @@ import torch
 from torch import Tensor, nn
 from transformers.models.llama.modeling_llama import rotate_half
 
+from .linear import Linear
+
 Selection = Literal["top_k", "full", "random"]
 Pooling = Literal["softmax", "mean"]
 EVERY = slice(None)
@@ -90,11 +92,11 @@ class TMOEAttention(nn.Module):
         super().__init__()
         self.num_heads, self.top_k, self.pooling = num_heads, top_k, pooling
         self.causal, self.selection = causal, selection
-        self.q_proj = nn.Linear(hidden_size, hidden_size, bias=qkv_bias)
-        self.k_proj = nn.Linear(hidden_size, hidden_size, bias=qkv_bias)
-        self.v_proj = nn.Linear(hidden_size, hidden_size, bias=qkv_bias)
-        self.o_proj = nn.Linear(hidden_size, hidden_size, bias=output_bias)
-        self.global_proj = nn.Linear(hidden_size, hidden_size, bias=qkv_bias) if pooling else None
+        self.q_proj = Linear(hidden_size, hidden_size, bias=qkv_bias)
+        self.k_proj = Linear(hidden_size, hidden_size, bias=qkv_bias)
+        self.v_proj = Linear(hidden_size, hidden_size, bias=qkv_bias)
+        self.o_proj = Linear(hidden_size, hidden_size, bias=output_bias)
+        self.global_proj = Linear(hidden_size, hidden_size, bias=qkv_bias) if pooling else None
         self.theta = nn.Parameter(torch.zeros(num_heads, max_distance)) if max_distance else None
 
     def _heads(self, hidden: Tensor) -> Tensor:
