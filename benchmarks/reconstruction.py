@@ -31,9 +31,8 @@ def gaps(data: Path) -> None:
         [np.interp(np.arange(512), np.flatnonzero(~hide), row[~hide]) for row, hide in zip(values, hidden, strict=True)]
     )
     for name, guess in {"moment-tiny": filled, "linear interpolation": lines}.items():
-        print(
-            f"{name}: MSE {np.square(guess - values)[hidden].mean():.3f}, MAE {np.abs(guess - values)[hidden].mean():.3f}"
-        )
+        error = (guess - values)[hidden]
+        print(f"{name}: MSE {np.square(error).mean():.3f}, MAE {np.abs(error).mean():.3f}")
 
 
 def anomalies(data: Path) -> None:

@@ -69,7 +69,8 @@ def main() -> None:
         worst = max(ratios, key=lambda period: ratios[period])
         print(
             f"{'smooth' if smooth else 'rough'} patterns: mean {np.mean(list(ratios.values())):.3f}, worst "
-            f"{ratios[worst]:.3f} at period {worst}, {sum(ratio >= 1 for ratio in ratios.values())} of {len(ratios)} at 1 or more"
+            f"{ratios[worst]:.3f} at period {worst}, "
+            f"{sum(ratio >= 1 for ratio in ratios.values())} of {len(ratios)} at 1 or more"
         )
     for name, ratio in damage_ratios(forecaster, rng).items():
         print(f"{name}: {ratio:.3f}")

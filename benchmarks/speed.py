@@ -7,7 +7,6 @@ It needs the `benchmark` extra. Each rate is the best of several tries, and for 
 
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -81,18 +80,12 @@ def auto_ets(histories: list[np.ndarray]) -> float:
     return len(histories) / seconds(lambda: models.forecast(df=frame, h=18, level=[20, 40, 60, 80]), 1)
 
 
-def cold_start() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        script = "import sys, mixcast_cli\ntry: mixcast_cli.main()\nfinally: print(open('/proc/self/status').read())"
-        arguments = ["forecast", str(ROOT / "examples/co2.csv"), "--horizon", "48", "--output", f"{folder}/out.csv"]
-        for name, words in (("--help", ["--help"]), ("forecast", arguments)):
-            runs: list[str] = []
-            command = [sys.executable, "-c", script, *words]
-            took = seconds(
-                lambda: runs.append(subprocess.run(command, capture_output=True, text=True, check=True).stdout), 2
-            )
-            peak = int(runs[0].split("VmHWM:")[1].split()[0]) / 1024
-            print(f"mixcast {name}: {took:.2f} s from a cold start, peak memory {peak:.0f} MiB")
+def cold_start(*words: str) -> None:
+    script = "import mixcast_cli\ntry: mixcast_cli.main()\nfinally: print(open('/proc/self/status').read())"
+    command, runs = [sys.executable, "-c", script, *words], []
+    took = seconds(lambda: runs.append(subprocess.run(command, capture_output=True, text=True, check=True).stdout), 2)
+    peak = int(runs[0].split("VmHWM:")[1].split()[0]) / 1024
+    print(f"mixcast {words[0]}: {took:.2f} s from a cold start, peak memory {peak:.0f} MiB")
 
 
 def training_rate() -> float:
@@ -132,11 +125,10 @@ def main() -> None:
     with torch.no_grad():
         peak = 2 * 2048**3 / min(seconds(lambda: layer(square), 5), seconds(lambda: square @ square, 5))
     reached = counter.get_total_flops() / 64 * ours
-    print(
-        f"matrix products: {reached / 1e9:.0f} of this machine's {peak / 1e9:.0f} float32 GFLOP/s ({reached / peak:.0%})"
-    )
+    print(f"matrix products: {reached / 1e9:.0f} of {peak / 1e9:.0f} float32 GFLOP/s ({reached / peak:.0%})")
     print(f"training, without compilation: {training_rate():,.0f} tokens/s")
-    cold_start()
+    cold_start("--help")
+    cold_start("forecast", str(ROOT / "examples/co2.csv"), "--horizon", "48")
 
 
 if __name__ == "__main__":

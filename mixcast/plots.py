@@ -155,7 +155,8 @@ def plot_gate_scores(scores: pd.DataFrame, kept: pd.DataFrame, path: Path) -> No
         figure.colorbar(
             axis.imshow(scores.to_numpy(float), cmap="Blues", aspect="auto", vmin=0), label="mean |d loss / d gate|"
         )
-        axis.scatter(*np.nonzero(kept.to_numpy())[::-1], color=_RED, s=30)
+        layers, modules = np.nonzero(kept.to_numpy())
+        axis.scatter(modules, layers, color=_RED, s=30)
         axis.set_xticks(range(scores.shape[1]), scores.columns, rotation=60, ha="right")
         axis.set_yticks(range(len(scores)), scores.index)
         axis.set(title="Each gate's last score; dots mark the survivors", ylabel="layer")

@@ -39,9 +39,7 @@ def evaluate(
     forecaster = as_pipeline(model, device=device)
     if protocol == "open-suite":
         if data is None:
-            note(
-                "Without --data, the three tasks on ETT and exchange rates are left out, so this is not the whole suite."
-            )
+            note("Without --data, the three tasks on ETT and exchange rates are left out of the suite.")
         result = open_suite.score_tasks(
             forecaster, [*open_suite.competition_tasks(), *(open_suite.file_tasks(data) if data else ())]
         )

@@ -11,7 +11,10 @@ TOKEN = "hf_right"
 
 
 class Hub(ThreadingHTTPServer):
-    """`repos[name]` has `private`, `refs` (branch -> commit) and `commits` (commit -> files). It drops uploads to `*/flaky`."""
+    """`repos[name]` has `private`, `refs` (branch -> commit) and `commits` (commit -> files).
+
+    It drops uploads to `*/flaky`.
+    """
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), Handler)

@@ -19,7 +19,8 @@ def following(panel, steps, series=0):
     return list(panel.times(np.full(steps, series), panel.series.lengths[series] + np.arange(steps)))
 
 
-FREQUENCIES = ["s", "5min", "15min", "h", "6h", "D", "2D", "B", "W-WED", "2W-SUN", "MS", "ME", "2MS", "QS", "QE-NOV", "QS-FEB", "YS", "YE-JUN", "BME", "BMS", "SMS", "SME"]
+FREQUENCIES = ["s", "5min", "15min", "h", "6h", "D", "2D", "B", "W-WED", "2W-SUN", "SMS", "SME"]
+FREQUENCIES += ["MS", "ME", "2MS", "QS", "QE-NOV", "QS-FEB", "YS", "YE-JUN", "BME", "BMS"]
 
 
 @settings(max_examples=200)

@@ -56,7 +56,7 @@ def test_useless_covariates_cost_under_two_per_cent(forecaster):
 @pytest.mark.parametrize(
     "change, message",
     [
-        (lambda future: future.iloc[:-1], "missing the row for 2024-07-18 of series 1"),
+        (lambda future: future.iloc[:-1], "missing the row for 2024-07-18 of series '1'"),
         (
             lambda future: pd.concat([future, future.tail(1).assign(date=pd.Timestamp("2024-07-19"))]),
             "extra row 399, for 2024-07-19",

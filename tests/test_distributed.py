@@ -59,7 +59,8 @@ def test_training_tuning_a_kill_and_forecasting(tmp_path, forecaster):
         training={"max_steps": 6, "learning_rate": 1e-2},
     )
     train = "train recipe.yaml --output model --set model.num_experts=16"  # far more experts than tokens
-    finetune = "finetune data.parquet --horizon 4 --model model --output tuned --max-steps 20 --batch-size 4 --learning-rate 0.01"
+    finetune = "finetune data.parquet --horizon 4 --model model --output tuned"
+    finetune += " --max-steps 20 --batch-size 4 --learning-rate 0.01"
     forecast = "forecast data.parquet --horizon 4 --output parts"
 
     assert (

@@ -107,7 +107,8 @@ import sys, transformers
 assert "mixcast" not in sys.modules
 model = transformers.AutoModelForTimeSeriesPrediction.from_pretrained("me/model", trust_remote_code=True)
 model.save_pretrained("again")
-print(*transformers.pipeline("forecasting", model="me/model", trust_remote_code=True)({VALUES.tolist()}, prediction_length=8)["predictions"])
+forecaster = transformers.pipeline("forecasting", model="me/model", trust_remote_code=True)
+print(*forecaster({VALUES.tolist()}, prediction_length=8)["predictions"])
 """
     settings = {
         "HF_ENDPOINT": hub.url,

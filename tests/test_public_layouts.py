@@ -1,4 +1,4 @@
-"""Other people's checkpoints: Time-MoE and Timer against plain implementations, TimesFM and PatchTST against themselves."""
+"""Other people's checkpoints: Time-MoE and Timer against plain code, TimesFM and PatchTST against themselves."""
 
 import json
 

@@ -88,23 +88,23 @@ class GatedDSICConfig(LoraConfig):
             self.after_saving(Path(save_directory))
 
 
-def gated_modules(model: nn.Module) -> dict[str, GatedLinear]:
+def gated_modules(model: Any) -> dict[str, GatedLinear]:
     """Every gated module of a PEFT model, pruned or not, by its name in the base model."""
     return {name: module for name, module in model.get_base_model().named_modules() if isinstance(module, GatedLinear)}
 
 
-def live_modules(model: nn.Module) -> dict[str, GatedLinear]:
+def live_modules(model: Any) -> dict[str, GatedLinear]:
     return {name: module for name, module in gated_modules(model).items() if module.adapter_name in module.lora_A}
 
 
-def prune(model: nn.Module, names: Iterable[str]) -> None:
+def prune(model: Any, names: Iterable[str]) -> None:
     live = live_modules(model)
     for name in set(names) & live.keys():
         live.pop(name).prune()
     model.active_peft_config.target_modules = set(live)
 
 
-def gate_scores(model: nn.Module, batches: Sequence[Any], masks: Tensor, loss_of: Callable[[Any], Tensor]) -> Tensor:
+def gate_scores(model: Any, batches: Sequence[Any], masks: Tensor, loss_of: Callable[[Any], Tensor]) -> Tensor:
     """The mean over trials of |d loss / d gate| for each live module, counting 0 where a trial closes its gate.
 
     Trial `m` runs `batches[m]` with the gates `masks[m]`, without dropout and without touching any parameter.

@@ -33,7 +33,7 @@ class MoFETimeConfig(MixcastConfig):
     context_length: int = 4096
     prediction_length: int = 64
     hidden_size: int = 384
-    intermediate_size: int | None = None  # four times hidden_size
+    intermediate_size: int = 0  # 0 for four times hidden_size
     num_hidden_layers: int = 12
     num_attention_heads: int = 12
     num_key_value_heads: int | None = None  # as many as attention heads

@@ -21,7 +21,7 @@ class TimeExpertConfig(MixcastConfig):
     patch_length: int = 16
     patch_stride: int = 8
     hidden_size: int = 64
-    intermediate_size: int | None = None  # four times hidden_size
+    intermediate_size: int = 0  # 0 for four times hidden_size
     num_hidden_layers: int = 2
     num_attention_heads: int = 4
     top_k: int = 8

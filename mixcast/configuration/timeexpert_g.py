@@ -36,7 +36,7 @@ class TimeExpertGConfig(MixcastConfig):
     prediction_length: int = 96
     patch_length: int = 96
     hidden_size: int = 256
-    intermediate_size: int | None = None  # twice hidden_size
+    intermediate_size: int = 0  # 0 for twice hidden_size
     num_hidden_layers: int = 4
     num_attention_heads: int = 8
     hidden_act: str = "gelu"

@@ -16,7 +16,7 @@ def _numbers(values: Any, label: str) -> np.ndarray:
     if hasattr(values, "detach"):  # a tensor
         values = values.detach().cpu().double().numpy()
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(np.float64).filled(np.nan)
+        values = np.ma.filled(values.astype(np.float64), np.nan)
     try:
         array = np.asarray(values)
     except ValueError as error:

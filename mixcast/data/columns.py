@@ -126,7 +126,8 @@ def find_time(frame: pd.DataFrame, taken: Sequence[Hashable]) -> tuple[Hashable,
     if chosen := [name for name in named if name in dated] or dated or named:
         parts = {"date": chosen[0]}
         if not any(":" in cell and not cell.endswith("00:00:00") for cell in _sample(frame[chosen[0]])):
-            parts |= {"clock": name for name in list(free.values())[::-1] if _mostly(looks_like_clock, frame[name])}
+            if clocks := [name for name in free.values() if _mostly(looks_like_clock, frame[name])]:
+                parts["clock"] = clocks[0]
             if "hour" in free and "clock" not in parts and frame[chosen[0]].duplicated().any():
                 parts |= {part: free[part] for part in ("hour", "minute") if part in free}
         return chosen[0], _joined(frame, parts) if len(parts) > 1 else frame[chosen[0]], list(parts.values())

@@ -143,10 +143,8 @@ def _read_even(data: bytes, delimiter: str, first_row: int, notes: list[str]) ->
         )
     except pa.ArrowInvalid:
         return None
-    if (
-        table.num_rows < data.count(b"\n") - start
-        or (b'"' in data
-        and re.search(re.escape(delimiter).encode() + rb' +"', data[: 2**16]))
+    if table.num_rows < data.count(b"\n") - start or (
+        b'"' in data and re.search(re.escape(delimiter).encode() + rb' +"', data[: 2**16])
     ):
         return None  # quotes that span lines or follow a space
     frame = table.to_pandas(types_mapper={pa.large_string(): pd.StringDtype("pyarrow")}.get)

@@ -17,7 +17,7 @@ from .calendar import parse_freq
 from .cells import NumberColumn, as_text, read_numbers
 from .dates import Reading, read_times
 from .files import read_table
-from .future import align_covariates
+from .future import align_covariates, shared_columns
 from .grid import AGGREGATES, Rows, fill_grid, place_rows
 from .panel import Panel
 from .ragged import Ragged
@@ -145,6 +145,26 @@ def _row_order(frame: pd.DataFrame, group: np.ndarray, from_file: bool) -> tuple
     return position, [Reading(pd.Index(np.arange(position.max() + 1)))]
 
 
+def _read_targets(
+    frame: pd.DataFrame, named: list[Hashable], taken: list[Hashable], decimal: str | None, notes: list[str]
+) -> tuple[list[Hashable], np.ndarray]:
+    """(the target columns, their values as (columns, rows))."""
+    delimiter = frame.attrs.get("delimiter")
+    plain_points = decimal == "." or (decimal is None and delimiter != ";")
+    columns = [NumberColumn(name, frame[name], plain_points) for name in named]
+    columns = columns or find.find_targets(frame, taken, plain_points, notes)
+    return [column.name for column in columns], np.stack(read_numbers(columns, decimal, delimiter, notes))
+
+
+def _by_item(grid: np.ndarray, offsets: np.ndarray) -> Ragged:
+    """(targets, grid points of all items) as series, each item's targets together."""
+    series = Ragged(grid.reshape(-1), np.concatenate([[0], np.cumsum(np.tile(np.diff(offsets), len(grid)))]))
+    if len(grid) == 1 or len(offsets) == 2:
+        return series
+    order = np.arange(len(series)).reshape(len(grid), -1).T.ravel()
+    return series.slices(order, 0 * order, series.lengths[order])
+
+
 def to_panel(data: Any, layout: Layout, future: Any = None, horizon: int = 0) -> Panel:
     """The series of a table. With `future`, the columns that both tables have are covariates."""
     if isinstance(data, Panel):
@@ -173,58 +193,25 @@ def to_panel(data: Any, layout: Layout, future: Any = None, horizon: int = 0) ->
         notes.append("no time column, so rows are taken in order" if timing is None else "rows are taken in order")
 
     ahead = None if future is None else as_table(future, dataclasses.replace(layout, sheet=None, target=None), [])
-    taken = [*taken, *ids]
-    known = (
-        {}
-        if ahead is None
-        else {find.plain(name): name for name in ahead.columns if (as_text(ahead[name]).to_pandas() != "").any()}
-    )
-    covariates = {
-        name: known[find.plain(name)]
-        for name in frame.columns
-        if find.plain(name) in known
-        and name not in (*taken, *named)
-        and not find.is_unnamed(name)
-        and (named or find.plain(name) not in find.TARGET_NAMES)
-    }
-    delimiter = frame.attrs.get("delimiter")
-    plain_points = layout.decimal == "." or (layout.decimal is None and delimiter != ";")
-    targets = [NumberColumn(name, frame[name], plain_points) for name in named]
-    targets = targets or find.find_targets(frame, [*taken, *covariates], plain_points, notes)
-    values = np.stack(read_numbers(targets, layout.decimal, delimiter, notes))
-    if (infinite := np.isinf(values)).any():
-        column, row = divmod(int(infinite.argmax()), len(frame))
-        where = f" of series {' / '.join(map(str, items.iloc[group[row]]))!r}" if ids else ""
-        raise InputError(
-            f"Column {targets[column].name!r}{where}, row {frame.index[row]}: infinity. Give a number, or leave the cell empty."
-        )
+    covariates = {} if ahead is None else shared_columns(frame, ahead, [*taken, *ids, *named], bool(named))
+    targets, values = _read_targets(frame, named, [*taken, *ids, *covariates], layout.decimal, notes)
 
     def describe(item: int) -> str:
         return f"series {' / '.join(map(str, items.iloc[item]))!r}" if ids else "the series"
 
+    if (infinite := np.isinf(values)).any():
+        column, row = divmod(int(infinite.argmax()), len(frame))
+        where = f"Column {targets[column]!r} of {describe(group[row])}, row {frame.index[row]}"
+        raise InputError(f"{where}: infinity. Give a number, or leave the cell empty.")
     rows = Rows(group, time, frame.index, describe)
     placement = place_rows(rows, readings, None if by_rows else layout.freq, layout.aggregate, layout.dayfirst)
     if placement.reading.note or len(readings) > 1:
         order = "/".join({"d": "day", "m": "month", "y": "year"}[part] for part in placement.reading.order)
         notes.append(placement.reading.note or f"read the dates as {order}")
-    grid = fill_grid(placement, rows, values, layout.aggregate, notes)
-    sizes = np.diff(placement.offsets)
-    series = Ragged(grid.reshape(-1), np.concatenate([[0], np.cumsum(np.tile(sizes, len(grid)))]))
-    if len(grid) > 1 and len(sizes) > 1:  # from target by target to item by item
-        order_by_item = np.arange(len(series)).reshape(len(grid), -1).T.ravel()
-        series = series.slices(order_by_item, 0 * order_by_item, series.lengths[order_by_item])
+    series = _by_item(fill_grid(placement, rows, values, layout.aggregate, notes), placement.offsets)
     unit = getattr(getattr(time_cells, "array", None), "unit", None)
     time_name = "timestamp" if find.is_unnamed(time_name) else time_name
-    panel = Panel(
-        series,
-        items,
-        [column.name for column in targets],
-        time_name,
-        placement.calendar,
-        placement.first,
-        notes,
-        time_unit=unit,
-    )
+    panel = Panel(series, items, targets, time_name, placement.calendar, placement.first, notes, time_unit=unit)
     check_values(series, panel.label)
     if ahead is None:
         return panel

@@ -17,6 +17,17 @@ _FUTURE = "The future table (`future_df`, --future)"
 _TRUTH = {"true": "1", "yes": "1", "1.0": "1", "false": "0", "no": "0", "0.0": "0"}
 
 
+def shared_columns(
+    frame: pd.DataFrame, ahead: pd.DataFrame, taken: list[Hashable], target_is_named: bool
+) -> dict[Hashable, Hashable]:
+    """The covariates: each column of the history that the future table fills too, mapped to its name there."""
+    filled = {find.plain(name): name for name in ahead.columns if (as_text(ahead[name]).to_pandas() != "").any()}
+    if not target_is_named:
+        filled = {key: name for key, name in filled.items() if key not in find.TARGET_NAMES}
+    free = [name for name in frame.columns if name not in taken and not find.is_unnamed(name)]
+    return {name: filled[find.plain(name)] for name in free if find.plain(name) in filled}
+
+
 def _items(panel: Panel, ahead: pd.DataFrame) -> np.ndarray:
     """The item that each future row belongs to. Ids are compared as text."""
     if not len(panel.items.columns) or (len(panel.items) == 1 and not set(panel.items.columns) & set(ahead.columns)):
@@ -76,12 +87,14 @@ def _slots(panel: Panel, ahead: pd.DataFrame, horizon: int, by_rows: bool) -> np
     if not (filled := np.bincount(slots[slots >= 0], minlength=len(expected)) > 0).all():
         slot = int(filled.argmin())
         raise InputError(
-            f"{_FUTURE} is missing the row for {show(expected[slot])} of {panel.label(series[slot // horizon]).replace('S', 's', 1)}."
+            f"{_FUTURE} is missing the row for {show(expected[slot])} of "
+            f"series {panel.name(series[slot // horizon])!r}."
         )
     if (extra := (slots < 0) | pd.Index(slots).duplicated()).any():
         row = int(extra.argmax())
         raise InputError(
-            f"{_FUTURE} has an extra row {ahead.index[row]}, for {show(times[row])}. It must hold each series' next {horizon} time(s), once each."
+            f"{_FUTURE} has an extra row {ahead.index[row]}, for {show(times[row])}. "
+            f"It must hold each series' next {horizon} time(s), once each."
         )
     return slots
 

@@ -131,7 +131,7 @@ def unpivot(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         labels = pd.DataFrame({"item_id": frame.index}, frame.index)
     if labels.duplicated().any():
         raise InputError(
-            f"Row {labels.index[labels.duplicated().argmax()]} repeats the name of an earlier series. Give each row its own."
+            f"Row {labels.index[labels.duplicated().argmax()]} repeats an earlier series' name. Give each its own."
         )
     long = labels.iloc[np.repeat(np.arange(len(frame)), len(periods))].rename(
         columns=lambda name: name if str(name).strip() else "item_id"

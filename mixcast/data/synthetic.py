@@ -161,7 +161,7 @@ def synthetic_series(rng: Generator, count: int, length: int) -> np.ndarray:
 
 
 def damage(rng: Generator, values: np.ndarray, chance: float) -> np.ndarray:
-    """A copy in which each of four faults strikes a series by `chance`: dropped points, a gap, outliers, false zeros."""
+    """A copy in which each fault strikes a series by `chance`: dropped points, a gap, outliers, false zeros."""
     count, length = values.shape
     time, missing = np.arange(length), np.isnan(values)
 

@@ -110,9 +110,10 @@ def backtest_panel(
         observed[series.offsets[:-1, None] + origins.clip(0)] - observed[series.offsets[:-1, None]] >= SHORTEST_HISTORY
     )
     if not usable.all(1).any():
+        needed, longest = horizon + step * (windows - 1) + SHORTEST_HISTORY, int(series.lengths.argmax())
         raise InputError(
-            f"{windows} window(s) of {horizon} steps need {horizon + step * (windows - 1) + SHORTEST_HISTORY} points, and the "
-            f"longest series, {panel.name(series.lengths.argmax())!r}, has {series.lengths.max()}. Use fewer windows or a shorter horizon."
+            f"{windows} window(s) of {horizon} steps need {needed} points, and the longest series, "
+            f"{panel.name(longest)!r}, has {series.lengths[longest]}. Use fewer windows or a shorter horizon."
         )
     if not usable.all():
         short = np.flatnonzero(~usable.all(1))
@@ -158,8 +159,8 @@ def backtest_panel(
     overall = pd.DataFrame(
         {name: _scores(target, values, scale, by_series=False) for name, values in quantiles.items()}
     )
-    tables = (pd.concat(parts, ignore_index=True) for parts in (per_series, forecasts))
-    return BacktestResult(overall.T.astype(float).rename_axis("model"), *tables, horizon, windows, season)
+    scored, listed = (pd.concat(parts, ignore_index=True) for parts in (per_series, forecasts))
+    return BacktestResult(overall.T.astype(float).rename_axis("model"), scored, listed, horizon, windows, season)
 
 
 def backtest(

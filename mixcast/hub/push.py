@@ -71,7 +71,7 @@ def push_saved(
     tags: list[str] | None = None,
     **save_options: Any,
 ) -> str:
-    """Upload what `save` writes, and return the commit's URL. Results recorded in `origin` go along if they still hold."""
+    """Upload what `save` writes, and return the commit's URL. Results in `origin` go along if they still hold."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         save(folder, **save_options)
@@ -105,7 +105,8 @@ def push_saved(
         except Exception as error:  # the client raises its HTTP library's errors, and RuntimeError for a failed upload
             if isinstance(error, HfHubHTTPError) and error.response.status_code in (401, 403):
                 raise InputError(
-                    f"The Hub refused the token for {repo_id}. Run `hf auth login`, or set HF_TOKEN, with a token that may write there."
+                    f"The Hub refused the token for {repo_id}. "
+                    "Run `hf auth login`, or set HF_TOKEN, with a token that may write there."
                 ) from error
             raise InputError(
                 f"The upload to {repo_id} did not finish: {error} Nothing is half written, so push again."

@@ -83,6 +83,7 @@ class Expert(nn.Module):
         if self.backbone is not None:
             return self.align(self.backbone(inputs_embeds=hidden).last_hidden_state.flatten(1))
         hidden, scores = self.dropout(hidden + self.positions.weight), 0.0
+        layer: Any
         for layer in self.layers:
             attended, scores = layer.self_attn(hidden, scores)
             hidden = layer(hidden, attended)
@@ -106,7 +107,7 @@ class AdaMixTModel(AdaMixTPreTrainedModel):
 
     def __init__(self, config: AdaMixTConfig) -> None:
         super().__init__(config := copy.deepcopy(config))  # the caller's config must still name its checkpoints
-        self.experts = nn.ModuleList(Expert(config, expert) for expert in config.experts)
+        self.experts = nn.ModuleList(Expert(config, expert) for expert in config.experts or ())
         self.gate = None
         if config.gate == "adaptive" and len(self.experts) > 1:
             self.gate = nn.Sequential(

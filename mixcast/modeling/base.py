@@ -127,7 +127,7 @@ class MixcastPreTrainedModel(PreTrainedModel):
             self.push_to_hub(hub.pop("repo_id", os.path.basename(save_directory)), **hub)
 
     def push_to_hub(self, repo_id: str, **kwargs: Any) -> str:
-        """Upload the weights, the config and a generated card in one commit. A new repository is private unless asked."""
+        """Upload the weights, the config and a generated card. A new repository is private unless asked."""
         from ..hub.push import push_saved
 
         return push_saved(self.save_pretrained, repo_id, origin=self.name_or_path, **kwargs)

@@ -130,7 +130,7 @@ class MoFETimeModel(MoFETimePreTrainedModel):
     def encode(
         self, values: Tensor, present: Tensor, cache: GenerationCache | None = None
     ) -> tuple[Tensor, list[Tensor]]:
-        """(states (series, time, width), each layer's router probabilities) of normalised values that follow `cache`."""
+        """(states (series, time, width), each layer's router probabilities) of normalised values after `cache`."""
         if self.config.revin:
             values = values * self.revin_weight + self.revin_bias
         hidden = self.embed_layer(values.to(self.dtype), present, cache).to(self.dtype)
@@ -188,9 +188,13 @@ class MoFETimeForPrediction(MoFETimePreTrainedModel, ForecastingModel):
         self.quantile_loss = RelativeQuantileLoss(levels) if levels else None
         self.post_init()
 
+    @property
+    def _horizon_heads(self) -> list[Any]:  # PEFT may have wrapped them
+        return list(self.lm_heads)
+
     def _head_for(self, steps: int) -> HorizonHead:
         """The longest head that fits, or else the shortest."""
-        return max(self.lm_heads, key=lambda head: head.steps if head.steps <= steps else -head.steps)
+        return max(self._horizon_heads, key=lambda head: head.steps if head.steps <= steps else -head.steps)
 
     def _read(self, head: HorizonHead, hidden: Tensor, latest: Tensor) -> Tensor:
         """States (..., width) and the normalised values at them (...) -> (..., steps, levels), normalised."""
@@ -250,7 +254,7 @@ class MoFETimeForPrediction(MoFETimePreTrainedModel, ForecastingModel):
         hidden, routes = self.model.encode(values, present)
         unit = context.diff().abs().nanmean(1, keepdim=True).nan_to_num(1.0).clamp(min=1e-3).sqrt()[..., None]
         losses, forecasts = [], {}
-        for head in self.lm_heads:
+        for head in self._horizon_heads:
             quantiles = self._read(head, hidden[:, start:], values[:, start:])  # (series, origins, steps, levels)
             forecasts[head.steps] = quantiles[:, 0]
             steps = min(head.steps, future.shape[1])

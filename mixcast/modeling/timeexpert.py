@@ -18,7 +18,7 @@ from .layers.tmoe import TMOEAttention, mix_experts
 
 
 class ReleasedAttention(nn.Module):
-    """TMOE as in the authors' code, where scores are scaled by the whole width and the global expert is a plain mean."""
+    """TMOE as in the authors' code: scores are scaled by the whole width, and the global expert is a plain mean."""
 
     def __init__(self, config: TimeExpertConfig) -> None:
         super().__init__()

@@ -99,7 +99,8 @@ class AnomalyDetectionPipeline(SeriesPipeline):
         base = self.model.get_base_model() if hasattr(self.model, "get_base_model") else self.model
         if not isinstance(base, MomentForReconstruction):
             raise InputError(
-                f"Anomaly detection needs a MomentForReconstruction, such as moment-tiny; found a {type(base).__name__}."
+                f"Anomaly detection needs a MomentForReconstruction, such as moment-tiny; "
+                f"found a {type(base).__name__}."
             )
 
     def preprocess(
@@ -110,7 +111,7 @@ class AnomalyDetectionPipeline(SeriesPipeline):
         panel, kind = any_panel(inputs, Layout.of(**layout))
         if (short := panel.series.lengths < SHORTEST).any():
             raise InputError(
-                f"{panel.label(short.argmax())} is too short to tell what is usual. Give at least {SHORTEST} points."
+                f"{panel.label(int(short.argmax()))} is too short to judge. Give at least {SHORTEST} points."
             )
         return AnomalyJob(panel, kind, threshold, limits.whole_number("batch_size", batch_size))
 

@@ -62,7 +62,7 @@ def standardise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]
 def _observed_lengths(series: Ragged) -> np.ndarray:
     """Each series' length up to its last observed value."""
     lengths = series.lengths
-    for index in np.flatnonzero(np.isnan(series.values[series.offsets[1:] - 1])):
+    for index in np.flatnonzero(np.isnan(series.values[series.offsets[1:] - 1])).tolist():
         lengths[index] -= np.isnan(series[index][::-1]).argmin()
     return lengths
 

@@ -73,6 +73,7 @@ def as_forecaster(model: Any) -> Forecaster:
             )
         points = 2048 * getattr(config, "patch_stride", getattr(config, "patch_length", 2))
         return Forecaster(model.forecast, config.context_length, config.quantile_levels, model.device, points)
+    levels: list[float] | None
     if kind in ("TimesFmModelForPrediction", "TimesFm2_5ModelForPrediction"):
         predict, levels = _timesfm(model), list(config.quantiles)
     elif kind == "PatchTSTForPrediction":

@@ -133,7 +133,7 @@ def _claim(folder: Path, recipe: Recipe, is_main: bool) -> None:
 
 
 def train(recipe: Recipe, output_dir: str | Path) -> dict[str, Any]:
-    """Train to the end, resuming from `output_dir` if a run was stopped there. Saves the model and returns a summary."""
+    """Train, resuming a run that was stopped in `output_dir`; save the model there and return a summary."""
     datasets.disable_progress_bars()
     folder = Path(output_dir)
     args = _arguments(recipe, folder / "checkpoints")

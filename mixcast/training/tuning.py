@@ -64,7 +64,7 @@ def adapt(model: Any, tuning: Tuning) -> Any:
         if isinstance(module, nn.BatchNorm1d):  # its statistics belong to the base, which an adapter cannot change
             module.register_forward_pre_hook(_use_stored_statistics)
     heads, targets = _heads_and_targets(model)
-    shared = {"target_modules": targets, "modules_to_save": heads, "lora_alpha": tuning.rank}
+    shared: dict[str, Any] = {"target_modules": targets, "modules_to_save": heads, "lora_alpha": tuning.rank}
     if tuning.method == "trace":
         config = GatedDSICConfig(r=tuning.rank, prune_ratio=tuning.prune_ratio, importance=tuning.importance, **shared)
     elif tuning.method == "adalora":

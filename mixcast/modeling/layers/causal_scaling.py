@@ -17,7 +17,7 @@ def causal_feature_count(patch_length: int) -> int:
 
 
 def causal_features(series: Tensor, patch_length: int) -> tuple[Tensor, Tensor, Tensor]:
-    """(series, time) with NaN for missing -> float32 (series, tokens, features), float64 loc and scale (series, tokens).
+    """(series, time), NaN where missing -> (series, tokens, features), and float64 loc and scale (series, tokens).
 
     A token holds its scaled values, their steps in units of the mean step so far, which points are observed, which
     repeat the one before, and how the statistics have moved since the previous token.

@@ -6,7 +6,7 @@ from ...errors import InputError
 
 
 class FlattenHead(nn.Module):
-    """(series, tokens, width) -> (series, horizon), after shrinking the input `reduction` times in the way `kind` names.
+    """(series, tokens, width) -> (series, horizon), after `kind` has shrunk the input `reduction` times.
 
     - "proj_down": a linear layer narrows each token.
     - "less_feature": each token keeps its first features.

@@ -22,7 +22,7 @@ class FrequencyTimeCell(nn.Module):
 
 
 class SparseExperts(nn.Module):
-    """Each token visits its top-k experts, weighted by router probabilities that are not renormalised, and a shared one."""
+    """Each token visits a shared expert and its top k, whose router probabilities are not renormalised."""
 
     def __init__(self, width: int, count: int, top_k: int, routed: Callable[[], nn.Module], shared: nn.Module) -> None:
         super().__init__()

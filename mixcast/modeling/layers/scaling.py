@@ -38,7 +38,7 @@ def instance_norm(series: Tensor, eps: float = 1e-5) -> tuple[Tensor, Tensor, Te
 
 
 def fill_missing(series: Tensor) -> tuple[Tensor, Tensor]:
-    """(the series with each missing point given the last observed value, or the first; which points are not padding)."""
+    """(the series with gaps given the last observed value, or the first; which points are not padding)."""
     seen = ~series.isnan()
     if seen.all():
         return series, seen

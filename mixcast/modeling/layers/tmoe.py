@@ -3,8 +3,6 @@
 Equation numbers are those of the TimeExpert paper.
 """
 
-from typing import Literal
-
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -12,8 +10,6 @@ from transformers.models.llama.modeling_llama import rotate_half
 
 from .linear import Linear
 
-Selection = Literal["top_k", "full", "random"]
-Pooling = Literal["softmax", "mean"]
 EVERY = slice(None)
 LAST = slice(-1, None)
 
@@ -30,7 +26,7 @@ kth_largest.register_fake(lambda scores, k: scores.new_empty(*scores.shape[:-1],
 
 
 def mix_experts(
-    scores: Tensor, values: Tensor, top_k: int, selection: Selection, shared: tuple[Tensor, Tensor] | None
+    scores: Tensor, values: Tensor, top_k: int, selection: str, shared: tuple[Tensor, Tensor] | None
 ) -> Tensor:
     """Equation 4: one softmax over the selected local experts and the global one, then the weighted sum of values.
 
@@ -48,7 +44,7 @@ def mix_experts(
     return weights[..., :-1] @ values + weights[..., -1:] * shared[1]
 
 
-def pool_tokens(hidden: Tensor, present: Tensor | None, pooling: Pooling, running: bool) -> Tensor:
+def pool_tokens(hidden: Tensor, present: Tensor | None, pooling: str, running: bool) -> Tensor:
     """Equation 3's summary of (batch, tokens, width): of all tokens, (batch, 1, width), or of each prefix."""
     hidden = hidden.to(torch.promote_types(hidden.dtype, torch.float32))
     keep = torch.ones_like(hidden[..., :1]) if present is None else present[..., None].to(hidden.dtype)
@@ -72,7 +68,7 @@ class TMOEAttention(nn.Module):
     Args:
         top_k: The local experts that each query keeps.
         max_distance: The size of the table of psi(distance) = exp(theta[head, distance]); 0 for no psi.
-        pooling: How the global expert summarises the tokens; None for no global expert.
+        pooling: How the global expert summarises the tokens, "softmax" or "mean"; None for no global expert.
         selection: "full" keeps every key and "random" any k of them: the paper's ablations.
     """
 
@@ -83,9 +79,9 @@ class TMOEAttention(nn.Module):
         top_k: int,
         *,
         max_distance: int,
-        pooling: Pooling | None = "softmax",
+        pooling: str | None = "softmax",
         causal: bool = False,
-        selection: Selection = "top_k",
+        selection: str = "top_k",
         qkv_bias: bool = True,
         output_bias: bool = True,
     ) -> None:
