@@ -1,6 +1,8 @@
 """The `mixcast` command. Its modules import `mixcast` inside functions, so that `--help` does not wait for torch."""
 
+import io
 import os
+import sys
 
 import typer
 
@@ -29,6 +31,8 @@ for _command in (
 def main(args: list[str] | None = None) -> None:
     """Run a command. Bad input exits 2 with one message and no traceback."""
     os.environ.setdefault("HF_HUB_DISABLE_PROGRESS_BARS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a name that the terminal cannot show is no reason to fail
     try:
         app(args=args, prog_name="mixcast")
     except (ValueError, OSError) as error:

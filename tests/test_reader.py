@@ -197,6 +197,7 @@ def test_a_long_file_takes_the_fast_path_with_the_same_rules(read):
 
 def test_a_single_column_keeps_its_gaps(read):
     np.testing.assert_array_equal(read("sales\n1,5\n\n2,25\n3\n\n").series.values, [1.5, np.nan, 2.25, 3])
+    assert read("y\n\uff11\uff0e\uff15\n2\n").series.values.tolist() == [1.5, 2]
     assert read("4\n5\n6\n").series.values.tolist() == [4, 5, 6]
 
 
@@ -216,6 +217,7 @@ CLEAN = table(DAYS.date)
         ("date,note\n2024-01-01,x\n2024-01-02,y\n", "no numeric column"),
         ("date,sales\n", "no rows"),
         ("", "empty"),
+        (("shop,y\n" + "Zürich,1\n" * 9).encode() + b"\xff,2", "stray byte in line 11"),
         ('{"y": 1}\n{"y": \n', "line 2 is not valid JSON"),
         (gzip.compress(CLEAN.encode())[:-20], "cut short"),
         (b"PAR1 and no more", "damaged"),

@@ -42,7 +42,8 @@ def is_missing(text: pa.Array) -> np.ndarray:
 
 
 def _bare(text: pa.Array) -> pa.Array:
-    """Without currency and percent signs, spaces between thousands, and accountants' ways to write a minus."""
+    """In ASCII digits, without currency and percent signs, spaces between thousands, and accountants' minuses."""
+    text = pc.if_else(pc.match_substring_regex(text, "[\uff10-\uff19]"), pc.utf8_normalize(text, "NFKC"), text)
     for pattern, replacement in (
         (r"^(?:'|=\")|\"$", ""),
         (_UNITS, ""),

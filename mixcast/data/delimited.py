@@ -35,9 +35,13 @@ def to_utf8(data: bytes, notes: list[str]) -> bytes:
     if encoding is None and not data.isascii():
         try:
             data.decode()
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            mostly = data.decode(errors="replace")
+            if 5 * mostly.count("\ufffd") < len(re.findall("[^\x00-\x7f]", mostly)):
+                line = data.count(b"\n", 0, error.start) + 1
+                raise InputError(f"it is UTF-8 but for a stray byte in line {line}. Retype that line") from error
             encoding = _legacy_encoding(data)
-            notes.append(f"read the text as {encoding}")
+            notes.append(f"guessed the encoding {encoding} (if names look wrong, save the file as UTF-8)")
     try:
         data = data.decode(encoding).encode() if encoding else data
     except UnicodeError as error:
