@@ -24,6 +24,13 @@ def _staging(target: Path) -> Iterator[Path]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
+def check_holds_no_model(folder: Path) -> None:
+    """Refuse a folder in which saving a model would replace something."""
+    names = ("config.json", "model.safetensors", "adapter_config.json", "adapter", "README.md", "results.json")
+    if found := [folder] if folder.is_file() else [folder / name for name in names if (folder / name).exists()]:
+        raise InputError(f"{found[0]} exists, and is never overwritten. Choose a new output folder.")
+
+
 @contextmanager
 def atomic_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a path of the same name to write to. It replaces `path` if the block ends without an error."""

@@ -111,9 +111,16 @@ def _joined(frame: pd.DataFrame, parts: dict[str, Hashable]) -> pd.Series:
     )
 
 
+def _searched(frame: pd.DataFrame, taken: Sequence[Hashable]) -> dict[str, Hashable]:
+    """The columns that may be a time or an id, by plain name. Amid a very wide table, only telling names are."""
+    known, last = {*TIME_NAMES, *ID_NAMES}, len(frame.columns) - 10
+    names = [name for at, name in enumerate(frame.columns) if not 50 <= at < last or plain(name) in known]
+    return {plain(name): name for name in names if name not in taken}
+
+
 def find_time(frame: pd.DataFrame, taken: Sequence[Hashable]) -> tuple[Hashable, pd.Series, list[Hashable]] | None:
     """(the time column's name, its cells, the columns that it is made of), or None for a table without one."""
-    free = {plain(name): name for name in frame.columns if name not in taken}
+    free = _searched(frame, taken)
     dated = [name for name in free.values() if holds_dates(frame[name])]
     named = [free[name] for name in TIME_NAMES if name in free]
     if len(dated) > 1 and not set(named) & set(dated):
@@ -168,7 +175,7 @@ def combine(codes: Sequence[np.ndarray]) -> np.ndarray:
 
 def find_ids(frame: pd.DataFrame, time: np.ndarray | None, taken: Sequence[Hashable]) -> list[Hashable]:
     """The columns that tell series apart: those named so, and the fewest others that stop times from repeating."""
-    free = {plain(name): name for name in frame.columns if name not in taken and not is_unnamed(name)}
+    free = {key: name for key, name in _searched(frame, taken).items() if not is_unnamed(name)}
     codes: dict[Hashable, np.ndarray] = {}
 
     def coded(name: Hashable) -> np.ndarray:
@@ -199,12 +206,9 @@ def find_ids(frame: pd.DataFrame, time: np.ndarray | None, taken: Sequence[Hasha
             return ids
         for name in others:  # one series with a label, or several that follow one another
             if is_text(name) and is_key(name) and not is_missing(as_text(frame[name].iloc[:2000])).any():
-                in_blocks = (np.diff(coded(name)) >= 0).all() and (time is None or left or not coded(name).any())
-                if (
-                    in_blocks
-                    and not set(_sample(frame[name].str.lower() if frame[name].dtype == object else frame[name]))
-                    & MONTHS.keys()
-                ) or (_ID_LIKE.search(plain(name)) and (time is None or left)):
+                tells_apart = time is None or left > 0  # else it is a covariate, unless it is constant
+                in_blocks = (np.diff(coded(name)) >= 0).all() and _sample(frame[name])[0].lower() not in MONTHS
+                if not coded(name).any() or (tells_apart and (in_blocks or _ID_LIKE.search(plain(name)))):
                     return [name]
         return []
     likely = [name for name in others if is_text(name) or _ID_LIKE.search(plain(name))]
@@ -236,9 +240,8 @@ def find_targets(
             continue
         column = NumberColumn(name, cells, plain_points)
         if not named and len(free) > 1:
-            is_blank = (
-                not pd.api.types.is_numeric_dtype(cells) and not _sample(cells) and is_missing(as_text(cells)).all()
-            )
+            has_none = np.isnan(column.plain).all() if column.plain is not None else column.missing.all()
+            is_blank = has_none and not pd.api.types.is_numeric_dtype(cells)
             counts = is_unnamed(name) or plain(name) in ("id", "index", "row", "no", "#")
             if is_blank or (counts and column.plain is not None and (np.diff(np.sort(column.plain)) == 1).all()):
                 continue

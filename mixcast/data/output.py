@@ -44,12 +44,12 @@ def with_text_times(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def write_csv(frame: pd.DataFrame, stream: IO[bytes], delimiter: str = ",", defuse: bool = True) -> None:
-    """With `defuse`, text that a spreadsheet would run as a formula gets a leading apostrophe."""
+def write_csv(frame: pd.DataFrame, stream: IO[bytes], delimiter: str = ",") -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def text(cells: pa.Array) -> pa.Array:
         cells = cells.cast(pa.string())
-        return pc.replace_substring_regex(cells, f"({_FORMULA})", r"'\1", max_replacements=1) if defuse else cells
+        return pc.replace_substring_regex(cells, f"({_FORMULA})", r"'\1", max_replacements=1)
 
     columns, needs_quotes = [], False
     for _, column in with_text_times(frame).items():

@@ -16,7 +16,7 @@ import torch
 from accelerate import PartialState
 from transformers import Pipeline, set_seed
 
-from .._atomic import atomic_folder
+from .._atomic import atomic_folder, check_holds_no_model
 from ..adapters.saved import describe_base, weights_hash
 from ..checkpoints import portable_name
 from ..configuration.moment import MomentConfig
@@ -95,13 +95,6 @@ def _split(series: Ragged, context: int, horizon: int) -> tuple[Windows, Windows
     return split_windows(series, ends, context, horizon)
 
 
-def _check_folder(folder: Path) -> None:
-    if folder.is_file() or any((folder / name).exists() for name in ("config.json", "adapter_config.json")):
-        raise InputError(
-            f"{folder} already holds a model or is a file, and is never overwritten. Choose a new output folder."
-        )
-
-
 def _save(adapted: Any, folder: Path | None, results: dict[str, Any], write_base: Callable[[Path], None] | None) -> Any:
     """The merged model, saved whole with the adapter beside it."""
     with atomic_folder(folder) if folder else contextlib.nullcontext() as draft:
@@ -160,7 +153,7 @@ def finetune(
     state = PartialState(cpu=not torch.accelerator.is_available())
     folder = None if output_dir is None else Path(output_dir)
     if folder:
-        _check_folder(folder)
+        check_holds_no_model(folder)
     panel, _ = any_panel(data, Layout.of(**layout))
     log_notes(panel, data)
     set_seed(seed)

@@ -18,7 +18,7 @@ from transformers import (
     set_seed,
 )
 
-from .._atomic import atomic_file, atomic_folder
+from .._atomic import atomic_file, atomic_folder, check_holds_no_model
 from ..checkpoints import portable_name, resolve
 from ..configuration.base import MixcastConfig
 from ..data.arrays import concatenate
@@ -125,9 +125,9 @@ def _claim(folder: Path, recipe: Recipe, is_main: bool) -> None:
     if record.exists():
         if record.read_text(encoding="utf-8") != text:
             raise InputError(f"{folder} holds a run of another recipe (see {record}). Choose a new --output.")
-    elif (folder / "config.json").exists():
-        raise InputError(f"{folder} already holds a model. Choose a new --output.")
-    elif is_main:
+        return
+    check_holds_no_model(folder)
+    if is_main:
         with atomic_file(record) as draft:
             draft.write_text(text, encoding="utf-8")
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import peft
 import torch
+from accelerate.utils import reduce
 from safetensors.torch import load_file, save_file
 from torch import nn
 from transformers import TrainerCallback
@@ -103,12 +104,12 @@ class AllocateRanks(TrainerCallback):
 class KeepBest(TrainerCallback):
     """Validates, stops early, and ends on the best weights: the starting ones unless training beats them.
 
-    Every process validates on all the windows, so all reach the same decisions. The best weights are also kept in
+    The processes share their mean score, so all reach the same decisions. The best weights are also kept in
     `path`, for a run that resumes.
     """
 
     def __init__(
-        self, model: nn.Module, score: Callable[[], float], tuning: Tuning, path: Path, is_final: Callable[[int], bool]
+        self, model: Any, score: Callable[[], float], tuning: Tuning, path: Path, is_final: Callable[[int], bool]
     ) -> None:
         self.model, self.score, self.path, self.is_final = model, score, path, is_final
         self.every, self.patience = max(tuning.max_steps // tuning.checks, 1), tuning.patience
@@ -118,7 +119,7 @@ class KeepBest(TrainerCallback):
     def _validate(self) -> float:
         self.model.eval()
         with torch.no_grad():
-            return self.score()
+            return reduce(torch.tensor(self.score(), device=self.model.device), "mean").item()
 
     def _snapshot(self) -> dict[str, torch.Tensor]:
         frozen = {name for name, parameter in self.model.named_parameters() if not parameter.requires_grad}

@@ -1,0 +1,37 @@
+"""What earlier releases saved must open, and give the same outputs. Never regenerate these files: add a new folder."""
+
+import hashlib
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from transformers import pipeline
+
+import mixcast
+from mixcast.training.recipe import load_recipe
+
+SAVED = Path(__file__).parent / "saved"
+RELEASED_WEIGHTS = {}
+
+
+@pytest.mark.parametrize("record", sorted(SAVED.glob("*/*/outputs.json")), ids=lambda path: "-".join(path.parts[-3:-1]))
+def test_a_saved_checkpoint_or_adapter_gives_its_recorded_outputs(record, monkeypatch):
+    monkeypatch.chdir(record.parents[1])  # the adapters name their base by a relative path
+    saved = json.loads(record.read_text())
+    result = pipeline(saved["task"], model=record.parent.name)(saved["values"], **saved["options"])
+    for name, expected in saved["outputs"].items():
+        np.testing.assert_allclose(result[name], expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("recipe", sorted(SAVED.glob("*/*.yaml")), ids=lambda path: "-".join(path.parts[-2:]))
+def test_a_saved_recipe_still_trains(recipe, cli, tmp_path):
+    data = Path(__file__).parents[1] / "examples/co2.csv"
+    run = cli("train", recipe, "--data", data, "--output", tmp_path)
+    assert json.loads(run.out)["steps"] == load_recipe(recipe).training["max_steps"]
+
+
+@pytest.mark.parametrize("name", RELEASED_WEIGHTS)
+def test_a_bundled_names_weights_never_change(name):
+    weights = Path(mixcast.bundled(name), "model.safetensors").read_bytes()
+    assert hashlib.sha256(weights).hexdigest()[:16] == RELEASED_WEIGHTS[name]
