@@ -13,6 +13,7 @@ class TimeExpertConfig(MixcastConfig):
         top_k: The local experts that each query keeps.
         attention: "top_k", or the ablations "full" and "random".
         global_expert: Whether every query also attends to the shared global expert.
+        training_loss: The paper's "mse", or "mae". Outside training the loss is always MSE.
     """
 
     model_type = "timeexpert"
@@ -28,6 +29,7 @@ class TimeExpertConfig(MixcastConfig):
     attention: str = "top_k"
     global_expert: bool = True
     dropout: float = 0.1
+    training_loss: str = "mse"
 
     def check(self) -> None:
         super().check()
@@ -35,6 +37,7 @@ class TimeExpertConfig(MixcastConfig):
         self.require_positive("patch_length", "patch_stride", "hidden_size", "num_hidden_layers")
         self.require_positive("num_attention_heads", "top_k")
         self.require_multiple("hidden_size", of="num_attention_heads")
+        self.require_choice("training_loss", "mse", "mae")
         self.require_choice("form", "released", "paper")
         self.require_choice("attention", "top_k", "full", "random")
         if self.patch_length > self.context_length:

@@ -1,5 +1,6 @@
 """TimeExpert: an encoder over overlapping patches with TMOE attention, trained on one data set for one horizon."""
 
+from functools import partial
 from typing import Any
 
 import torch
@@ -11,6 +12,7 @@ from ..configuration.timeexpert import TimeExpertConfig
 from .base import EncoderOutput, MixcastPreTrainedModel
 from .forecasting import ForecastingModel, PredictionOutput
 from .layers.blocks import FeedForward
+from .layers.losses import masked_mean
 from .layers.patching import count_patches, fit_length, overlapping_patches
 from .layers.patchtst import PostNormBlock
 from .layers.scaling import fill_missing, instance_norm, split_channels
@@ -134,4 +136,6 @@ class TimeExpertForPrediction(TimeExpertPreTrainedModel, ForecastingModel):
     ) -> PredictionOutput:
         hidden, loc, scale = self.model.encode(split_channels(past_values, past_observed_mask))
         forecast = self.dropout(self.head(hidden.flatten(1))).to(loc.dtype) * scale + loc
-        return self.output(forecast[..., None], len(past_values), self.point_loss(forecast, future_values))
+        penalty = torch.abs if self.training and self.config.training_loss == "mae" else torch.square
+        loss = self.point_loss(forecast, future_values, partial(masked_mean, penalty))
+        return self.output(forecast[..., None], len(past_values), loss)
