@@ -19,7 +19,7 @@ def finetune(
     task: Annotated[
         str, typer.Option(help="forecasting, or anomaly-detection, which takes no horizon.")
     ] = "forecasting",
-    max_steps: Annotated[int, typer.Option(help="Optimiser steps, unless it stops early.")] = 600,
+    max_steps: Annotated[int, typer.Option(help="Optimiser steps, unless it stops early.")] = 300,
     learning_rate: float | None = None,
     batch_size: Annotated[int | None, typer.Option(help="Windows per step and process.")] = None,
     rank: Annotated[int, typer.Option(help="Of each LoRA module.")] = 2,

@@ -32,7 +32,7 @@ from ..pipelines.base import log_notes
 from ..pipelines.engine import Engine, NotFinite
 from ..pipelines.forecasters import as_forecaster
 from ..pipelines.loading import load_model
-from .trainer import PatchHider
+from .trainer import PatchHider, to_tensors
 from .tuning import Tuning, adapt, tune
 
 TASKS = ("forecasting", "anomaly-detection")
@@ -95,6 +95,20 @@ def _split(series: Ragged, context: int, horizon: int) -> tuple[Windows, Windows
     return split_windows(series, ends, context, horizon)
 
 
+def _crop_histories(batch: Any) -> dict[str, torch.Tensor]:
+    """A collator that keeps a random third or more of each history.
+
+    Otherwise every window of a short series would begin at its start, and a model could learn its values by their
+    distance from there, which says nothing about later ones.
+    """
+    tensors = to_tensors(batch)
+    past = tensors["past_values"]
+    back = torch.arange(past.shape[1], 0, -1)[:, None]
+    spans = (back * ~past.isnan()).amax(1, keepdim=True)
+    kept = (spans * (1 + 2 * torch.rand(spans.shape)) / 3).ceil().clamp(min=8)
+    return tensors | {"past_values": past.masked_fill(back > kept, torch.nan)}
+
+
 def _save(adapted: Any, folder: Path | None, results: dict[str, Any], write_base: Callable[[Path], None] | None) -> Any:
     """The merged model, saved whole with the adapter beside it."""
     with atomic_folder(folder) if folder else contextlib.nullcontext() as draft:
@@ -124,7 +138,7 @@ def finetune(
     method: str = "trace",
     output_dir: str | Path | None = None,
     task: str = "forecasting",
-    max_steps: int = 600,
+    max_steps: int = 300,
     learning_rate: float | None = None,
     batch_size: int | None = None,
     rank: int = 2,
@@ -165,7 +179,7 @@ def finetune(
         method=method,
         max_steps=limits.whole_number("max_steps", max_steps),
         batch_size=limits.whole_number(
-            "batch_size", int(np.clip(1024 // tokens, 8, 64)) if batch_size is None else batch_size
+            "batch_size", int(np.clip(1024 // tokens, 8, 32)) if batch_size is None else batch_size
         ),
         learning_rate=(1e-4 if method == "full" else 1e-3) if learning_rate is None else learning_rate,
         rank=limits.whole_number("rank", rank),
@@ -179,7 +193,11 @@ def finetune(
     adapted = adapt(start, tuning)
     write_base = None if method == "full" else describe_base(adapted)
     score = validation_error(start, validation, max(_VALIDATION_POINTS // tokens, 64))
-    collator = None if horizon else PatchHider(config.patch_length, config.mask_ratio)
+    collator: Any = None
+    if not horizon:
+        collator = PatchHider(config.patch_length, config.mask_ratio)
+    elif np.median(panel.series.lengths) < 2 * config.context_length:
+        collator = _crop_histories
 
     with tempfile.TemporaryDirectory() as scratch:
         checkpoints = (folder or Path(scratch)) / f"unfinished-{run}"

@@ -28,7 +28,7 @@ class Tuning:
     """`prune_ratio` is the share of LoRA modules that TRACE removes, and of ranks that AdaLoRA does."""
 
     method: str = "trace"
-    max_steps: int = 600
+    max_steps: int = 300
     batch_size: int = 32
     learning_rate: float = 1e-3
     rank: int = 2
