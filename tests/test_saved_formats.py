@@ -12,7 +12,11 @@ import mixcast
 from mixcast.training.recipe import load_recipe
 
 SAVED = Path(__file__).parent / "saved"
-RELEASED_WEIGHTS = {}
+RELEASED_WEIGHTS = {
+    "timeexpert-g-mini": "bc03b372d757706b",
+    "mofe-time-tiny": "f41abb9467025a1b",
+    "moment-tiny": "1b3ea5da074be000",
+}
 
 
 @pytest.mark.parametrize("record", sorted(SAVED.glob("*/*/outputs.json")), ids=lambda path: "-".join(path.parts[-3:-1]))

@@ -32,7 +32,7 @@ def pruning_schedule(gates: int, steps: int, config: GatedDSICConfig) -> list[tu
 
 
 def _layer_and_module(name: str) -> tuple[str, str]:
-    """("3", "self_attn.q_proj") from "model.layers.3.self_attn.q_proj"; a second stack's layers carry its name."""
+    """("layers.3", "self_attn.q_proj") from "model.layers.3.self_attn.q_proj"."""
     found = re.match(r"(.*?)\.(\d+)\.(.*)", name)
     return (f"{found[1].removeprefix('model.')}.{found[2]}", found[3]) if found else ("other", name)
 

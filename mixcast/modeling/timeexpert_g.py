@@ -12,7 +12,7 @@ from ..configuration.timeexpert_g import TimeExpertGConfig
 from .base import EncoderOutput, MixcastPreTrainedModel
 from .forecasting import ForecastingModel, PredictionOutput
 from .layers.anchored_head import AnchoredHead, AnchorMeter
-from .layers.blocks import FeedForward, rotary_embedding, sinusoids
+from .layers.blocks import FeedForward, RMSNorm, rotary_embedding, sinusoids
 from .layers.causal_scaling import TINY, causal_feature_count, causal_features
 from .layers.linear import Linear
 from .layers.losses import RelativeQuantileLoss, masked_mse
@@ -23,7 +23,7 @@ from .layers.tmoe import EVERY, LAST, TMOEAttention
 
 
 def _norm(config: TimeExpertGConfig) -> nn.Module:
-    return nn.RMSNorm(config.hidden_size, eps=1e-6) if config.norm == "pre_rms" else nn.LayerNorm(config.hidden_size)
+    return RMSNorm(config.hidden_size, eps=1e-6) if config.norm == "pre_rms" else nn.LayerNorm(config.hidden_size)
 
 
 class TimeExpertGBlock(nn.Module):
@@ -46,7 +46,9 @@ class TimeExpertGBlock(nn.Module):
         )
         self.norm1, self.norm2 = _norm(config), _norm(config)
 
-    def forward(self, hidden: Tensor, present: Tensor, rotary: tuple[Tensor, Tensor] | None, asked: slice) -> Tensor:
+    def forward(
+        self, hidden: Tensor, present: Tensor | None, rotary: tuple[Tensor, Tensor] | None, asked: slice
+    ) -> Tensor:
         if self.pre_norm:
             hidden = hidden[:, asked] + self.self_attn(self.norm1(hidden), present, rotary, asked)
             return hidden + self.ffn_layer(self.norm2(hidden))
@@ -124,8 +126,9 @@ class TimeExpertGModel(TimeExpertGPreTrainedModel):
         else:
             cos, sin = self.rotary(hidden, torch.arange(hidden.shape[1], device=hidden.device)[None])
             rotary = (cos[0], sin[0])
+        present = None if not self.training and age.all() else age > 0  # training keeps to one compiled graph
         for layer in self.layers:
-            hidden = layer(hidden, age > 0, rotary, asked if layer is self.layers[-1] else EVERY)
+            hidden = layer(hidden, present, rotary, asked if layer is self.layers[-1] else EVERY)
         return Encoded(self.norm(hidden), loc[:, asked], scale[:, asked])
 
     @can_return_tuple

@@ -19,7 +19,7 @@ from .base import SeriesPipeline
 from .engine import standardise
 
 PASSES = 4  # each hides every fourth patch
-FALSE_ALARMS = 1e-5  # per point, if the errors' tail is exponential
+FALSE_ALARMS = 1e-4  # per point, if the errors' tail is exponential
 SHORTEST = 16
 
 
@@ -72,12 +72,12 @@ def expected_values(model: MomentForReconstruction, series: Ragged, batch_size: 
 def score_errors(values: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, float]:
     """(one series' errors in units of its usual error, the threshold that their own tail suggests).
 
-    The tail beyond the 75th and 95th percentiles is taken to be exponential, which is cautious for normal noise.
+    The tail beyond the 75th and 90th percentiles is taken to be exponential, which is cautious for normal noise.
     """
     errors = np.abs(values - expected)
-    low, high = np.nanquantile(errors, [0.75, 0.95])
+    low, high = np.nanquantile(errors, [0.75, 0.9])
     unit = max(low, 1e-3 * (np.nanmax(values) - np.nanmin(values)), 1e-9 * np.nanmax(np.abs(values)), 1e-300)
-    return errors / unit, max((high + (high - low) * math.log(0.05 / FALSE_ALARMS) / math.log(5)) / unit, 5.0)
+    return errors / unit, max((high + (high - low) * math.log(0.1 / FALSE_ALARMS) / math.log(2.5)) / unit, 4.5)
 
 
 class AnomalyDetectionPipeline(SeriesPipeline):

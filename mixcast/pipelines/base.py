@@ -32,6 +32,9 @@ class SeriesPipeline(Pipeline):
             except (RuntimeError, AssertionError) as error:
                 raise InputError(f"Cannot use the device {device!r}: {error}") from error
         super().__init__(model.eval(), **kwargs)
+        # Freeing one large block makes glibc keep, up to that size, the memory that each batch frees. Otherwise the
+        # next batch faults it all in again, which takes a fifth of the time.
+        torch.empty(31 * 2**20, dtype=torch.uint8)
         if self._batch_size is not None:
             self._preprocess_params["batch_size"] = self._batch_size
 

@@ -24,6 +24,16 @@ class FeedForward(nn.Module):
         return self.down_proj(self.act(up) if self.gate_proj is None else self.act(self.gate_proj(hidden)) * up)
 
 
+class RMSNorm(nn.RMSNorm):
+    """`nn.RMSNorm`, which on a CPU makes three full-size tensors where inference needs one."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        if torch.is_grad_enabled() or not x.is_cpu or x.dtype != torch.float32:
+            return super().forward(x)
+        mean_square = torch.linalg.vector_norm(x, dim=-1, keepdim=True).square_() / x.shape[-1]
+        return (x * (mean_square + (self.eps or 0.0)).rsqrt_()).mul_(self.weight)
+
+
 def rotary_embedding(head_width: int, base: float) -> LlamaRotaryEmbedding:
     """Half-split rotary positions: call it with (hidden, position ids) for (cos, sin)."""
     rope = {"rope_type": "default", "rope_theta": base}

@@ -6,7 +6,7 @@ Equation numbers are those of the TimeExpert paper.
 import numpy as np
 import torch
 from torch import Tensor, nn
-from transformers.models.llama.modeling_llama import rotate_half
+from torch.nn import functional as F
 
 from .linear import Linear
 
@@ -26,7 +26,7 @@ kth_largest.register_fake(lambda scores, k: scores.new_empty(*scores.shape[:-1],
 
 
 def mix_experts(
-    scores: Tensor, values: Tensor, top_k: int, selection: str, shared: tuple[Tensor, Tensor] | None
+    scores: Tensor, values: Tensor, top_k: int, selection: str, shared: tuple[Tensor, Tensor] | None, settled: int = 0
 ) -> Tensor:
     """Equation 4: one softmax over the selected local experts and the global one, then the weighted sum of values.
 
@@ -34,23 +34,34 @@ def mix_experts(
         scores: (batch, heads, queries, keys), -inf where a key is hidden. Keys that tie with the k-th are kept too.
         values: (batch, heads, keys, head width).
         shared: The global expert's score (batch, heads, queries, 1) and value (batch, heads, queries or 1, head width).
+        settled: How many of the first queries see at most `top_k` keys, and so need no selection.
     """
     if selection != "full" and top_k < scores.shape[-1]:
         rank = scores if selection == "top_k" else torch.rand_like(scores).masked_fill(scores.isinf(), -torch.inf)
-        scores = scores.masked_fill(rank < kth_largest(rank.detach(), top_k), -torch.inf)
+        cut = F.pad(kth_largest(rank.detach()[:, :, settled:], top_k), (0, 0, settled, 0), value=-torch.inf)
+        scores = torch.where(rank < cut, -torch.inf, scores)
     if shared is None:
         return scores.softmax(-1).to(values.dtype) @ values
     weights = torch.cat([scores, shared[0].to(scores.dtype)], dim=-1).softmax(-1).to(values.dtype)
-    return weights[..., :-1] @ values + weights[..., -1:] * shared[1]
+    return (weights[..., :-1] @ values).addcmul_(weights[..., -1:], shared[1])
+
+
+def _rotate(heads: Tensor, cos: Tensor, sin: Tensor) -> Tensor:
+    """Half-split rotary positions, in one new contiguous tensor: the usual four take a tenth of inference's time."""
+    half, turned = heads.shape[-1] // 2, heads.contiguous() * cos
+    turned[..., :half].addcmul_(heads[..., half:], sin[:, :half], value=-1)
+    turned[..., half:].addcmul_(heads[..., :half], sin[:, half:])
+    return turned
 
 
 def pool_tokens(hidden: Tensor, present: Tensor | None, pooling: str, running: bool) -> Tensor:
     """Equation 3's summary of (batch, tokens, width): of all tokens, (batch, 1, width), or of each prefix."""
     hidden = hidden.to(torch.promote_types(hidden.dtype, torch.float32))
     keep = torch.ones_like(hidden[..., :1]) if present is None else present[..., None].to(hidden.dtype)
-    if pooling == "mean":
-        weights = keep
-    elif running:  # a shift by the maximum would see later tokens; float64 has the range to do without
+    if pooling == "mean":  # one small product, which is faster than a running sum
+        weights = keep.mT * keep.new_ones(hidden.shape[1], hidden.shape[1]).tril()[EVERY if running else LAST]
+        return (weights / weights.sum(-1, keepdim=True).clamp(min=1)) @ hidden
+    if running:  # a shift by the maximum would see later tokens; float64 has the range to do without
         weights = hidden.double().clamp(-600, 600).exp() * keep
     else:
         weights = hidden.masked_fill(keep == 0, torch.finfo(hidden.dtype).min).softmax(1)
@@ -124,16 +135,15 @@ class TMOEAttention(nn.Module):
 
         if rotary is not None:
             cos, sin = (part.to(query.dtype) for part in rotary)
-            query, key = query * cos[asked] + rotate_half(query) * sin[asked], key * cos + rotate_half(key) * sin
+            query, key = _rotate(query, cos[asked], sin[asked]), _rotate(key, cos, sin)
         position = torch.arange(hidden.shape[1], device=hidden.device)
         distance = position[asked, None] - position  # (queries, keys)
         scores = (query @ key.mT).to(torch.promote_types(query.dtype, torch.float32))
-        if self.theta is None:
-            scores = scores * scale
-        else:  # equation 2
-            scores = scores * (self.theta[:, distance.abs().clamp(max=self.theta.shape[1] - 1)].exp() * scale)
         hide = (distance < 0) & self.causal
         if present is not None:
             hide = hide | (~present[:, None, None, :] & (distance != 0))
-        mixed = mix_experts(scores.masked_fill(hide, -torch.inf), value, self.top_k, self.selection, shared)
+        psi = 1.0 if self.theta is None else self.theta[:, distance.abs().clamp(max=self.theta.shape[1] - 1)].exp()
+        scores = torch.where(hide, -torch.inf, scores * (psi * scale))  # equation 2
+        settled = sum(token < self.top_k for token in range(hidden.shape[1])[asked]) if self.causal else 0
+        mixed = mix_experts(scores, value, self.top_k, self.selection, shared, settled)
         return self.o_proj(mixed.transpose(1, 2).flatten(2))
