@@ -1,4 +1,4 @@
-# AdaMixT for short weekly data such as ILI, with the first block of MiniLM as its general expert.
+# AdaMixT for short weekly data such as ILI, with the first blocks of MiniLM as its general expert.
 # Without Hub access, point model.experts.0.checkpoint to a folder that holds any GPT-2, BERT or Llama.
 model:
   model_type: adamixt
@@ -7,9 +7,8 @@ model:
   patch_length: 24
   patch_stride: 4
   hidden_size: 512
-  dropout: 0.2
   experts:
-    - {kind: general, checkpoint: sentence-transformers/all-MiniLM-L6-v2, num_hidden_layers: 1, scale: 1}
+    - {kind: general, checkpoint: sentence-transformers/all-MiniLM-L6-v2, num_hidden_layers: 3, scale: 1}
     - {kind: patchtst, scale: 2}
 supervised:
   split: ratio
@@ -19,7 +18,7 @@ training:
   num_train_epochs: 8
   per_device_train_batch_size: 32
   per_device_eval_batch_size: 64
-  learning_rate: 3e-4
+  learning_rate: 1e-4
   lr_scheduler_type: cosine
   warmup_steps: 20
   bf16: auto
