@@ -21,10 +21,11 @@ from mixcast.data.pretraining import pretraining_batches
 from mixcast.data.synthetic import synthetic_series
 from mixcast.evaluation.open_suite import competition_tasks
 from mixcast.modeling.layers.linear import Linear
+from mixcast.training.collators import to_tensors
 from mixcast.training.optimizer import MuonWithAdamW
 from mixcast.training.recipe import load_recipe
 from mixcast.training.run import build_model
-from mixcast.training.trainer import has_fast_bfloat16, to_tensors
+from mixcast.training.trainer import has_fast_bfloat16
 
 ROOT = Path(__file__).parents[1]
 SERIES, CONTEXT, HORIZON = 1024, 512, 48

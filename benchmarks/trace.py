@@ -104,17 +104,21 @@ def short(data: Path) -> None:
 
 
 def ili(data: Path) -> None:
-    frame, began = pd.read_csv(data / "eval/national_illness.csv"), time.process_time()
-    tuned = mixcast.finetune("timeexpert-g-mini", frame[:700], prediction_length=24)
-    print(f"{time.process_time() - began:.0f} CPU s")
+    frame = pd.read_csv(data / "eval/national_illness.csv")
     values = frame.iloc[:, 1:].to_numpy().T
     windows = Windows(Ragged.from_matrix(values), np.full(7, 700), np.full(7, len(frame) - 24), len(frame), 24)
     past, future = windows.cut(np.arange(len(windows)))
-    before, after = (
-        np.abs(medians(model, past, 24) - future).reshape(7, -1).mean(1) for model in ("timeexpert-g-mini", tuned)
-    )
-    for label, unit in (("in standard deviations", values[:, :700].std(1)), ("in the file's units", 1)):
-        print(f"MAE {label}: {np.mean(before / unit):.4f} before, {np.mean(after / unit):.4f} after")
+
+    def report(label: str, model: Any) -> None:
+        errors = np.abs(medians(model, past, 24) - future).reshape(7, -1).mean(1)
+        scaled = errors / values[:, :700].std(1)
+        print(f"{label}: MAE {scaled.mean():.4f} in deviations {scaled.round(2)}, {errors.mean():.0f} raw", flush=True)
+
+    report("zero-shot", "timeexpert-g-mini")
+    for seed in range(3):
+        began = time.process_time()
+        tuned = mixcast.finetune("timeexpert-g-mini", frame[:700], prediction_length=24, seed=seed)
+        report(f"seed {seed}, {time.process_time() - began:.0f} CPU s", tuned)
 
 
 if __name__ == "__main__":

@@ -32,7 +32,7 @@ from ..pipelines.base import log_notes
 from ..pipelines.engine import Engine, NotFinite
 from ..pipelines.forecasters import as_forecaster
 from ..pipelines.loading import load_model
-from .trainer import PatchHider, to_tensors
+from .collators import PatchHider, crop_histories
 from .tuning import Tuning, adapt, tune
 
 TASKS = ("forecasting", "anomaly-detection")
@@ -93,20 +93,6 @@ def _split(series: Ragged, context: int, horizon: int) -> tuple[Windows, Windows
         np.minimum(ends[0], lengths - horizon * 3 // 2), np.minimum(lengths - horizon, (lengths + horizon) // 2)
     ).clip(0)
     return split_windows(series, ends, context, horizon)
-
-
-def _crop_histories(batch: Any) -> dict[str, torch.Tensor]:
-    """A collator that keeps a random third or more of each history.
-
-    Otherwise every window of a short series would begin at its start, and a model could learn its values by their
-    distance from there, which says nothing about later ones.
-    """
-    tensors = to_tensors(batch)
-    past = tensors["past_values"]
-    back = torch.arange(past.shape[1], 0, -1)[:, None]
-    spans = (back * ~past.isnan()).amax(1, keepdim=True)
-    kept = (spans * (1 + 2 * torch.rand(spans.shape)) / 3).ceil().clamp(min=8)
-    return tensors | {"past_values": past.masked_fill(back > kept, torch.nan)}
 
 
 def _save(adapted: Any, folder: Path | None, results: dict[str, Any], write_base: Callable[[Path], None] | None) -> Any:
@@ -197,7 +183,7 @@ def finetune(
     if not horizon:
         collator = PatchHider(config.patch_length, config.mask_ratio)
     elif np.median(panel.series.lengths) < 2 * config.context_length:
-        collator = _crop_histories
+        collator = crop_histories
 
     with tempfile.TemporaryDirectory() as scratch:
         checkpoints = (folder or Path(scratch)) / f"unfinished-{run}"

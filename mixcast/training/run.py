@@ -29,9 +29,10 @@ from ..errors import InputError
 from ..hub.card import RESULTS, write_card
 from ..modeling.base import MixcastPreTrainedModel
 from ..modeling.moment import MomentForReconstruction
+from .collators import PatchHider
 from .optimizer import MuonWithAdamW
 from .recipe import Recipe, dump_recipe
-from .trainer import PatchHider, SeriesTrainer, last_whole_checkpoint, training_arguments
+from .trainer import SeriesTrainer, last_whole_checkpoint, training_arguments
 
 
 def build_model(recipe: Recipe) -> MixcastPreTrainedModel:

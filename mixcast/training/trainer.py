@@ -3,9 +3,7 @@
 import json
 import sys
 import time
-import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +13,7 @@ from torch import Tensor, nn
 from transformers import PrinterCallback, Trainer, TrainerCallback, TrainingArguments
 
 from ..errors import InputError
+from .collators import to_tensors
 
 
 def has_fast_bfloat16() -> bool:
@@ -46,27 +45,6 @@ def training_arguments(output_dir: str | Path, **settings: Any) -> TrainingArgum
         return TrainingArguments(output_dir=str(output_dir), **(defaults | settings))
     except (TypeError, ValueError) as error:
         raise InputError(f"Bad `training` settings: {error}") from error
-
-
-def to_tensors(batch: Any) -> dict[str, Tensor]:
-    """The data sets here build whole batches, which a loader of batch size 1 wraps in a list."""
-    arrays = batch[0] if isinstance(batch, list) else batch
-    return {name: torch.as_tensor(array) for name, array in arrays.items()}
-
-
-@dataclass(frozen=True)
-class PatchHider:
-    """A collator for masked pretraining. The batch itself seeds the choice, so validation always hides the same."""
-
-    patch_length: int
-    ratio: float
-
-    def __call__(self, batch: Any) -> dict[str, Tensor]:
-        values = to_tensors(batch)["past_values"]
-        generator = torch.Generator().manual_seed(zlib.crc32(values.numpy().tobytes()))
-        patches = torch.rand(len(values), -(-values.shape[1] // self.patch_length), 1, generator=generator) < self.ratio
-        hidden = patches.repeat_interleave(self.patch_length, dim=1)[:, -values.shape[1] :]
-        return {"past_values": values, "hidden_mask": hidden}
 
 
 def last_whole_checkpoint(folder: Path) -> str | None:
