@@ -1,5 +1,6 @@
 """What the commands print: data on stdout, notes on stderr."""
 
+import math
 import re
 import sys
 from pathlib import Path
@@ -24,13 +25,12 @@ def note(text: str) -> None:
     print(printable(text), file=sys.stderr)
 
 
-def _numbers(column: "pd.Series", size: float) -> list[str]:
-    """About five significant digits at the given size, the same all down a column."""
-    import numpy as np
-
-    decimals = 4 - int(np.floor(np.log10(size))) if 0 < size < np.inf else 0
-    style = f",.{max(decimals, 0)}f" if -9 < decimals < 10 else ".4e"
-    return ["-" if np.isnan(value) else format(value, style) for value in column]
+def _number(value: float) -> str:
+    """At least five significant digits, since series of very different sizes share a column."""
+    if not math.isfinite(value) or not value:
+        return "-" if math.isnan(value) else f"{value:g}"
+    decimals = 4 - math.floor(math.log10(abs(value)))
+    return format(value, f",.{max(decimals, 0)}f" if -9 < decimals < 10 else ".4e")
 
 
 def print_table(frame: "pd.DataFrame", caption: str = "") -> None:
@@ -52,9 +52,7 @@ def print_table(frame: "pd.DataFrame", caption: str = "") -> None:
         table.add_column(
             Text(printable(name)), justify="right" if is_float else "left", no_wrap=is_float, overflow="fold"
         )
-        cells.append(
-            _numbers(column, column.abs().median() or column.abs().max()) if is_float else list(map(printable, column))
-        )
+        cells.append(list(map(_number if is_float else printable, column)))
     for row in zip(*cells, strict=True):
         table.add_row(*map(Text, row))
     console = Console(width=None if is_terminal() else 200)

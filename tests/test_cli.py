@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 from mixcast._atomic import atomic_file
+from mixcast_cli.console import print_table
 
 IDS = ["=1+1", "$x^$", "[red]a[/]", 'a,"b"', "-5"]
 
@@ -45,6 +46,11 @@ def test_a_terminal_gets_a_table_with_text_as_text(cli, file, monkeypatch):
     monkeypatch.setattr("mixcast_cli.console.is_terminal", lambda: True)
     out = cli("forecast", file, "--horizon", 2).out
     assert all(name in out for name in IDS) and "─" in out
+
+
+def test_a_table_keeps_the_digits_of_small_and_large_series(capsys):
+    print_table(pd.DataFrame({"value": [0.0123456, 1234567.8, 0.0, np.nan]}))
+    assert capsys.readouterr().out.split()[2:] == ["0.012346", "1,234,568", "0", "-"]
 
 
 @pytest.mark.parametrize("kind", ["parquet", "json", "jsonl", "xlsx"])
