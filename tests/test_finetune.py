@@ -84,6 +84,11 @@ def test_the_command_gives_bundled_moment_a_head_and_names_its_base_portably(cli
     assert "never overwritten" in cli(*command).err
 
 
+def test_a_new_head_that_learned_nothing_is_not_passed_off_as_trained():
+    with pytest.raises(mixcast.InputError, match="learned nothing"):
+        mixcast.finetune(mixcast.MomentForReconstruction(CONFIGS["moment"]()), DATA, **(QUICK | {"learning_rate": 1e4}))
+
+
 def test_an_adapter_refuses_another_base_and_follows_a_moved_one(tmp_path):
     build("timeexpert").save_pretrained(tmp_path / "base")
     mixcast.finetune(tmp_path / "base", DATA, output_dir=tmp_path / "out", **QUICK)

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
-import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 from safetensors.torch import load_file
-from tiny import CONFIGS, recipe_for, waves
+from tiny import CONFIGS, GPT2, recipe_for, waves
 from transformers import pipeline
 
 from mixcast import InputError
@@ -160,9 +159,8 @@ def test_a_bad_recipe_is_named(cli, tmp_path, change, message):
 )
 def test_every_committed_recipe_builds_its_model(path):
     recipe = load_recipe(path)
-    if "from" in recipe.model or recipe.model["model_type"] == "adamixt":  # these would download weights
-        assert yaml.safe_load(path.read_text())["model"] == recipe.model
-        return
+    for expert in recipe.model.get("experts", [])[:1]:  # an architecture in place of a download
+        expert["config"] = GPT2 | {"n_positions": 64}
     with torch.device("meta"):
         assert build_model(recipe).config.model_type == recipe.model["model_type"]
 

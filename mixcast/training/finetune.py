@@ -58,9 +58,8 @@ def _starting_model(model: Any, task: str, horizon: int, head: str | None) -> An
         fresh.model.load_state_dict(
             {key: value for key, value in model.model.state_dict().items() if "mask_" not in key}
         )
-        fresh.name_or_path, fresh.config.head_trained = model.name_or_path, True  # so that it can be scored
+        fresh.name_or_path, fresh.config.head_trained = model.name_or_path, False
         return fresh
-    model.config.head_trained = True
     return model
 
 
@@ -158,7 +157,8 @@ def finetune(
     log_notes(panel, data)
     set_seed(seed)
     start = _starting_model(model, task, horizon, head or ("proj_down" if method == "trace" else "linear"))
-    config = start.config
+    config, had_head = start.config, start.config.head_trained
+    config.head_trained = True  # so that a new head can be scored
     context = int(min(config.context_length, panel.series.lengths.max()))
     tokens = -(-context // getattr(config, "patch_stride", getattr(config, "patch_length", 2)))
     tuning = Tuning(
@@ -188,6 +188,8 @@ def finetune(
     with tempfile.TemporaryDirectory() as scratch:
         checkpoints = (folder or Path(scratch)) / f"unfinished-{run}"
         best = tune(adapted, training, validation, score, tuning, checkpoints, collator)
+    if not (had_head or best.best_step):
+        raise InputError("The new forecasting head learned nothing. Lower the learning rate, or train for more steps.")
     measure = "MAE in standard deviations" if horizon else "reconstruction loss"
     results = {
         "base_model": portable_name(start.name_or_path) or None,
