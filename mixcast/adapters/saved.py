@@ -18,7 +18,7 @@ from ..errors import InputError
 from ..hub.card import RECORD, read_settings, write_card
 from ..hub.push import push_saved
 from ..modeling.base import MixcastPreTrainedModel
-from ..pipelines.loading import HUB_OPTIONS, load_config, load_model, read_json
+from ..pipelines.loading import HUB_OPTIONS, hub_options, load_config, load_model, read_json
 
 FORMAT_VERSION = 1
 
@@ -64,7 +64,7 @@ def load_adapted(source: str, task: str, base_model: str | None = None, **kwargs
     settings, record = (read_json(source, name, **kwargs) or {} for name in ("adapter_config.json", RECORD))
     if record.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
         raise InputError(f"The adapter {source} has format version {record['format_version']}. Upgrade mixcast.")
-    hub = {option: value for option in HUB_OPTIONS if (value := kwargs.pop(option, None)) is not None}
+    hub, kwargs = hub_options(kwargs), {key: value for key, value in kwargs.items() if key not in HUB_OPTIONS}
     name, dtype = base_model or record.get("base") or settings.get("base_model_name_or_path"), kwargs.pop("dtype", None)
     remedy = 'Name the right one with model_kwargs={"base_model": FOLDER}, or use the merged checkpoint.'
     if not name:

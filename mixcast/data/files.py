@@ -78,11 +78,17 @@ def _read_archive(data: bytes, sheet: str | None, notes: list[str]) -> pd.DataFr
     return _read_text(archive.read(names[0]), notes)
 
 
+def count_values(metadata: pq.FileMetaData) -> int:
+    """The values in a Parquet file, those within lists included."""
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    return sum(group.column(at).num_values for group in groups for at in range(group.num_columns))
+
+
 def _read_parquet(data: bytes) -> pd.DataFrame:
     file = pq.ParquetFile(pa.BufferReader(data))
     groups = [file.metadata.row_group(number) for number in range(file.num_row_groups)]
     limits.check_bytes("it", sum(group.total_byte_size for group in groups), limits.MAX_BYTES)
-    if sum(group.column(at).num_values for group in groups for at in range(group.num_columns)) > limits.MAX_CELLS:
+    if count_values(file.metadata) > limits.MAX_CELLS:
         raise InputError(f"it holds over {limits.MAX_CELLS:,} values, the limit. Split it")
     frame = file.read().to_pandas()
     if isinstance(frame.index, pd.RangeIndex) and frame.index.name is None:

@@ -98,16 +98,9 @@ def as_table(data: Any, layout: Layout, notes: list[str]) -> pd.DataFrame:
     index = frame.index
     if any(name is not None for name in index.names) or index.nlevels > 1 or index.dtype.kind not in "iu":
         levels = index.to_frame(index=False)
-        names = [
-            name
-            if name is not None
-            else "timestamp"
-            if find.holds_dates(levels.iloc[:, at])
-            else "item_id"
-            if index.nlevels > 1
-            else "index"
-            for at, name in enumerate(index.names)
-        ]
+        undated = "item_id" if index.nlevels > 1 else "index"
+        defaults = ["timestamp" if find.holds_dates(level) else undated for _, level in levels.items()]
+        names = [default if name is None else name for name, default in zip(index.names, defaults, strict=True)]
         fresh = levels.set_axis(names, axis=1).drop(columns=[name for name in names if name in frame.columns])
         frame = pd.concat([fresh, frame.reset_index(drop=True)], axis=1)
     lists = [name for name, cell in frame.iloc[0].items() if isinstance(cell, list | tuple | np.ndarray)]

@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 
 from ..errors import InputError
 from .arrays import check_values, from_list_column, is_list_type
+from .frames import Layout, to_panel
 from .ragged import Ragged
 
 
@@ -75,8 +76,6 @@ def sources_of(table: pa.Table, name: str, spec: DataSpec) -> list[Source]:
 
 
 def _table_source(data: Any, name: str, spec: DataSpec) -> Source:
-    from .frames import Layout, to_panel
-
     panel = to_panel(data, Layout.of(target=spec.target, **(spec.columns or {})))
     return Source(name, panel.calendar.name, panel.series)
 

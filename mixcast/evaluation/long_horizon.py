@@ -24,16 +24,15 @@ def score_long_horizon(
     split: str,
     context: int | None = None,
     stride: int = 1,
-    part: str = "test",
 ) -> dict[str, Any]:
-    """MSE and MAE of the median over the windows of `part` ("test" or "validation"), through the pipeline's call."""
+    """MSE and MAE of the median over the test windows, through the pipeline's call."""
     horizon, stride = limits.check_horizon(horizon), limits.whole_number("stride", stride)
     context = context or as_forecaster(forecaster.model).context_length
     ends = split_ends(series.lengths, split)
-    first, last = ends[1:] if part == "test" else ends[:2]
+    first, last = ends[1:]
     windows = Windows(standardise(series, ends[0]), first, last - horizon, context, horizon, stride)
     if not len(windows):
-        raise InputError(f"The {part} part has {(last - first).max()} rows, fewer than the horizon of {horizon}.")
+        raise InputError(f"The test part has {(last - first).max()} rows, fewer than the horizon of {horizon}.")
     totals = np.zeros(3)
     for indices in np.array_split(np.arange(len(windows)), len(windows) // 4096 + 1):
         past, future = windows.cut(indices)

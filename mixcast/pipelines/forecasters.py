@@ -28,6 +28,11 @@ class Forecaster:
     standardise: bool = True  # transformers' models scale their own input, and some depend on its sign
 
 
+def points_per_token(config: Any) -> int:
+    """For sizing batches. A model without patches counts as 2, since its tokens are narrow."""
+    return getattr(config, "patch_stride", getattr(config, "patch_length", 2))
+
+
 def _timesfm(model: Any) -> Callable[[Tensor, int], Tensor]:
     def predict(context: Tensor, steps: int) -> Tensor:
         values, present = fill_missing(context)
@@ -71,7 +76,7 @@ def as_forecaster(model: Any) -> Forecaster:
                 f"The forecasting head of this {config.model_type} checkpoint was never trained. Fine-tune it first: "
                 "`mixcast finetune FILE --model MODEL --horizon N --output DIR`, or `mixcast.finetune`."
             )
-        points = 2048 * getattr(config, "patch_stride", getattr(config, "patch_length", 2))
+        points = 2048 * points_per_token(config)
         return Forecaster(model.forecast, config.context_length, config.quantile_levels, model.device, points)
     levels: list[float] | None
     if kind in ("TimesFmModelForPrediction", "TimesFm2_5ModelForPrediction"):

@@ -23,9 +23,14 @@ _FOREIGN = {
 }
 
 
+def hub_options(kwargs: dict[str, Any]) -> dict[str, Any]:
+    """The keywords that say where and how to fetch a file, less those left unset."""
+    return {option: kwargs[option] for option in HUB_OPTIONS if kwargs.get(option) is not None}
+
+
 def read_json(source: str, name: str, **kwargs: Any) -> dict[str, Any] | None:
     """A JSON file of a folder or a Hub repository, or None if it has none."""
-    hub = {option: kwargs[option] for option in HUB_OPTIONS if kwargs.get(option) is not None}
+    hub = hub_options(kwargs)
     path = cached_file(
         source, name, _raise_exceptions_for_missing_entries=False, _raise_exceptions_for_connection_errors=False, **hub
     )
@@ -43,7 +48,7 @@ def load_config(source: str, **kwargs: Any) -> PreTrainedConfig:
         raise InputError(
             f"{source!r} is not a folder, a Hub model within reach, or a bundled name ({', '.join(NAMES)})."
         )
-    hub = {option: kwargs[option] for option in HUB_OPTIONS if kwargs.get(option) is not None}
+    hub = hub_options(kwargs)
     if "t5_config" in settings:  # MOMENT's public layout names no model type
         return MomentConfig.from_pretrained(source, **hub)
     return AutoConfig.from_pretrained(source, trust_remote_code=False, **hub)

@@ -17,6 +17,7 @@ import pyarrow.parquet as pq
 from .._atomic import atomic_file
 from ..data import columns as find
 from ..data.arrays import is_list_type
+from ..data.files import count_values
 from ..data.frames import Layout
 from ..data.output import write_table
 from ..errors import InputError
@@ -94,10 +95,7 @@ def forecast_parts(
     if source.resolve() in (folder.resolve(), *folder.resolve().parents):
         raise InputError(f"{folder} lies within the input, which is never changed. Choose another --output.")
     dataset = _open(source)
-    ids, values = _id_columns(dataset, layout), 0
-    for file in map(pq.read_metadata, dataset.files):
-        groups = [file.row_group(number) for number in range(file.num_row_groups)]
-        values += sum(group.column(at).num_values for group in groups for at in range(group.num_columns))
+    ids, values = _id_columns(dataset, layout), sum(count_values(pq.read_metadata(name)) for name in dataset.files)
     files = [[Path(name).name, Path(name).stat().st_size, Path(name).stat().st_mtime] for name in dataset.files]
     job = json.loads(json.dumps({**settings, "layout": dataclasses.asdict(layout), "input": files}))
     parts = _claim(folder, job, processes * math.ceil(max(values, 1) / (processes * PART_VALUES)))

@@ -30,7 +30,7 @@ from ..modeling.base import MixcastPreTrainedModel
 from ..modeling.moment import MomentForPrediction, MomentForReconstruction
 from ..pipelines.base import log_notes
 from ..pipelines.engine import Engine, NotFinite
-from ..pipelines.forecasters import as_forecaster
+from ..pipelines.forecasters import as_forecaster, points_per_token
 from ..pipelines.loading import load_model
 from .collators import PatchHider, crop_histories
 from .tuning import Tuning, adapt, tune
@@ -160,7 +160,7 @@ def finetune(
     config, had_head = start.config, start.config.head_trained
     config.head_trained = True  # so that a new head can be scored
     context = int(min(config.context_length, panel.series.lengths.max()))
-    tokens = -(-context // getattr(config, "patch_stride", getattr(config, "patch_length", 2)))
+    tokens = -(-context // points_per_token(config))
     tuning = Tuning(
         method=method,
         max_steps=limits.whole_number("max_steps", max_steps),

@@ -19,7 +19,7 @@ from transformers import (
 )
 
 from .._atomic import atomic_file, atomic_folder, check_holds_no_model
-from ..checkpoints import portable_name, resolve
+from ..checkpoints import portable_name
 from ..configuration.base import MixcastConfig
 from ..data.arrays import concatenate
 from ..data.pretraining import pretraining_batches
@@ -45,7 +45,7 @@ def build_model(recipe: Recipe) -> MixcastPreTrainedModel:
         if start is None and model_type != "moment":
             raise InputError(f"Only `moment` models train on reconstruction; found {model_type!r}.")
     if start is not None:
-        return loader.from_pretrained(resolve(start), **settings)
+        return loader.from_pretrained(start, **settings)
     if model_type not in kinds:
         raise InputError(f"`model.model_type` must be one of {', '.join(kinds)}; found {model_type!r}.")
     known = {entry.name for entry in dataclasses.fields(kinds[model_type])}
