@@ -115,3 +115,13 @@ def test_finished_parts_are_skipped_and_another_job_is_refused(layout, cli, tmp_
     expected = in_order(forecaster(table, prediction_length=3))
     pd.testing.assert_frame_equal(in_order(pd.read_parquet(tmp_path / "parts")), expected, atol=1e-4, check_dtype=False)
     assert "different prediction_length" in cli(*command, 4).err
+
+
+def test_a_row_counter_never_splits_a_series_between_parts(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(sharded, "PART_VALUES", 500)
+    for name, code in (("item_id", 0), ("shop", 2)):
+        table = long_table().rename(columns={"id": name}).reset_index(names="id")
+        table.to_parquet(tmp_path / f"{name}.parquet")
+        run = cli("forecast", tmp_path / f"{name}.parquet", "--horizon", 1, "--output", tmp_path / name)
+        assert run.code == code
+    assert len(pd.read_parquet(tmp_path / "item_id")) == 9 and "--id-column" in run.err

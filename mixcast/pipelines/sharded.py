@@ -42,8 +42,10 @@ def _id_columns(dataset: ds.Dataset, layout: Layout) -> list[Any]:
     sample = dataset.head(1000).to_pandas(ignore_metadata=True)
     if layout.id_column is not None:
         return find.lookup(sample, layout.id_column, "`id_column` (--id-column)")
-    named = [name for name in sample.columns if find.plain(name) in find.ID_NAMES][:1]
-    if not named and not any(map(is_list_type, dataset.schema.types)):
+    columns = {find.plain(name): name for name in sample.columns}
+    named = [columns[name] for name in find.ID_NAMES if name in columns][:1]  # in the reader's order of preference
+    may_count_rows = bool(named) and find.plain(named[0]) in ("id", "series") and sample[named[0]].is_unique
+    if (may_count_rows or not named) and not any(map(is_list_type, dataset.schema.types)):
         raise InputError("To split the data by series, name the column that tells them apart with --id-column.")
     return named
 
