@@ -135,6 +135,10 @@ def test_bad_settings_are_named():
         mixcast.TimeExpertConfig(hidden_size=10)
     with pytest.raises(mixcast.InputError, match=r"include 0\.5"):
         mixcast.TimeExpertGConfig(quantile_levels=[0.1, 0.9])
+    with pytest.raises(mixcast.InputError, match="must divide prediction_length"):
+        mixcast.TimeExpertGConfig(coarse_views=[5])
+    with pytest.raises(mixcast.InputError, match="hint_smoothing must be a list"):
+        mixcast.TimeExpertGConfig(hint_smoothing=[0])
     with pytest.raises(mixcast.InputError, match="Upgrade mixcast"):
         mixcast.MomentConfig(format_version=2)
     with pytest.raises(mixcast.InputError, match=r"\(batch, time, channels\)"):

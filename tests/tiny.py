@@ -19,6 +19,17 @@ CONFIGS = {
     "timeexpert_g": lambda: mixcast.TimeExpertGConfig(
         **_BLOCKS, **OURS, patch_length=8, top_k=3, quantile_levels=LEVELS, hint_cycles=3, head_layers=1
     ),
+    "timeexpert_g-views": lambda: mixcast.TimeExpertGConfig(
+        **_BLOCKS | {"context_length": 192},
+        **OURS,
+        patch_length=8,
+        top_k=3,
+        quantile_levels=LEVELS,
+        hint_cycles=3,
+        head_layers=1,
+        hint_smoothing=[2, 6],
+        coarse_views=[2, 4],
+    ),
     "mofe_time": lambda: mixcast.MoFETimeConfig(**_BLOCKS, num_experts=3, horizon_lengths=[1, 4, 8]),
     "mofe_time-quantiles": lambda: mixcast.MoFETimeConfig(
         **_BLOCKS, num_experts=2, horizon_lengths=[1, 8], quantile_levels=LEVELS

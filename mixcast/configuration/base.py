@@ -61,6 +61,11 @@ class MixcastConfig(PreTrainedConfig):
             raise InputError(f"{cls.__name__} has no preset {preset!r}. It has: {', '.join(cls.presets) or 'none'}.")
         return cls(**(cls.presets[preset] | settings))
 
+    @property
+    def window_length(self) -> int:
+        """The most points that one pass of the network reads, and so the longest history worth training on."""
+        return self.context_length
+
     def check(self) -> None:
         """Raise `InputError` for settings that cannot build a model. Subclasses extend this."""
         if self.format_version > FORMAT_VERSION:

@@ -26,8 +26,11 @@ class TimeExpertGConfig(MixcastConfig):
             lone stretch of one repeated value were missing.
         seasonal_hint: Whether the head is offered the context's own cycles, continued over the horizon.
         hint_cycles: The past cycles that the hint draws on.
+        hint_smoothing: The reaches, in steps, of moving averages that the head may apply to the hint.
         head_layers: Feed-forward layers in the head, where it has quantiles or the hint.
         max_scored_tokens: The most tokens of a window whose forecasts enter the loss, evenly spaced from the last.
+        coarse_views: Block sizes. A long history is also forecast from its means over such blocks, and the forecasts
+            are averaged. The network's window is `context_length` over the largest size. Training is not affected.
     """
 
     model_type = "timeexpert_g"
@@ -51,8 +54,14 @@ class TimeExpertGConfig(MixcastConfig):
     scaling: str = "instance"
     seasonal_hint: bool = False
     hint_cycles: int = 14
+    hint_smoothing: list[int] | None = None
     head_layers: int = 2
     max_scored_tokens: int = 16
+    coarse_views: list[int] | None = None
+
+    @property
+    def window_length(self) -> int:
+        return self.context_length // max(self.coarse_views or [1])
 
     def check(self) -> None:
         super().check()
@@ -64,6 +73,14 @@ class TimeExpertGConfig(MixcastConfig):
         self.require_choice("positions", "sinusoidal", "rotary")
         self.require_choice("norm", "post_layer", "pre_rms")
         self.require_choice("scaling", "instance", "instance_sample", "causal")
+        for name in ("hint_smoothing", "coarse_views"):
+            sizes = getattr(self, name) or []
+            if not isinstance(sizes, list) or not all(isinstance(size, int) and size > 1 for size in sizes):
+                raise InputError(f"{name} must be a list of whole numbers above 1; found {sizes!r}.")
+        if any(self.prediction_length % size or self.context_length % size for size in self.coarse_views or []):
+            raise InputError(
+                f"Each of coarse_views ({self.coarse_views}) must divide prediction_length and context_length."
+            )
         self.intermediate_size = self.intermediate_size or 2 * self.hidden_size
 
     @classmethod

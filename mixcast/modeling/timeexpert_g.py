@@ -10,7 +10,8 @@ from transformers.utils import can_return_tuple
 
 from ..configuration.timeexpert_g import TimeExpertGConfig
 from .base import EncoderOutput, MixcastPreTrainedModel
-from .forecasting import ForecastingModel, PredictionOutput
+from .coarse_views import reconcile
+from .forecasting import ForecastingModel, PredictionOutput, roll_forward
 from .layers.anchored_head import AnchoredHead, AnchorMeter
 from .layers.blocks import FeedForward, RMSNorm, rotary_embedding, sinusoids
 from .layers.causal_scaling import TINY, causal_feature_count, causal_features
@@ -34,7 +35,7 @@ class TimeExpertGBlock(nn.Module):
             config.hidden_size,
             config.num_attention_heads,
             config.top_k,
-            max_distance=-(-config.context_length // config.patch_length) if config.temporal_relevance else 0,
+            max_distance=-(-config.window_length // config.patch_length) if config.temporal_relevance else 0,
             pooling=config.global_expert,
             causal=True,
             selection=config.attention,
@@ -99,7 +100,7 @@ class TimeExpertGModel(TimeExpertGPreTrainedModel):
 
     def window(self, series: Tensor) -> Tensor:
         """The part of (series, time) that the model reads, in whole patches."""
-        return pad_to_patches(series[:, -self.config.context_length :], self.config.patch_length)
+        return pad_to_patches(series[:, -self.config.window_length :], self.config.patch_length)
 
     def _tokens(self, window: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         if self.config.scaling == "causal":
@@ -153,9 +154,9 @@ class TimeExpertGForPrediction(TimeExpertGPreTrainedModel, ForecastingModel):
         self.model = TimeExpertGModel(config)
         width, horizon, levels = config.hidden_size, config.prediction_length, config.quantile_levels
         cycles = config.hint_cycles if config.seasonal_hint else 0
-        self.meter = AnchorMeter(cycles) if levels or cycles else None
+        self.meter = AnchorMeter(cycles, config.hint_smoothing or ()) if levels or cycles else None
         self.head = (
-            AnchoredHead(width, config.intermediate_size, config.head_layers, horizon, levels or [0.5], cycles)
+            AnchoredHead(width, config.intermediate_size, config.head_layers, horizon, levels or [0.5], self.meter)
             if self.meter is not None
             else Linear(width, horizon, bias=False)
         )
@@ -201,6 +202,21 @@ class TimeExpertGForPrediction(TimeExpertGPreTrainedModel, ForecastingModel):
     def predict(self, context: Tensor, steps: int) -> Tensor:
         return self._forecast(context, steps)[0]
 
+    def _roll(self, context: Tensor, horizon: int) -> Tensor:
+        return roll_forward(self.predict, context, horizon, self.config.window_length, self.middle)
+
+    def _with_views(self, context: Tensor, horizon: int) -> Tensor:
+        sizes, chunk = self.config.coarse_views, self.config.prediction_length
+        context, fewest_blocks = context[:, -self.config.context_length :], self.config.window_length // 4
+        if not sizes or context.shape[1] < min(sizes) * fewest_blocks:
+            return self._roll(context, horizon)
+        quantiles = self._roll(context, -(-horizon // chunk) * chunk)
+        return reconcile(quantiles, context, self._roll, sizes, fewest_blocks, chunk, self.middle)[:, :horizon]
+
+    @torch.no_grad()
+    def forecast(self, context: Tensor, horizon: int) -> Tensor:
+        return self._with_views(context, horizon)
+
     @can_return_tuple
     def forward(
         self,
@@ -209,7 +225,10 @@ class TimeExpertGForPrediction(TimeExpertGPreTrainedModel, ForecastingModel):
         future_values: Tensor | None = None,
         **kwargs: Any,
     ) -> PredictionOutput:
-        future = None if future_values is None else split_channels(future_values)
-        steps = self.config.prediction_length if future is None else future.shape[1]
-        quantiles, loss = self._forecast(split_channels(past_values, past_observed_mask), steps, future)
+        series = split_channels(past_values, past_observed_mask)
+        if future_values is None:
+            return self.output(self._with_views(series, self.config.prediction_length), len(past_values), None)
+        quantiles, loss = self._forecast(series, future_values.shape[1], split_channels(future_values))
+        if self.config.coarse_views and not self.training:  # the loss stays that of the network's own window
+            quantiles = self._with_views(series, quantiles.shape[1])
         return self.output(quantiles, len(past_values), loss)

@@ -159,7 +159,7 @@ def finetune(
     start = _starting_model(model, task, horizon, head or ("proj_down" if method == "trace" else "linear"))
     config, had_head = start.config, start.config.head_trained
     config.head_trained = True  # so that a new head can be scored
-    context = int(min(config.context_length, panel.series.lengths.max()))
+    context = int(min(config.window_length, panel.series.lengths.max()))
     tokens = -(-context // points_per_token(config))
     tuning = Tuning(
         method=method,
@@ -182,7 +182,7 @@ def finetune(
     collator: Any = None
     if not horizon:
         collator = PatchHider(config.patch_length, config.mask_ratio)
-    elif np.median(panel.series.lengths) < 2 * config.context_length:
+    elif np.median(panel.series.lengths) < 2 * config.window_length:
         collator = crop_histories
 
     with tempfile.TemporaryDirectory() as scratch:

@@ -1,5 +1,6 @@
 """A forecasting head that mixes levels, slopes and cycles measured on the context, and adds a learned remainder."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
@@ -10,7 +11,7 @@ from .blocks import FeedForward
 from .causal_scaling import squash
 from .linear import Linear
 from .quantiles import fan_out
-from .seasonality import RECENT, find_periods, fold_cycles
+from .seasonality import RECENT, find_periods, fold_cycles, smooth_profile
 
 KNOTS = 6  # the mix is chosen at this many steps, evenly spaced in log(step), and interpolated between them
 
@@ -23,7 +24,7 @@ class Anchors(NamedTuple):
     levels: Tensor  # (series, levels)
     slopes: Tensor  # (series, slopes)
     profile: Tensor  # (series, periods, steps)
-    departures: Tensor  # (series, periods, cycles, steps)
+    departures: Tensor  # (series, periods, cycles + smoothings, steps): ways in which the profile may be changed
 
 
 def _recent_mean(values: Tensor, points: int, otherwise: Tensor) -> Tensor:
@@ -31,7 +32,7 @@ def _recent_mean(values: Tensor, points: int, otherwise: Tensor) -> Tensor:
     return torch.where(mean.isnan(), otherwise, mean)
 
 
-def measure_anchors(window: Tensor, steps: int, cycles: int) -> Anchors:
+def measure_anchors(window: Tensor, steps: int, cycles: int, smoothing: Sequence[int] = ()) -> Anchors:
     """From scaled (series, time) with NaN for missing. With no `cycles` there is no seasonal hint."""
     window = F.pad(window, (max(RECENT - window.shape[1], 0), 0), value=torch.nan)
     length = window.shape[1]
@@ -50,7 +51,7 @@ def measure_anchors(window: Tensor, steps: int, cycles: int) -> Anchors:
     profile, departures = window.new_zeros(len(window), 0, steps), window.new_zeros(len(window), 0, 0, steps)
     if cycles:
         periods, strengths = find_periods(window, span)
-        fold = fold_cycles(window, span, periods, cycles, steps)
+        fold = fold_cycles(window, span, periods, cycles, max(steps, RECENT) + max(smoothing, default=0))
         profile, departures = fold.profile[..., RECENT:][..., :steps], fold.departures[..., RECENT:][..., :steps]
         adjusted = recent[:, None] - fold.profile[..., :RECENT]  # (series, periods, RECENT), season removed
         settled = _recent_mean(adjusted, 5, last[..., None])
@@ -67,6 +68,10 @@ def measure_anchors(window: Tensor, steps: int, cycles: int) -> Anchors:
         swing = fold.profile[..., : 2 * RECENT].abs().mean(-1) / unit
         plain += [(scatter + 0.02).log() * fold.usable / 2, fold.usable, (swing + 0.02).log() / 2]
         plain += [periods.log().to(window.dtype) / 2 - 1, 3 * strengths.clamp(-1, 2)]
+        if smoothing:
+            changes = smooth_profile(fold.profile, smoothing)
+            departures = torch.cat([departures, 5 * changes[..., RECENT:][..., :steps]], 2)  # weights start at 0.1
+            plain += [(changes[..., : 2 * RECENT].abs().mean(-1) / unit[..., None] + 0.02).log() / 2]
     level, slope = torch.cat(levels, 1), torch.cat(slopes, 1)
     scaled = torch.cat([part.flatten(1) for part in (*sized, level - last, 8 * slope)], 1) / unit
     features = torch.cat([squash(2 * scaled), *(part.flatten(1) for part in plain)], 1)
@@ -76,25 +81,28 @@ def measure_anchors(window: Tensor, steps: int, cycles: int) -> Anchors:
 class AnchorMeter(nn.Module):
     """`measure_anchors` as a module, which training can compile."""
 
-    def __init__(self, cycles: int) -> None:
+    def __init__(self, cycles: int, smoothing: Sequence[int]) -> None:
         super().__init__()
-        self.cycles = cycles
+        self.cycles, self.smoothing = cycles, smoothing
 
     def forward(self, window: Tensor, steps: int) -> Anchors:
-        return measure_anchors(window, steps, self.cycles)
+        return measure_anchors(window, steps, self.cycles, self.smoothing)
 
 
 class AnchoredHead(nn.Module):
     """median = a blend of levels + gated slopes + gated cycles + a remainder; quantiles fan out from it in order."""
 
-    def __init__(self, width: int, inner: int, layers: int, horizon: int, levels: list[float], cycles: int) -> None:
+    def __init__(
+        self, width: int, inner: int, layers: int, horizon: int, levels: list[float], meter: AnchorMeter
+    ) -> None:
         super().__init__()
         self.horizon, self.below = horizon, levels.index(0.5)
+        cycles, changes = meter.cycles, meter.cycles + len(meter.smoothing)
         periods = 2 if cycles else 0
         level_count, slope_count = 4 + 4 * periods, 2 + periods
-        features = RECENT + level_count + slope_count + 2 + periods * (2 * RECENT + 3 * cycles + 3)
+        features = RECENT + level_count + slope_count + 2 + periods * (2 * RECENT + 2 * cycles + changes + 3)
         self.knot_sizes = [level_count, slope_count, periods, 3]
-        self.sizes = [KNOTS * sum(self.knot_sizes), 3 * horizon, periods * cycles, 2 * periods, 1, len(levels) - 1]
+        self.sizes = [KNOTS * sum(self.knot_sizes), 3 * horizon, periods * changes, 2 * periods, 1, len(levels) - 1]
         self.anchor_proj = Linear(features, width)
         self.norms = nn.ModuleList(nn.RMSNorm(width, eps=1e-6) for _ in range(layers + 1))
         self.layers = nn.ModuleList(FeedForward(width, inner, "gelu") for _ in range(layers))

@@ -38,7 +38,7 @@ def huber(error: Tensor, delta: float = 2.0) -> Tensor:
 
 def pinball(error: Tensor, levels: Tensor) -> Tensor:
     """The quantile loss of `error` = target - quantile, (..., levels), averaged over the levels."""
-    return torch.maximum(levels * error, (levels - 1) * error).mean(-1)
+    return (error * (levels - (error < 0).to(error.dtype))).mean(-1)
 
 
 class RelativeQuantileLoss(nn.Module):

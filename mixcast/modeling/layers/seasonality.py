@@ -4,6 +4,7 @@ Attention over patches can copy a cycle only when its period divides the patch; 
 is learned. Windows are (series, time), scaled, with NaN for missing, and end at the forecast origin.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
@@ -112,3 +113,15 @@ def fold_cycles(window: Tensor, span: Tensor, periods: Tensor, count: int, steps
     profile = average(weights / (1 + (distance / (4 * typical)).square()).square())
     departures = ((shapes - profile) * known).clamp(-5 * typical, 5 * typical)
     return Cycles(profile[:, :, 0], departures, means, usable, slope)
+
+
+def smooth_profile(profile: Tensor, reaches: Sequence[int]) -> Tensor:
+    """What triangular moving averages add to (series, periods, steps): (series, periods, reaches, steps).
+
+    A profile from a few noisy cycles is noisy itself, and its neighbouring steps are evidence for each other.
+    """
+    steps = torch.arange(profile.shape[-1], device=profile.device)
+    kernels = (profile.new_tensor(reaches)[:, None] - (steps[:, None, None] - steps).abs()).clamp(min=0)
+    with torch.autocast(profile.device.type, enabled=False):
+        smoothed = profile @ (kernels / kernels.sum(0)).flatten(1)
+    return smoothed.unflatten(-1, (len(reaches), -1)) - profile[:, :, None]

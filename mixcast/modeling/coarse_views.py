@@ -1,0 +1,53 @@
+"""Second opinions on a long history, from the same network reading its block means.
+
+A view of block means reaches further back, and crosses the horizon in fewer steps. It knows the level better and the
+detail not at all, so it only moves the forecast's own block means towards its own.
+"""
+
+from collections.abc import Callable, Sequence
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from .layers.patching import pad_to_patches
+
+RAMP = 12  # steps until the views have their full say: the next few points follow from the last, which they blur
+REACH = 0.5  # the largest move, as a share of the distance from the median to the nearer outermost quantile
+
+
+def block_means(values: Tensor, size: int) -> Tensor:
+    """Of (series, time), with the last block ending at the last point. A block with no observed point is NaN."""
+    return pad_to_patches(values, size).unflatten(1, (-1, size)).nanmean(-1)
+
+
+def reconcile(
+    quantiles: Tensor,
+    context: Tensor,
+    forecast: Callable[[Tensor, int], Tensor],
+    sizes: Sequence[int],
+    fewest_blocks: int,
+    chunk: int,
+    middle: int,
+) -> Tensor:
+    """Shift (series, steps, levels) so that its median is the average of all the views' at their own resolutions.
+
+    Args:
+        forecast: Maps (series, time) and a horizon to (series, horizon, levels), with the median at `middle`.
+        sizes: The block size of each view. A series gets the views in which it has `fewest_blocks`.
+        chunk: Shifts are interpolated within chunks of this many steps, so that the horizon asked for changes none.
+    """
+    median, steps = quantiles[..., middle], quantiles.shape[1]
+    span = context.shape[1] - (~context.isnan()).byte().argmax(1)
+    total, views = torch.zeros_like(median), torch.ones_like(median[:, :1])
+    for size in sizes:
+        if (rows := span >= size * fewest_blocks).any():
+            coarse = forecast(block_means(context[rows], size), steps // size)[..., middle]
+            gaps = (coarse - block_means(median[rows], size)).unflatten(1, (-1, chunk // size))
+            total[rows] += F.interpolate(gaps, size=chunk, mode="linear").flatten(1)
+            views[rows] += 1
+    shift = total / views * (torch.arange(1, steps + 1, device=median.device) / RAMP).clamp(max=1)
+    if quantiles.shape[2] > 1:  # a median on a floor, at night or in intermittent demand, stays there
+        limit = REACH * torch.minimum(median - quantiles[..., 0], quantiles[..., -1] - median)
+        shift = shift.clamp(-limit, limit)
+    return quantiles + shift[..., None]

@@ -1,0 +1,57 @@
+"""Forecasts of a long history from its block means, and the smoothed seasonal hint."""
+
+import numpy as np
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from tiny import build, randomise, waves
+
+from mixcast.modeling.coarse_views import RAMP, reconcile
+from mixcast.modeling.layers.seasonality import smooth_profile
+
+
+def last_value(context, horizon):
+    return context[:, -1:, None].expand(-1, horizon, 3) + torch.tensor([-100.0, 0, 100])
+
+
+@given(seed=st.integers(0, 10**6), length=st.integers(1, 40))
+def test_the_median_is_the_mean_of_the_views_that_a_series_is_long_enough_for(seed, length):
+    values = np.random.default_rng(seed).standard_normal(length).astype(np.float32)
+    context = torch.from_numpy(np.concatenate([np.full(40 - length, np.nan, np.float32), values]))[None]
+    result = reconcile(last_value(context, 24), context, last_value, [2, 4], 6, 8, 1)[0]
+    settled = np.mean([values[-1], *(values[-size:].mean() for size in (2, 4) if length >= 6 * size)])
+    for step in range(24):
+        median = values[-1] + min((step + 1) / RAMP, 1) * (settled - values[-1])
+        np.testing.assert_allclose(result[step], [median - 100, median, median + 100], atol=1e-4)
+
+
+def test_a_median_on_a_floor_stays_there():
+    demand, quantiles = torch.tensor([[0.0, 0, 0, 8] * 10]), torch.tensor([0.0, 0, 8]).expand(1, 8, 3)
+    assert torch.equal(reconcile(quantiles, demand, last_value, [4], 6, 8, 1), quantiles)
+
+
+def test_the_views_read_the_whole_context_and_no_more():
+    model, past = randomise(build("timeexpert_g-views")), waves(2, 250)
+    expected = model(past).prediction_outputs
+    torch.testing.assert_close(model(past[:, -192:]).prediction_outputs, expected)
+    assert (model(past[:, -96:]).prediction_outputs - expected).abs().max() > 1e-4
+    torch.testing.assert_close(model.forecast(past[..., 0], 21)[:, :8, 1], expected[..., 0])
+
+
+def test_the_views_serve_the_default_model_on_long_histories(forecaster):
+    rng, time = np.random.default_rng(0), np.arange(9000)
+    wave = np.sin(2 * np.pi * time / 96) + np.sin(2 * np.pi * time / 7)
+    series = [wave[-length - 200 : -200] + 0.2 * rng.standard_normal(length) for length in (900, 1500, 3000, 8800)]
+    together = forecaster(series, prediction_length=200)
+    for values, result in zip(series, together, strict=True):
+        assert np.abs(result["predictions"] - wave[-200:]).mean() < np.abs(np.sin(2 * np.pi * time / 7)).mean() + 0.1
+        alone = forecaster(values, prediction_length=30)
+        np.testing.assert_allclose(alone["quantiles"], result["quantiles"][:30], atol=1e-3)
+
+
+def test_smoothing_is_a_triangular_moving_average():
+    profile = torch.randn(2, 2, 20, generator=torch.Generator().manual_seed(0))
+    smoothed = smooth_profile(profile, [2, 3]) + profile[:, :, None]
+    for which, kernel in enumerate(([1, 2, 1], [1, 2, 3, 2, 1])):
+        expected = np.convolve(profile[1, 0], kernel, "same") / np.convolve(np.ones(20), kernel, "same")
+        np.testing.assert_allclose(smoothed[1, 0, which], expected, atol=1e-6)
