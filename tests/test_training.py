@@ -14,10 +14,11 @@ from tiny import CONFIGS, GPT2, recipe_for, waves
 from transformers import pipeline
 
 from mixcast import InputError
-from mixcast.data.pretraining import PretrainingSpec, pretraining_batches
+from mixcast.data.corpus import Corpus
+from mixcast.data.pretraining import PretrainingBatches, PretrainingSpec, pretraining_batches
 from mixcast.data.ragged import Ragged
-from mixcast.data.sources import DataSpec
-from mixcast.data.synthetic import synthetic_series
+from mixcast.data.sources import DataSpec, Source
+from mixcast.data.synthetic import refine, synthetic_series
 from mixcast.data.windows import split_ends, split_windows
 from mixcast.training.recipe import load_recipe
 from mixcast.training.run import build_model
@@ -59,6 +60,7 @@ def test_a_batch_depends_on_its_number_alone(corpus, streaming):
         [[8, 40, 4], [4, 16, 2]],
         damage=0.3,
         blend=0.3,
+        mixup=0.3,
         streaming=streaming,
         validation_series=2,
         stream_series=4,
@@ -75,6 +77,30 @@ def test_a_batch_depends_on_its_number_alone(corpus, streaming):
 def test_synthetic_series_are_finite_and_varied(seed, length):
     values = synthetic_series(np.random.default_rng(seed), 40, length)
     assert values.shape == (40, length) and np.isfinite(values).all() and len(np.unique(values, axis=0)) > 30
+
+
+def test_mixup_adds_a_series_of_the_same_file():
+    waves = {cycles: np.sin(np.arange(400) * 2 * np.pi * cycles / 80) for cycles in (2, 5, 8, 16)}
+    files = [Source(str(pair), "D", Ragged.from_arrays([waves[k] for k in pair])) for pair in ((2, 5), (8, 16))]
+    crops = Corpus(files).draw(np.random.default_rng(0), 200, 80, 0, mixup=1)
+    found = {tuple(np.flatnonzero(np.abs(np.fft.rfft(crop - crop.mean())) > 1e-6)) for crop in crops}
+    assert {(2, 5), (8, 16)} <= found <= {(), (2,), (5,), (8,), (16,), (2, 5), (8, 16)}
+
+
+@given(seed=st.integers(0, 10**6), factor=st.integers(2, 6))
+def test_a_refined_series_has_a_longer_period_and_keeps_its_flat_nights(seed, factor):
+    days = np.sin(np.arange(241) * np.pi / 12)[None].clip(1e-9)
+    refined = refine(np.random.default_rng(seed), days, factor)[0]
+    assert len(refined) == 240 * factor and np.abs(np.fft.rfft(refined))[1:].argmax() + 1 == 10
+    assert (refined.reshape(10, 24, factor)[:, 13:23] == 1e-9).all()
+
+
+@given(context=st.integers(512, 600), horizon=st.integers(0, 30))
+def test_refined_crops_fit_any_batch(context, horizon):
+    corpus = Corpus([Source("ramp", "h", Ragged.from_arrays([np.arange(900.0)]))])
+    spec = PretrainingSpec([[6, context, horizon]], synthetic=0, refine=0.7, mixup=0.5)
+    batch = PretrainingBatches(lambda index: corpus, spec, 1, context)[0]
+    assert [part.shape for part in batch.values()] == [(6, length, 1) for length in (context, horizon) if length]
 
 
 def test_windows_respect_the_split():

@@ -12,6 +12,15 @@ from .sources import Source
 SHORTEST = 8  # points of history and future together
 
 
+def z_scores(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Scale in float64, so that no magnitude is lost on the way to float32."""
+    count = (~np.isnan(reference)).sum(1, keepdims=True).clip(1)
+    mean = np.nansum(reference, axis=1, keepdims=True) / count
+    deviation = np.sqrt(np.nansum((reference - mean) ** 2, axis=1, keepdims=True) / count)
+    flat = deviation <= 1e-9 * np.abs(mean)
+    return np.where(flat & ~np.isnan(values), 0, (values - mean) / np.where(flat, 1, deviation))
+
+
 def coarsen(source: Source, factor: int) -> Source:
     """Means over blocks of `factor` points: monthly series as quarterly ones, hourly as daily."""
     blocks = source.series.lengths // factor
@@ -63,10 +72,27 @@ class Corpus:
     def is_empty(self) -> bool:
         return self.series.lengths.max(initial=0) < SHORTEST
 
-    def draw(self, rng: Generator, count: int, context: int, horizon: int) -> np.ndarray:
-        """(count, context + horizon), with NaN before a series' start and after its end."""
+    def draw(self, rng: Generator, count: int, context: int, horizon: int, mixup: float = 0.0) -> np.ndarray:
+        """(count, context + horizon), with NaN before a series' start and after its end.
+
+        By the chance `mixup`, a crop has another of its source added. The sum is as plausible as its parts and never
+        recurs, whereas a long run meets each point of a small file hundreds of times, and learns it by heart.
+        """
         odds = self._cumulative_odds(context)
         rows = np.searchsorted(odds, rng.random(count) * odds[-1], side="right")
+        values = self._crops(rng, rows, context, horizon)
+        if mixup and len(mixed := np.flatnonzero(rng.random(count) < mixup)):
+            first, stop = (np.searchsorted(self.origin, self.origin[rows[mixed]], side) for side in ("left", "right"))
+            low, high = np.where(first > 0, odds[first - 1], 0), odds[stop - 1]
+            partners = np.searchsorted(odds, rng.uniform(low, high), side="right").clip(max=stop - 1)
+            own, other = values[mixed], self._crops(rng, partners, context, horizon)
+            own, other = (z_scores(part, part[:, :context]) for part in (own, other))
+            sums = 3 + own + rng.uniform(0.3, 1, (len(mixed), 1)) * other
+            is_whole = 3 * (~np.isnan(sums)).sum(1) >= 2 * (~np.isnan(own)).sum(1)  # the partner may be shorter
+            values[mixed[is_whole]] = sums[is_whole]
+        return values
+
+    def _crops(self, rng: Generator, rows: np.ndarray, context: int, horizon: int) -> np.ndarray:
         lengths = self.series.lengths[rows]
         latest = lengths - np.minimum(horizon // 4, lengths // 4).clip(min=min(horizon, 1))
         origins = rng.integers(np.minimum(context, 2 * latest // 3), latest, endpoint=True)

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from ..errors import InputError
-from .corpus import Corpus, coarsen, hold_out
+from .corpus import Corpus, coarsen, hold_out, z_scores
 from .sources import DataSpec, Source, load_sources, stream_sources
-from .synthetic import damage, synthetic_series
+from .synthetic import damage, refine, synthetic_series
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,9 @@ class PretrainingSpec:
         blend: The chance that another series of the batch is added to one.
         damage: The chance of each fault in a history: dropped points, a gap, outliers, false zeros.
         ragged: Up to this many points at the start of a history are dropped, so that every length is met.
+        mixup: The chance that a real series has another of its file added.
+        refine: The share of the real series, in contexts of 512 or more, that are stretched to a 2 to 6 times finer
+            sampling. Public data with a hundred points a day is scarce.
         weights: Multipliers of the sampling weight, by file name or frequency.
         coarsen: Block sizes by frequency, whose means are added as coarser series: {"MS": [3]} adds "3xMS".
         validation_sources: Files held out whole. With none, `validation_share` of each file's series is.
@@ -36,6 +40,8 @@ class PretrainingSpec:
     blend: float = 0.0
     damage: float = 0.0
     ragged: int = 0
+    mixup: float = 0.0
+    refine: float = 0.0
     weights: dict[str, float] = field(default_factory=dict)
     coarsen: dict[str, list[int]] = field(default_factory=dict)
     validation_sources: list[str] = field(default_factory=list)
@@ -50,18 +56,9 @@ class PretrainingSpec:
         shapes = np.array([shape if len(shape) == 3 else [0, 0, 0] for shape in self.batches]).reshape(-1, 3)
         if not len(shapes) or shapes.dtype.kind != "i" or (shapes < [1, 4, 0]).any():
             raise InputError(f"`batches` must be a list of [series, context, horizon]; found {self.batches}.")
-        for name in ("synthetic", "flip", "blend", "damage", "validation_share"):
+        for name in ("synthetic", "flip", "blend", "damage", "mixup", "refine", "validation_share"):
             if not 0 <= getattr(self, name) <= 1:
                 raise InputError(f"`{name}` must be between 0 and 1; found {getattr(self, name)}.")
-
-
-def _standardise(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """Scale in float64, so that no magnitude is lost on the way to float32."""
-    count = (~np.isnan(reference)).sum(1, keepdims=True).clip(1)
-    mean = np.nansum(reference, axis=1, keepdims=True) / count
-    deviation = np.sqrt(np.nansum((reference - mean) ** 2, axis=1, keepdims=True) / count)
-    flat = deviation <= 1e-9 * np.abs(mean)
-    return np.where(flat & ~np.isnan(values), 0, (values - mean) / np.where(flat, 1, deviation))
 
 
 class PretrainingBatches:
@@ -78,6 +75,15 @@ class PretrainingBatches:
     def __len__(self) -> int:
         return self.count
 
+    def _real(self, rng: np.random.Generator, corpus: Corpus, count: int, context: int, horizon: int) -> np.ndarray:
+        draw = partial(corpus.draw, rng, mixup=self.spec.mixup)
+        if not self.spec.refine or context < 512 or not (fine := rng.binomial(count, self.spec.refine)):
+            return draw(count, context, horizon)
+        factor = int(rng.choice([2, 4, 4, 6]))
+        past, start = context // factor + 1, rng.integers(factor)
+        refined = refine(rng, draw(fine, past, horizon // factor + 3), factor)
+        return np.concatenate([draw(count - fine, context, horizon), refined[:, start : start + context + horizon]])
+
     def __getitem__(self, index: int) -> dict[str, np.ndarray]:
         if index >= self.count:
             raise IndexError(index)
@@ -86,15 +92,13 @@ class PretrainingBatches:
         real = rng.binomial(count, 1 - spec.synthetic)
         values = synthetic_series(rng, count - real, context + horizon)
         if self.corpus is not None and not (corpus := self.corpus(index)).is_empty:
-            values = np.concatenate([corpus.draw(rng, real, context, horizon), values])
+            values = np.concatenate([self._real(rng, corpus, real, context, horizon), values])
         elif real:
             values = np.concatenate([synthetic_series(rng, real, context + horizon), values])
         if spec.blend:
             rows = np.flatnonzero(rng.random(count) < spec.blend)
             own, other = values[rows], values[rng.integers(0, count, len(rows))]
-            values[rows] = (
-                3 + _standardise(own, own) + rng.uniform(0.2, 0.8, (len(rows), 1)) * _standardise(other, other)
-            )
+            values[rows] = 3 + z_scores(own, own) + rng.uniform(0.2, 0.8, (len(rows), 1)) * z_scores(other, other)
         values *= np.where(rng.random((count, 1)) < spec.flip, -1, 1)
         past, future = values[:, :context], values[:, context:]
         if spec.damage:
@@ -102,7 +106,7 @@ class PretrainingBatches:
         past = np.where(np.arange(context) < rng.integers(0, spec.ragged + 1, (count, 1)), np.nan, past)
         batch = {"past_values": past, "future_values": future} if horizon else {"past_values": past}
         return {
-            name: _standardise(part, past).clip(-1e6, 1e6).astype(np.float32)[..., None] for name, part in batch.items()
+            name: z_scores(part, past).clip(-1e6, 1e6).astype(np.float32)[..., None] for name, part in batch.items()
         }
 
 

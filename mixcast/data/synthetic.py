@@ -160,6 +160,16 @@ def synthetic_series(rng: Generator, count: int, length: int) -> np.ndarray:
     return np.concatenate([np.empty((0, length)), *drawn])
 
 
+def refine(rng: Generator, values: np.ndarray, factor: int) -> np.ndarray:
+    """The series as if sampled `factor` times as often: lines between its points, and noise the size of its steps."""
+    count, steps = len(values), np.diff(values)
+    lines = (values[:, :-1, None] + steps[..., None] * np.arange(factor) / factor).reshape(count, -1)
+    sizes = np.nan_to_num(np.abs(steps))
+    local = rng.uniform(0, 1, (count, 1)) ** 0.5  # how far the noise follows the steps, so that nights stay flat
+    sizes = (local * sizes + (1 - local) * sizes.mean(1, keepdims=True) * (sizes > 0)).repeat(factor, 1)
+    return lines + sizes * _wander(rng, count, lines.shape[1], 0.2, factor) * rng.uniform(0.2, 0.9, (count, 1))
+
+
 def damage(rng: Generator, values: np.ndarray, chance: float) -> np.ndarray:
     """A copy in which each fault strikes a series by `chance`: dropped points, a gap, outliers, false zeros."""
     count, length = values.shape
