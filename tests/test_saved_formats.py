@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from transformers import pipeline
 
 import mixcast
@@ -33,6 +34,15 @@ def test_a_saved_recipe_still_trains(recipe, cli, tmp_path):
     data = Path(__file__).parents[1] / "examples/co2.csv"
     run = cli("train", recipe, "--data", data, "--output", tmp_path)
     assert json.loads(run.out)["steps"] == load_recipe(recipe).training["max_steps"]
+
+
+def test_a_run_is_still_its_own_when_recipes_have_gained_settings(cli, tmp_path):
+    recipe, data = SAVED / "format-1/pretraining.yaml", str(Path(__file__).parents[1] / "examples/co2.csv")
+    record = yaml.safe_load(recipe.read_text())
+    record["data"]["path"] = data
+    assert "mixup" not in record["pretraining"]
+    (tmp_path / "recipe.yaml").write_text(yaml.safe_dump(record))
+    assert cli("train", recipe, "--data", data, "--output", tmp_path).code == 0
 
 
 @pytest.mark.parametrize("name", RELEASED_WEIGHTS)

@@ -31,7 +31,7 @@ from ..modeling.base import MixcastPreTrainedModel
 from ..modeling.moment import MomentForReconstruction
 from .collators import PatchHider
 from .optimizer import MuonWithAdamW
-from .recipe import Recipe, dump_recipe
+from .recipe import Recipe, dump_recipe, load_recipe
 from .trainer import SeriesTrainer, last_whole_checkpoint, training_arguments
 
 
@@ -91,7 +91,7 @@ def _build_trainer(recipe: Recipe, args: TrainingArguments) -> SeriesTrainer:
         horizon = 0 if reconstructs else model.config.prediction_length
         ends = split_ends(series.lengths, recipe.supervised.split)
         stride = recipe.supervised.validation_stride
-        training, validation = split_windows(series, ends, model.config.context_length, horizon, stride)
+        training, validation = split_windows(series, ends, model.config.window_length, horizon, stride)
     elif recipe.pretraining:
         training, validation = pretraining_batches(
             recipe.data, recipe.pretraining, args.max_steps, args.seed, args.world_size
@@ -124,7 +124,7 @@ def _claim(folder: Path, recipe: Recipe, is_main: bool) -> None:
     """Make sure that `folder` is new or holds this very run, so that no other model is overwritten or resumed."""
     record, text = folder / "recipe.yaml", dump_recipe(recipe)
     if record.exists():
-        if record.read_text(encoding="utf-8") != text:
+        if dump_recipe(load_recipe(record)) != text:  # read afresh, since a later release may add settings
             raise InputError(f"{folder} holds a run of another recipe (see {record}). Choose a new --output.")
         return
     check_holds_no_model(folder)
