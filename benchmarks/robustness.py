@@ -1,22 +1,27 @@
-"""Repeating patterns of every period, and damaged contexts, on synthetic series.
+"""Repeating patterns of every period, and damaged contexts.
 
-    python benchmarks/robustness.py MODEL [--seed N] [--every K]
+    python benchmarks/robustness.py MODEL [--seed N] [--every K] [--data DATA]
 
 Patterns have unit variance and noise 0.2, with six cycles or 96 points of history, capped at 1,008, and 24 steps ahead.
+Outliers are 10 deviations, up or down. They and the stretch of zeros fall anywhere in the context.
 """
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from validation import held_out_tasks
 
+from mixcast.evaluation.open_suite import Task
 from mixcast.pipelines.forecasting import as_pipeline
 
 HORIZON = 24
 
 
-def medians(forecaster: Any, past: np.ndarray) -> np.ndarray:
-    return np.stack([row["predictions"] for row in forecaster(past, prediction_length=HORIZON)])
+def medians(forecaster: Any, past: np.ndarray, horizon: int = HORIZON) -> np.ndarray:
+    return np.stack([row["predictions"] for row in forecaster(past, prediction_length=horizon)])
 
 
 def pattern_ratio(forecaster: Any, rng: np.random.Generator, period: int, smooth: bool, count: int = 32) -> float:
@@ -32,29 +37,49 @@ def pattern_ratio(forecaster: Any, rng: np.random.Generator, period: int, smooth
     return float(np.abs(medians(forecaster, past) - future).mean() / np.abs(naive - future).mean())
 
 
-def damage_ratios(forecaster: Any, rng: np.random.Generator, count: int = 512, length: int = 512) -> dict[str, float]:
-    """MAE from a damaged context over that from the clean one, on seasonal series with a drifting level near 10."""
+def damage_ratios(forecaster: Any, rng: np.random.Generator, past: np.ndarray, future: np.ndarray) -> dict[str, float]:
+    """The MAE from clean contexts, in their deviations, and the MAE from each kind of damaged context over it."""
+    (count, length), deviation = past.shape, np.nanstd(past, axis=1, keepdims=True)
+    time, start = np.arange(length), rng.integers(0, length - length // 10, (count, 1))
+    spiked = past.copy()
+    spiked[np.arange(count)[:, None], rng.integers(0, length, (count, 3))] += (
+        10 * deviation * rng.choice([-1, 1], (count, 3))
+    )
+    contexts = {
+        "clean": past,
+        "10 % missing": np.where(rng.random(past.shape) < 0.1, np.nan, past),
+        "three outliers": spiked,
+        "10 % zero-filled": np.where((time >= start) & (time < start + length // 10), 0, past),
+    }
+    errors = {
+        name: np.nanmean(np.abs(medians(forecaster, context, future.shape[1]) - future) / deviation)
+        for name, context in contexts.items()
+    }
+    clean = errors.pop("clean")
+    return {"clean MAE": clean} | {name: error / clean for name, error in errors.items()}
+
+
+def real_damage(forecaster: Any, rng: np.random.Generator, task: Task) -> dict[str, float]:
+    """On the task's longer half of the histories, cut to one length of at most 1,024."""
+    histories, future = task.split()
+    length = int(min(np.median(histories.lengths), 1024))
+    rows = np.flatnonzero(histories.lengths >= length)
+    past = histories.windows(rows, histories.lengths[rows] - length, length)
+    varies = np.fmax.reduce(past, axis=1) > np.fmin.reduce(past, axis=1)
+    return damage_ratios(forecaster, rng, past[varies], future[rows][varies])
+
+
+def synthetic_damage(
+    forecaster: Any, rng: np.random.Generator, count: int = 512, length: int = 512
+) -> dict[str, float]:
+    """On seasonal series with a drifting level near 10."""
     time, period = np.arange(length + HORIZON), rng.choice([7, 12, 24, 48], (count, 1))
     values = sum(
         rng.normal(0, 1 / k, (count, 1)) * np.sin(2 * np.pi * k * time / period + rng.uniform(0, 7, (count, 1)))
         for k in (1, 2, 3)
     )
     values = 10 + values + 0.03 * rng.standard_normal(values.shape).cumsum(1) + 0.3 * rng.standard_normal(values.shape)
-    past, future = values[:, :length], values[:, length:]
-    spiked, start = past.copy(), rng.integers(0, length - length // 10, (count, 1))
-    spiked[np.arange(count)[:, None], rng.integers(0, length, (count, 3))] += (
-        10 * past.std(1, keepdims=True) * rng.choice([-1, 1], (count, 3))
-    )
-    contexts = {
-        "clean": past,
-        "10 % missing": np.where(rng.random(past.shape) < 0.1, np.nan, past),
-        "three outliers of 10 deviations": spiked,
-        "10 % zero-filled": np.where((time[:length] >= start) & (time[:length] < start + length // 10), 0, past),
-    }
-    errors = {name: np.abs(medians(forecaster, context) - future).mean() for name, context in contexts.items()}
-    return {"clean MAE": errors["clean"]} | {
-        name: error / errors["clean"] for name, error in errors.items() if name != "clean"
-    }
+    return damage_ratios(forecaster, rng, values[:, :length], values[:, length:])
 
 
 def main() -> None:
@@ -62,6 +87,7 @@ def main() -> None:
     parser.add_argument("model")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--every", type=int, default=1, help="score every K-th period")
+    parser.add_argument("--data", type=Path, help="also damage the held-out files in DATA/pretrain")
     args = parser.parse_args()
     forecaster, rng = as_pipeline(args.model), np.random.default_rng(args.seed)
     for smooth in (False, True):
@@ -72,8 +98,12 @@ def main() -> None:
             f"{ratios[worst]:.3f} at period {worst}, "
             f"{sum(ratio >= 1 for ratio in ratios.values())} of {len(ratios)} at 1 or more"
         )
-    for name, ratio in damage_ratios(forecaster, rng).items():
-        print(f"{name}: {ratio:.3f}")
+    rng = np.random.default_rng(args.seed)
+    table = pd.DataFrame({"synthetic": synthetic_damage(forecaster, rng)}).T
+    if args.data:
+        real = pd.DataFrame({task.name: real_damage(forecaster, rng, task) for task in held_out_tasks(args.data)}).T
+        table = pd.concat([table, real, np.exp(np.log(real).mean()).to_frame("held-out files").T])
+    print(table.round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ DATA holds `pretrain/` and `eval/`. Nothing of the open suite or the long-horizo
 import sys
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,10 +17,12 @@ from mixcast.data.corpus import coarsen
 from mixcast.data.ragged import Ragged
 from mixcast.data.sources import DataSpec, load_sources
 from mixcast.data.synthetic import synthetic_series
+from mixcast.evaluation.metrics import geometric_mean
 from mixcast.evaluation.open_suite import Task, score_tasks
 from mixcast.pipelines.forecasting import as_pipeline
 
 M4 = {"yearly": (6, 1), "monthly_other": (18, 12), "weekly": (13, 1), "hourly": (48, 24)}
+LONG = 96  # tasks with this horizon also get an MSE
 HELD_OUT = [  # file, frequency, block size, horizon, season, longest history
     ("us_gas", "MS", 1, 18, 12, 120),
     ("us_gas", "MS", 3, 8, 4, 48),
@@ -27,8 +30,12 @@ HELD_OUT = [  # file, frequency, block size, horizon, season, longest history
     ("births_deaths_crime", "YS", 1, 6, 1, 40),
     ("passenger_transport", "D", 1, 28, 7, 2048),
     ("passenger_transport", "W", 1, 13, 1, 2048),
-    ("citylearn_homes", "h", 1, 96, 24, 2048),
-    ("valencia_air", "h", 1, 96, 24, 2048),
+    ("weekly_product_sales", "W", 1, 8, 1, 44),
+    ("markets", "B", 1, 30, 1, 1024),
+    ("citylearn_homes", "h", 1, 96, 24, 8192),
+    ("valencia_air", "h", 1, 96, 24, 8192),
+    ("uk_grid", "30min", 1, 96, 48, 8192),
+    ("cloud_services", "min", 5, 96, 288, 8192),
 ]
 
 
@@ -53,7 +60,14 @@ def held_out_tasks(data: Path) -> Iterator[Task]:
         stops = rng.integers(np.minimum(longest, series.lengths[rows] * 2 // 3), series.lengths[rows], endpoint=True)
         crops = series.slices(rows, (stops - longest - horizon).clip(0), stops)
         arrays = [crop for crop in crops if np.isnan(crop).mean() < 0.2 and np.nanstd(crop[:-horizon]) > 0]
-        yield Task(f"{name}_{block}{freq}", Ragged.from_arrays(arrays), horizon, season)
+        yield Task(f"{name}_{block}x{freq}", Ragged.from_arrays(arrays), horizon, season)
+
+
+def scaled_mse(forecaster: Any, task: Task) -> float:
+    """The median's MSE in units of each history's variance, as the long-horizon protocol measures it."""
+    histories, target = task.split()
+    medians = np.stack([row["predictions"] for row in forecaster(list(histories), prediction_length=task.horizon)])
+    return float(np.nanmean((medians - target) ** 2 / np.array([[np.nanvar(past)] for past in histories])))
 
 
 def main(data: str, *models: str) -> None:
@@ -62,9 +76,14 @@ def main(data: str, *models: str) -> None:
     for length, horizon in ((80, 12), (600, 48)):
         tasks.append(Task(f"synthetic_{length}", Ragged.from_matrix(synthetic_series(rng, 400, length)), horizon, 1))
     for model in models:
-        scores = score_tasks(as_pipeline(model), tasks)
+        forecaster = as_pipeline(model)
+        scores = score_tasks(forecaster, tasks)
         table = pd.DataFrame([*scores["tasks"], {**scores, "task": "all"}]).set_index("task")
-        print(model, table[["MASE", "relative_MASE", "relative_WQL", "coverage"]].round(3), sep="\n")
+        errors = {task.name: scaled_mse(forecaster, task) for task in tasks if task.horizon >= LONG}
+        table["MSE"] = pd.Series(errors | {"all": geometric_mean(list(errors.values()))})
+        print(
+            model, table[["relative_MASE", "relative_WQL", "coverage", "MSE"]].round(4).to_string(na_rep=""), sep="\n"
+        )
 
 
 if __name__ == "__main__":
