@@ -11,6 +11,7 @@ from tiny import build, randomise, waves
 import mixcast
 from mixcast.modeling.forecasting import carry_spread
 from mixcast.modeling.layers.seasonality import RECENT, find_periods, fold_cycles
+from mixcast.modeling.layers.spikes import drop_wild_points
 from mixcast.modeling.layers.stuck import drop_stuck_stretch
 from mixcast.modeling.layers.tmoe import LAST, TMOEAttention
 
@@ -119,6 +120,24 @@ def test_only_a_lone_finished_stretch_counts_as_stuck():
     series[0, 40:55] = series[1, 85:] = series[2, 10:20] = series[2, 60:70] = series[3, 20:80] = 0
     dropped = drop_stuck_stretch(series).isnan()
     assert dropped.nonzero().tolist() == [[0, step] for step in range(40, 55)]
+
+
+@pytest.mark.parametrize(
+    "changes, dropped",
+    [
+        ({3: 9, 20: -9, 21: 30}, [3, 20, 21]),
+        ({3: 9, 15: -9}, [3, 15]),
+        ({3: 2.5}, []),  # not far enough out
+        ({11: 9, 23: 9, 35: 9}, []),  # every December
+        ({39: 9}, []),  # perhaps a new level
+        (dict.fromkeys(range(20, 26), 9), []),  # too many to be faults
+        (dict.fromkeys(range(8, 40), 0) | {17: 9}, []),  # intermittent demand
+    ],
+)
+def test_only_a_few_points_that_do_not_recur_count_as_wild(changes, dropped):
+    series = torch.arange(40.0).sin().repeat(2, 1)
+    series[1, list(changes)] = torch.tensor(list(changes.values()), dtype=torch.float32)
+    assert drop_wild_points(series).isnan().nonzero().tolist() == [[1, at] for at in dropped]
 
 
 def test_spread_carries_on_as_a_random_walks_would():

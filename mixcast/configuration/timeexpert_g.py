@@ -23,7 +23,7 @@ class TimeExpertGConfig(MixcastConfig):
         gated_ffn: Whether the feed-forward layer is gated, as Timer-XL's SwiGLU is.
         scaling: "instance" uses the whole window's mean and deviation, and "instance_sample" the same with the sample
             deviation (Timer-XL). "causal" gives each token those of the points up to its end, and forecasts as if a
-            lone stretch of one repeated value were missing.
+            lone stretch of one repeated value, and a short history's few wild points, were missing.
         seasonal_hint: Whether the head is offered the context's own cycles, continued over the horizon.
         hint_cycles: The past cycles that the hint draws on.
         hint_smoothing: The reaches, in steps, of moving averages that the head may apply to the hint.

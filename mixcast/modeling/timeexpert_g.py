@@ -19,6 +19,7 @@ from .layers.linear import Linear
 from .layers.losses import RelativeQuantileLoss, masked_mse
 from .layers.patching import pad_to_patches
 from .layers.scaling import observed_moments, split_channels
+from .layers.spikes import drop_wild_points
 from .layers.stuck import drop_stuck_stretch
 from .layers.tmoe import EVERY, LAST, TMOEAttention
 
@@ -169,7 +170,7 @@ class TimeExpertGForPrediction(TimeExpertGPreTrainedModel, ForecastingModel):
         window = self.model.window(series)
         length, asked = window.shape[1], LAST
         if future is None and self.config.scaling == "causal":  # not in training, where it would look ahead
-            window = drop_stuck_stretch(window)
+            window = drop_wild_points(drop_stuck_stretch(window))
         if future is not None:
             stride = -(-length // patch // self.config.max_scored_tokens)
             asked = slice((length // patch - 1) % stride, None, stride)
