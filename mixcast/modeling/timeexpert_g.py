@@ -68,12 +68,6 @@ class TimeExpertGPreTrainedModel(MixcastPreTrainedModel):
         super()._init_weights(module)
         if isinstance(module, TMOEAttention) and module.theta is not None:
             init.zeros_(module.theta)
-        if isinstance(module, AnchoredHead):
-            init.normal_(module.output.weight, std=1e-3)
-            init.zeros_(module.output.bias)
-        if isinstance(module, TimeExpertGBlock) and module.pre_norm:  # each block starts near the identity
-            init.normal_(module.self_attn.o_proj.weight, std=1e-3)
-            init.normal_(module.ffn_layer.down_proj.weight, std=1e-3)
 
 
 class Encoded(NamedTuple):
