@@ -106,7 +106,8 @@ class Engine:
         result = np.empty((len(series), horizon, len(levels)))
         points = model.batch_points * (1 if model.device.type == "cpu" else 16)
         for group in filter(len, (np.flatnonzero(skips == 0), np.flatnonzero(skips))):
-            for rows in _batches(widths, group[np.argsort(-widths[group], kind="stable")], points, self.batch_size):
+            order = group[np.argsort(-widths[group], kind="stable")]
+            for rows in _batches(np.minimum(widths, model.window_length or widths), order, points, self.batch_size):
                 width = int(widths[rows[0]])
                 result[rows] = self._batch(
                     series.windows(rows, ends[rows] - width, width), skips[rows], horizon, levels

@@ -26,6 +26,7 @@ class Forecaster:
     device: torch.device
     batch_points: int  # how many points of history make a batch that suits a CPU's cache
     standardise: bool = True  # transformers' models scale their own input, and some depend on its sign
+    window_length: int | None = None  # the most points in one pass, where that is less than the context
 
 
 def points_per_token(config: Any) -> int:
@@ -77,7 +78,14 @@ def as_forecaster(model: Any) -> Forecaster:
                 "`mixcast finetune FILE --model MODEL --horizon N --output DIR`, or `mixcast.finetune`."
             )
         points = 2048 * points_per_token(config)
-        return Forecaster(model.forecast, config.context_length, config.quantile_levels, model.device, points)
+        return Forecaster(
+            model.forecast,
+            config.context_length,
+            config.quantile_levels,
+            model.device,
+            points,
+            window_length=config.window_length,
+        )
     levels: list[float] | None
     if kind in ("TimesFmModelForPrediction", "TimesFm2_5ModelForPrediction"):
         predict, levels = _timesfm(model), list(config.quantiles)
