@@ -1,13 +1,18 @@
 """Forecasts of a long history from its block means, and the smoothed seasonal hint."""
 
 import numpy as np
+import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
 from tiny import build, randomise, waves
+from transformers import pipeline
 
+import mixcast
 from mixcast.modeling.coarse_views import RAMP, reconcile
 from mixcast.modeling.layers.seasonality import smooth_profile
+from mixcast.training.tuning import KeepBest, Tuning
+from mixcast.training.views import tune_with_views
 
 
 def last_value(context, horizon):
@@ -55,3 +60,41 @@ def test_smoothing_is_a_triangular_moving_average():
     for which, kernel in enumerate(([1, 2, 1], [1, 2, 3, 2, 1])):
         expected = np.convolve(profile[1, 0], kernel, "same") / np.convolve(np.ones(20), kernel, "same")
         np.testing.assert_allclose(smoothed[1, 0, which], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "tuned_alone, tuned_with_views, expected, keeps_views", [(5, 6, 5, False), (6, 5, 5, True), (9, 8, 7, True)]
+)
+def test_tuning_ends_on_the_best_of_the_start_and_both_tuned_forms(
+    tuned_alone, tuned_with_views, expected, keeps_views, tmp_path
+):
+    model = build("timeexpert_g-views")
+    bias = torch.nn.init.zeros_(model.head.output.bias)
+
+    def score():
+        with_views, alone = (tuned_with_views, tuned_alone) if bias.any() else (7, 10)
+        return float(with_views if model.config.coarse_views else alone)
+
+    def tune():
+        best = KeepBest(model, score, Tuning(), tmp_path / "best", lambda step: True)
+        bias.data += 1
+        best.best, best.best_step = score(), 1
+        return best
+
+    best = tune_with_views(model, score, tune)
+    assert (best.before, best.best, score()) == (7, expected, expected)
+    assert model.config.context_length == (192 if keeps_views else 48)
+
+
+def test_an_adapter_and_its_merged_model_agree_on_the_views(tmp_path):
+    build("timeexpert_g-views").save_pretrained(tmp_path / "base")
+    values = waves(2, 600)[..., 0].numpy()
+    mixcast.finetune(
+        tmp_path / "base", values, prediction_length=8, max_steps=20, learning_rate=1e-2, output_dir=tmp_path / "tuned"
+    )
+    base, merged, adapter = (
+        pipeline("forecasting", model=str(tmp_path / name))(values[0, :-8], prediction_length=8)["predictions"]
+        for name in ("base", "tuned", "tuned/adapter")
+    )
+    np.testing.assert_allclose(adapter, merged, atol=1e-4)
+    assert np.abs(merged - values[0, -8:]).mean() < np.abs(base - values[0, -8:]).mean()

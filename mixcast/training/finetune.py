@@ -34,6 +34,7 @@ from ..pipelines.forecasters import as_forecaster, points_per_token
 from ..pipelines.loading import load_model
 from .collators import PatchHider, crop_histories
 from .tuning import Tuning, adapt, tune
+from .views import tune_with_views
 
 TASKS = ("forecasting", "anomaly-detection")
 _VALIDATION_POINTS = 2**14  # tokens in one validation
@@ -172,7 +173,8 @@ def finetune(
         prune_ratio=prune_ratio,
         seed=seed,
     )
-    training, validation = _split(panel.series, context, horizon)
+    training = _split(panel.series, context, horizon)[0]
+    validation = _split(panel.series, int(min(config.context_length, panel.series.lengths.max())), horizon)[1]
     run = hashlib.sha256(
         repr((tuning, horizon, weights_hash(start))).encode() + panel.series.values.tobytes()
     ).hexdigest()[:12]
@@ -187,7 +189,9 @@ def finetune(
 
     with tempfile.TemporaryDirectory() as scratch:
         checkpoints = (folder or Path(scratch)) / f"unfinished-{run}"
-        best = tune(adapted, training, validation, score, tuning, checkpoints, collator)
+        best = tune_with_views(
+            start, score, lambda: tune(adapted, training, validation, score, tuning, checkpoints, collator)
+        )
     if not (had_head or best.best_step):
         raise InputError("The new forecasting head learned nothing. Lower the learning rate, or train for more steps.")
     measure = "MAE in standard deviations" if horizon else "reconstruction loss"

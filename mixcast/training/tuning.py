@@ -115,6 +115,12 @@ class KeepBest(TrainerCallback):
         self.every, self.patience = max(tuning.max_steps // tuning.checks, 1), tuning.patience
         self.before = self.best = self._validate()
         self.best_step, self.last_gain, self.weights = 0, 0, self._snapshot()
+        self.start = self.weights
+
+    def go_back(self) -> None:
+        """Undo the tuning."""
+        self.best, self.best_step = self.before, 0
+        self.model.load_state_dict(self.start, strict=False)
 
     def _validate(self) -> float:
         self.model.eval()
