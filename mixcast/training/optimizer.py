@@ -3,7 +3,35 @@
 from typing import Any
 
 import torch
-from torch import nn
+from torch import Tensor, nn
+
+from .trainer import has_fast_bfloat16
+
+
+class Float32Muon(torch.optim.Muon):
+    """torch's Muon always orthogonalises in bfloat16, which is over 20 times slower on a processor that emulates it."""
+
+    @staticmethod
+    def _orthogonalise(update: Tensor, group: dict[str, Any]) -> Tensor:
+        tall = update.shape[0] > update.shape[1]
+        wide = (update.T if tall else update).float()
+        wide = wide / wide.norm().clamp(min=group["eps"])
+        linear, cubic, quintic = group["ns_coefficients"]
+        for _ in range(group["ns_steps"]):
+            gram = wide @ wide.T
+            wide = torch.addmm(wide, torch.addmm(gram, gram, gram, beta=cubic, alpha=quintic), wide, beta=linear)
+        return wide.T if tall else wide
+
+    @torch.no_grad()
+    def step(self, closure: Any = None) -> None:  # type: ignore[override]
+        """One step with Nesterov momentum, scaled as `adjust_lr_fn="match_rms_adamw"` does."""
+        for group in self.param_groups:
+            for weight in (weight for weight in group["params"] if weight.grad is not None):
+                average = self.state[weight].setdefault("momentum_buffer", torch.zeros_like(weight))
+                average.lerp_(weight.grad, 1 - group["momentum"])
+                update = self._orthogonalise(weight.grad.lerp(average, group["momentum"]), group)
+                weight.mul_(1 - group["lr"] * group["weight_decay"])
+                weight.sub_(update, alpha=0.2 * group["lr"] * max(weight.shape) ** 0.5)
 
 
 def _is_hidden_matrix(name: str, parameter: nn.Parameter) -> bool:
@@ -18,8 +46,9 @@ class MuonWithAdamW(torch.optim.Optimizer):
         named = [(name, parameter) for name, parameter in model.named_parameters() if parameter.requires_grad]
         matrices = [parameter for name, parameter in named if _is_hidden_matrix(name, parameter)]
         others = [parameter for name, parameter in named if not _is_hidden_matrix(name, parameter)]
+        muon = torch.optim.Muon if has_fast_bfloat16() else Float32Muon
         self.parts = [
-            torch.optim.Muon([{"params": matrices}], lr=lr, weight_decay=weight_decay, adjust_lr_fn="match_rms_adamw"),
+            muon([{"params": matrices}], lr=lr, weight_decay=weight_decay, adjust_lr_fn="match_rms_adamw"),
             torch.optim.AdamW(others, lr=lr, weight_decay=0.0, betas=betas, fused=True),
         ]
         super().__init__([part.param_groups[0] for part in self.parts], {"lr": lr})
