@@ -1,7 +1,8 @@
 # The default checkpoint. Pass --data with the folder of Parquet files that its model card lists.
 model:
   model_type: timeexpert_g
-  context_length: 2048
+  context_length: 8192
+  coarse_views: [2, 4]
   prediction_length: 96
   patch_length: 32
   hidden_size: 192
@@ -14,25 +15,30 @@ model:
   norm: pre_rms
   scaling: causal
   seasonal_hint: true
+  hint_smoothing: [2, 6]
+  head_layers: 3
   quantile_levels: [0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99]
 pretraining:
-  batches: [[192, 64, 18], [96, 160, 24], [32, 512, 96], [12, 2048, 96]]
-  synthetic: 0.45
+  batches: [[224, 64, 18], [128, 160, 24], [48, 512, 96], [20, 2048, 96]]
+  synthetic: 0.48
   flip: 0.15
-  blend: 0.08
-  damage: 0.04
+  blend: 0.06
+  mixup: 0.35
+  refine: 0.25
+  damage: 0.06
   ragged: 31
-  coarsen: {MS: [3, 12], QS: [4], h: [3, 24], D: [7]}
-  weights: {m4_yearly: 4, m4_monthly_other: 3, m4_weekly: 1.5, tsdl: 1.5, gapminder: 0.7, 3xh: 0.3, 24xh: 0.5, 7xD: 0.5}
-  validation_sources: [births_deaths_crime, citylearn_homes, passenger_transport, us_gas, valencia_air]
+  coarsen: {MS: [3, 12], QS: [4], h: [3, 24], D: [7], 5min: [3]}
+  weights: {m4_yearly: 3, m4_monthly_other: 2, m4_weekly: 1.3, aus_economy: 1.3, gapminder: 0.7, 3xh: 0.4, 24xh: 0.6, 7xD: 0.5, 3x5min: 0.5}
+  validation_sources:
+    [births_deaths_crime, citylearn_homes, cloud_services, markets, passenger_transport, uk_grid, us_gas, valencia_air, weekly_product_sales]
 optimizer: muon
-compile: true
 training:
-  max_steps: 6000
-  learning_rate: 2e-3
-  weight_decay: 0.05
+  max_steps: 5400
+  learning_rate: 3e-3
+  weight_decay: 0.1
   adam_beta2: 0.98
   warmup_steps: 100
   lr_scheduler_type: linear
+  ddp_find_unused_parameters: false
   bf16: auto
   seed: 0

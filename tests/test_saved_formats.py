@@ -14,7 +14,7 @@ from mixcast.training.recipe import load_recipe
 
 SAVED = Path(__file__).parent / "saved"
 RELEASED_WEIGHTS = {
-    "timeexpert-g-mini": "bc03b372d757706b",
+    "timeexpert-g-mini": "ffc2da39e93d049f",
     "mofe-time-tiny": "f41abb9467025a1b",
     "moment-tiny": "1b3ea5da074be000",
 }
