@@ -49,7 +49,7 @@ def test_the_views_serve_the_default_model_on_long_histories(forecaster):
     series = [wave[-length - 200 : -200] + 0.2 * rng.standard_normal(length) for length in (900, 1500, 3000, 8800)]
     together = forecaster(series, prediction_length=200)
     for values, result in zip(series, together, strict=True):
-        assert np.abs(result["predictions"] - wave[-200:]).mean() < np.abs(np.sin(2 * np.pi * time / 7)).mean() + 0.1
+        assert np.abs(result["predictions"] - wave[-200:]).mean() < 0.16  # the noise's mean size
         alone = forecaster(values, prediction_length=30)
         np.testing.assert_allclose(alone["quantiles"], result["quantiles"][:30], atol=1e-3)
 
