@@ -9,7 +9,7 @@ demo: $(VENV)/.installed
 	$(BIN)/mixcast forecast examples/co2.csv --horizon 52 --plot forecast.png
 
 test: $(VENV)/.testable
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: $(VENV)/.testable
 	$(BIN)/ruff check .

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from transformers import GPT2Config, GPT2Model
 
-from mixcast.data.synthetic import synthetic_series
+from mixcast.training.data.synthetic import synthetic_series
 from mixcast.training.recipe import load_recipe
 from mixcast.training.run import train
 

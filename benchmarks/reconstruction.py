@@ -13,9 +13,9 @@ import torch
 from transformers import pipeline
 
 import mixcast
-from mixcast.data.windows import Windows, split_ends, standardise
 from mixcast.evaluation.anomaly_metrics import adjusted_best_f1, average_precision
 from mixcast.evaluation.open_suite import read_columns
+from mixcast.training.data.windows import Windows, split_ends, standardise
 
 
 def gaps(data: Path) -> None:

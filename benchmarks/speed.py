@@ -17,11 +17,11 @@ import torch
 from torch.utils.flop_counter import FlopCounterMode
 from transformers import T5Config, pipeline
 
-from mixcast.data.pretraining import pretraining_batches
-from mixcast.data.synthetic import synthetic_series
 from mixcast.evaluation.open_suite import competition_tasks
 from mixcast.modeling.layers.linear import Linear
 from mixcast.training.collators import to_tensors
+from mixcast.training.data.pretraining import pretraining_batches
+from mixcast.training.data.synthetic import synthetic_series
 from mixcast.training.optimizer import MuonWithAdamW
 from mixcast.training.recipe import load_recipe
 from mixcast.training.run import build_model

@@ -16,13 +16,13 @@ import pandas as pd
 from transformers import set_seed
 
 import mixcast
-from mixcast.data.ragged import Ragged
-from mixcast.data.sources import DataSpec, load_sources
-from mixcast.data.windows import Windows, split_ends, split_windows
 from mixcast.evaluation import metrics
 from mixcast.evaluation.long_horizon import customary_split, score_long_horizon
 from mixcast.evaluation.open_suite import competition_tasks, read_columns
 from mixcast.pipelines.forecasting import as_pipeline
+from mixcast.series.ragged import Ragged
+from mixcast.training.data.sources import DataSpec, load_sources
+from mixcast.training.data.windows import Windows, split_ends, split_windows
 from mixcast.training.finetune import validation_error
 from mixcast.training.tuning import Tuning, adapt, tune
 

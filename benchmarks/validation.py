@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixcast.data.corpus import coarsen
-from mixcast.data.ragged import Ragged
-from mixcast.data.sources import DataSpec, load_sources
-from mixcast.data.synthetic import synthetic_series
 from mixcast.evaluation.metrics import geometric_mean
 from mixcast.evaluation.open_suite import Task, score_tasks
 from mixcast.pipelines.forecasting import as_pipeline
+from mixcast.series.ragged import Ragged
+from mixcast.training.data.corpus import coarsen
+from mixcast.training.data.sources import DataSpec, load_sources
+from mixcast.training.data.synthetic import synthetic_series
 
 M4 = {"yearly": (6, 1), "monthly_other": (18, 12), "weekly": (13, 1), "hourly": (48, 24)}
 LONG = 96  # tasks with this horizon also get an MSE

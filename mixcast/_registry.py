@@ -7,7 +7,7 @@ from transformers.pipelines import PIPELINE_REGISTRY
 
 from .checkpoints import bundled
 from .configuration.base import MixcastConfig
-from .pipelines.loading import PipelineLoader
+from .hub.loading import PipelineLoader
 
 
 def register_model(base: type, forecaster: type) -> None:

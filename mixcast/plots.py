@@ -12,7 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ._atomic import atomic_file
-from .data.panel import Panel
+from .series.panel import Panel
 
 MAX_SERIES = 12
 _STYLE: Any = {

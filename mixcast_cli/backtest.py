@@ -29,12 +29,12 @@ def backtest(
     **reading: Any,
 ) -> None:
     """Score forecasts of the file's own past, beside seasonal naive. --output saves the scores of each series."""
-    from mixcast.data.frames import Layout, to_panel
-    from mixcast.data.limits import check_horizon
-    from mixcast.data.output import PLOTS, TABLES, check_destination, write_table
     from mixcast.evaluation import baseline
     from mixcast.evaluation.backtest import backtest_panel
+    from mixcast.files.output import PLOTS, TABLES, check_destination, write_table
+    from mixcast.limits import check_horizon
     from mixcast.pipelines.forecasting import as_pipeline
+    from mixcast.series.frames import Layout, to_panel
 
     check_horizon(horizon)
     check_destination(output, TABLES, [file])

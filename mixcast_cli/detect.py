@@ -22,9 +22,9 @@ def detect(
 ) -> None:
     """Give every point of a file an anomaly score and a flag. A terminal shows the flagged points."""
     from mixcast import AnomalyDetectionPipeline
-    from mixcast.data.frames import Layout, to_panel
-    from mixcast.data.output import PLOTS, TABLES, check_destination
-    from mixcast.pipelines.loading import load_model
+    from mixcast.files.output import PLOTS, TABLES, check_destination
+    from mixcast.hub.loading import load_model
+    from mixcast.series.frames import Layout, to_panel
 
     check_destination(output, TABLES, [file])
     check_destination(plot, PLOTS, [file])

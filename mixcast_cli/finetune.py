@@ -32,7 +32,7 @@ def finetune(
 ) -> None:
     """Tune a model on a file. The result is never worse on the file's held-out end than the model it began with."""
     import mixcast
-    from mixcast.data.frames import Layout, to_panel
+    from mixcast.series.frames import Layout, to_panel
 
     panel = to_panel(file, Layout(**reading))
     note(f"Read {panel.summary()}")

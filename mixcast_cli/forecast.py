@@ -27,10 +27,10 @@ def forecast(
 ) -> None:
     """Forecast every series in a file. A folder of Parquet files is forecast in parts, into the --output folder."""
     from mixcast import InputError
-    from mixcast.data.frames import Layout, to_panel
-    from mixcast.data.limits import check_horizon
-    from mixcast.data.output import PLOTS, TABLES, check_destination
+    from mixcast.files.output import PLOTS, TABLES, check_destination
+    from mixcast.limits import check_horizon
     from mixcast.pipelines.forecasting import as_pipeline
+    from mixcast.series.frames import Layout, to_panel
 
     layout = Layout(**reading)
     settings = {
@@ -71,9 +71,9 @@ def _in_parts(
     import torch
     from accelerate import PartialState
 
-    from mixcast.adapters.saved import weights_hash
+    from mixcast.hub.adapters import weights_hash
+    from mixcast.hub.loading import load_model
     from mixcast.pipelines.forecasting import as_pipeline
-    from mixcast.pipelines.loading import load_model
     from mixcast.pipelines.sharded import forecast_parts
 
     state = PartialState(cpu=device == "cpu" or not torch.accelerator.is_available())

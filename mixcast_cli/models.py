@@ -14,7 +14,7 @@ def models() -> None:
     import pandas as pd
 
     from mixcast.checkpoints import NAMES
-    from mixcast.pipelines.loading import load_model
+    from mixcast.hub.loading import load_model
 
     loaded = {name: load_model(name, "anomaly-detection") for name in NAMES}
     rows = [

@@ -14,8 +14,8 @@ from accelerate.utils import reduce, send_to_device
 from transformers import Trainer, TrainerCallback
 
 from ..errors import InputError
+from ..hub.adapters import describe_base
 from .gated_dsic import GatedDSICConfig, gate_scores, gated_modules, live_modules, prune
-from .saved import describe_base
 
 _LOG_KEY = "gated_dsic"
 _MOST_BATCHES = 64  # kept for scoring

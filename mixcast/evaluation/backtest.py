@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data import limits
-from ..data.frames import Layout, any_panel
-from ..data.output import with_text_times
-from ..data.panel import Panel
+from .. import limits
 from ..errors import InputError
+from ..files.output import with_text_times
 from ..pipelines.base import log_notes
 from ..pipelines.engine import Engine, apply_floor
 from ..pipelines.forecasters import DECILES, as_forecaster
 from ..pipelines.forecasting import as_pipeline
+from ..series.frames import Layout, any_panel
+from ..series.panel import Panel
 from . import baseline, metrics
 
 SHORTEST_HISTORY = 2

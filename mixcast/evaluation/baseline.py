@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ..data.ragged import Ragged
+from ..series.ragged import Ragged
 
 NAME = "seasonal-naive"
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..data import limits
-from ..data.ragged import Ragged
-from ..data.windows import SPLIT_ROWS, Windows, split_ends, standardise
+from .. import limits
 from ..errors import InputError
 from ..pipelines.forecasters import as_forecaster
+from ..series.ragged import Ragged
+from ..training.data.windows import SPLIT_ROWS, Windows, split_ends, standardise
 
 
 def customary_split(path: Path) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..data.ragged import Ragged
+from ..series.ragged import Ragged
 
 Axis = int | tuple[int, ...] | None
 

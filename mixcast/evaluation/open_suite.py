@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..data.arrays import concatenate
-from ..data.frames import Layout, to_panel
-from ..data.ragged import Ragged
 from ..errors import InputError
 from ..pipelines.forecasters import DECILES
+from ..series.arrays import concatenate
+from ..series.frames import Layout, to_panel
+from ..series.ragged import Ragged
 from . import metrics
 from .baseline import seasonal_naive
 

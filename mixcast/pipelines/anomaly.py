@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..data import limits
-from ..data.frames import Layout, any_panel
-from ..data.panel import Panel
-from ..data.ragged import Ragged
+from .. import limits
 from ..errors import InputError
 from ..modeling.layers.scaling import fill_missing
 from ..modeling.moment import MomentForReconstruction
+from ..series.frames import Layout, any_panel
+from ..series.panel import Panel
+from ..series.ragged import Ragged
 from .base import SeriesPipeline
 from .engine import standardise
 

@@ -7,9 +7,9 @@ from typing import Any
 import torch
 from transformers import Pipeline
 
-from ..data.panel import Panel
 from ..errors import InputError
-from .loading import Unloadable
+from ..hub.loading import Unloadable
+from ..series.panel import Panel
 
 
 def log_notes(panel: Panel, data: object) -> None:

@@ -7,9 +7,9 @@ from statistics import NormalDist
 import numpy as np
 import torch
 
-from ..data import limits
-from ..data.ragged import Ragged
+from .. import limits
 from ..errors import InputError
+from ..series.ragged import Ragged
 from .forecasters import DECILES, Forecaster
 
 

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data import limits
-from ..data.frames import Layout, any_panel
-from ..data.panel import Panel
+from .. import limits
+from ..effects.covariates import forecast_with_covariates
 from ..errors import InputError
+from ..hub.loading import load_model
+from ..series.frames import Layout, any_panel
+from ..series.panel import Panel
 from .base import SeriesPipeline
-from .covariates import forecast_with_covariates
 from .engine import Engine, apply_floor, check_levels
 from .forecasters import as_forecaster
-from .loading import load_model
 
 
 @dataclass(frozen=True)

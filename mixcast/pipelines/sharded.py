@@ -15,12 +15,12 @@ import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 
 from .._atomic import atomic_file
-from ..data import columns as find
-from ..data.arrays import is_list_type
-from ..data.files import count_values
-from ..data.frames import Layout
-from ..data.output import write_table
 from ..errors import InputError
+from ..files.output import write_table
+from ..files.reader import count_values
+from ..series import columns as find
+from ..series.arrays import is_list_type
+from ..series.frames import Layout
 
 PART_VALUES = 4_000_000  # about how many values of the input one part holds, which bounds memory
 MANIFEST = "_mixcast.json"  # readers of Parquet folders pass over names that start with an underscore

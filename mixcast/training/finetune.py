@@ -16,23 +16,23 @@ import torch
 from accelerate import PartialState
 from transformers import Pipeline, set_seed
 
+from .. import limits
 from .._atomic import atomic_folder, check_holds_no_model
-from ..adapters.saved import describe_base, weights_hash
 from ..checkpoints import portable_name
 from ..configuration.moment import MomentConfig
-from ..data import limits
-from ..data.frames import Layout, any_panel
-from ..data.ragged import Ragged
-from ..data.windows import Windows, split_ends, split_windows
 from ..errors import InputError
+from ..hub.adapters import describe_base, weights_hash
 from ..hub.card import RESULTS, write_card
+from ..hub.loading import load_model
 from ..modeling.base import MixcastPreTrainedModel
 from ..modeling.moment import MomentForPrediction, MomentForReconstruction
 from ..pipelines.base import log_notes
 from ..pipelines.engine import Engine, NotFinite
 from ..pipelines.forecasters import as_forecaster, points_per_token
-from ..pipelines.loading import load_model
+from ..series.frames import Layout, any_panel
+from ..series.ragged import Ragged
 from .collators import PatchHider, crop_histories
+from .data.windows import Windows, split_ends, split_windows
 from .tuning import Tuning, adapt, tune
 from .views import tune_with_views
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import yaml
 
-from ..data.pretraining import PretrainingSpec
-from ..data.sources import DataSpec
-from ..data.windows import SupervisedSpec
 from ..errors import InputError
+from .data.pretraining import PretrainingSpec
+from .data.sources import DataSpec
+from .data.windows import SupervisedSpec
 
 FORMAT_VERSION = 1
 

@@ -21,15 +21,15 @@ from transformers import (
 from .._atomic import atomic_file, atomic_folder, check_holds_no_model
 from ..checkpoints import portable_name
 from ..configuration.base import MixcastConfig
-from ..data.arrays import concatenate
-from ..data.pretraining import pretraining_batches
-from ..data.sources import load_sources
-from ..data.windows import split_ends, split_windows
 from ..errors import InputError
 from ..hub.card import RESULTS, write_card
 from ..modeling.base import MixcastPreTrainedModel
 from ..modeling.moment import MomentForReconstruction
+from ..series.arrays import concatenate
 from .collators import PatchHider
+from .data.pretraining import pretraining_batches
+from .data.sources import load_sources
+from .data.windows import split_ends, split_windows
 from .optimizer import MuonWithAdamW
 from .recipe import Recipe, dump_recipe, load_recipe
 from .trainer import SeriesTrainer, last_whole_checkpoint, training_arguments

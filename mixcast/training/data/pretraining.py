@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ..errors import InputError
+from ...errors import InputError
 from .corpus import Corpus, coarsen, hold_out, z_scores
 from .sources import DataSpec, Source, load_sources, stream_sources
 from .synthetic import damage, refine, synthetic_series

@@ -12,7 +12,7 @@ from transformers import pipeline
 import mixcast
 from mixcast.training.recipe import load_recipe
 
-SAVED = Path(__file__).parent / "saved"
+SAVED = Path(__file__).parents[1] / "saved"
 RELEASED_WEIGHTS = {
     "timeexpert-g-mini": "ffc2da39e93d049f",
     "mofe-time-tiny": "f41abb9467025a1b",
@@ -31,13 +31,13 @@ def test_a_saved_checkpoint_or_adapter_gives_its_recorded_outputs(record, monkey
 
 @pytest.mark.parametrize("recipe", sorted(SAVED.glob("*/*.yaml")), ids=lambda path: "-".join(path.parts[-2:]))
 def test_a_saved_recipe_still_trains(recipe, cli, tmp_path):
-    data = Path(__file__).parents[1] / "examples/co2.csv"
+    data = Path(__file__).parents[2] / "examples/co2.csv"
     run = cli("train", recipe, "--data", data, "--output", tmp_path)
     assert json.loads(run.out)["steps"] == load_recipe(recipe).training["max_steps"]
 
 
 def test_a_run_is_still_its_own_when_recipes_have_gained_settings(cli, tmp_path):
-    recipe, data = SAVED / "format-1/pretraining.yaml", str(Path(__file__).parents[1] / "examples/co2.csv")
+    recipe, data = SAVED / "format-1/pretraining.yaml", str(Path(__file__).parents[2] / "examples/co2.csv")
     record = yaml.safe_load(recipe.read_text())
     record["data"]["path"] = data
     assert "mixup" not in record["pretraining"]

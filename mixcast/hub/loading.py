@@ -56,7 +56,7 @@ def load_config(source: str, **kwargs: Any) -> PreTrainedConfig:
 
 def _load(source: str, task: str, config: PreTrainedConfig | None, **kwargs: Any) -> Any:
     if read_json(source, "adapter_config.json", **kwargs) is not None:
-        from ..adapters.saved import load_adapted
+        from .adapters import load_adapted
 
         return load_adapted(source, task, **kwargs)
     config = config or load_config(source, **kwargs)

@@ -15,10 +15,10 @@ from transformers.utils import cached_file
 
 from ..checkpoints import portable_name
 from ..errors import InputError
-from ..hub.card import RECORD, read_settings, write_card
-from ..hub.push import push_saved
 from ..modeling.base import MixcastPreTrainedModel
-from ..pipelines.loading import HUB_OPTIONS, hub_options, load_config, load_model, read_json
+from .card import RECORD, read_settings, write_card
+from .loading import HUB_OPTIONS, hub_options, load_config, load_model, read_json
+from .push import push_saved
 
 FORMAT_VERSION = 1
 

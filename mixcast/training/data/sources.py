@@ -10,10 +10,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..errors import InputError
-from .arrays import check_values, from_list_column, is_list_type
-from .frames import Layout, to_panel
-from .ragged import Ragged
+from ...errors import InputError
+from ...series.arrays import check_values, from_list_column, is_list_type
+from ...series.frames import Layout, to_panel
+from ...series.ragged import Ragged
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from .. import limits
 from ..errors import InputError
-from . import limits
 from .cells import looks_numeric
 from .delimited import read_delimited, table_of_rows, to_utf8
 from .sheet import trim

@@ -20,7 +20,7 @@ HERE = Path(__file__).parent
 def launch(folder, config, options, commands, **env):
     settings = [
         "--config_file",
-        HERE.parent / "recipes/accelerate" / config,
+        HERE.parents[1] / "recipes/accelerate" / config,
         "--num_processes",
         2,
         "--main_process_ip",

@@ -14,16 +14,16 @@ from tiny import CONFIGS, GPT2, recipe_for, waves
 from transformers import pipeline
 
 from mixcast import InputError
-from mixcast.data.corpus import Corpus
-from mixcast.data.pretraining import PretrainingBatches, PretrainingSpec, pretraining_batches
-from mixcast.data.ragged import Ragged
-from mixcast.data.sources import DataSpec, Source
-from mixcast.data.synthetic import refine, synthetic_series
-from mixcast.data.windows import split_ends, split_windows
+from mixcast.series.ragged import Ragged
+from mixcast.training.data.corpus import Corpus
+from mixcast.training.data.pretraining import PretrainingBatches, PretrainingSpec, pretraining_batches
+from mixcast.training.data.sources import DataSpec, Source
+from mixcast.training.data.synthetic import refine, synthetic_series
+from mixcast.training.data.windows import split_ends, split_windows
 from mixcast.training.recipe import load_recipe
 from mixcast.training.run import build_model
 
-RECIPES = sorted((Path(__file__).parents[1] / "recipes").rglob("*.yaml"))
+RECIPES = sorted((Path(__file__).parents[2] / "recipes").rglob("*.yaml"))
 
 
 @pytest.fixture

@@ -11,9 +11,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mixcast import InputError
-from mixcast.data import limits
-from mixcast.data.frames import Layout, to_panel
+from mixcast import InputError, limits
+from mixcast.series.frames import Layout, to_panel
 
 DAYS = pd.date_range("2024-01-25", periods=20)
 MONTHS = pd.date_range("2022-01-01", periods=20, freq="MS")

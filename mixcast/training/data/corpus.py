@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.random import Generator
 
-from .arrays import concatenate
-from .ragged import Ragged
+from ...series.arrays import concatenate
+from ...series.ragged import Ragged
 from .sources import Source
 
 SHORTEST = 8  # points of history and future together

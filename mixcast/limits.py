@@ -2,7 +2,7 @@
 
 import numbers
 
-from ..errors import InputError
+from .errors import InputError
 
 MAX_HORIZON = 10_000
 MAX_FORECAST_VALUES = 1_000_000_000  # series x steps x quantile levels

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from .cells import NumberColumn, as_text, is_missing
-from .dates import MONTHS, coded_dates, looks_like_clock, looks_like_date
+from ..files.cells import NumberColumn, as_text, is_missing
+from ..files.dates import MONTHS, coded_dates, looks_like_clock, looks_like_date
 
 TIME_NAMES = ("timestamp", "ds", "date", "datetime", "date_time", "time_stamp", "datum", "fecha")
 STEP_NAMES = (

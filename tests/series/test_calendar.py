@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mixcast import InputError
-from mixcast.data.frames import Layout, to_panel
+from mixcast.series.frames import Layout, to_panel
 
 
 def read(times, values=None, **layout):

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..files.cells import NumberColumn, as_text, is_missing, read_numbers
+from ..files.dates import read_times
 from . import columns as find
-from .cells import NumberColumn, as_text, is_missing, read_numbers
-from .dates import read_times
 from .grid import Placement, show
 from .panel import Covariates, Panel
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..data.panel import Panel
-from ..data.ragged import Ragged
-from .engine import Engine
+from ..pipelines.engine import Engine
+from ..series.panel import Panel
+from ..series.ragged import Ragged
 
 FIT_POINTS = 1024  # of recent history
 CHECK_WINDOWS = 4

@@ -11,17 +11,17 @@ import pandas as pd
 import pyarrow as pa
 
 from ..errors import InputError
+from ..files.cells import NumberColumn, as_text, read_numbers
+from ..files.dates import Reading, read_times
+from ..files.reader import read_table
+from ..files.sheet import unpivot
 from . import columns as find
 from .arrays import check_values, from_list_column, from_python, is_list_type
 from .calendar import parse_freq
-from .cells import NumberColumn, as_text, read_numbers
-from .dates import Reading, read_times
-from .files import read_table
 from .future import align_covariates, shared_columns
 from .grid import AGGREGATES, Rows, fill_grid, place_rows
 from .panel import Panel
 from .ragged import Ragged
-from .sheet import unpivot
 
 
 @dataclass(frozen=True)

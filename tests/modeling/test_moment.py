@@ -7,7 +7,7 @@ from tiny import randomise, waves
 from transformers import pipeline
 
 import mixcast
-from mixcast.pipelines.loading import load_model
+from mixcast.hub.loading import load_model
 
 
 @pytest.fixture(scope="module")

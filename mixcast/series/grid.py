@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from .. import limits
 from ..errors import InputError
-from . import limits
+from ..files.dates import Reading
 from .calendar import DAY, Calendar, Fixed, Months, find_calendar, stated_calendar
-from .dates import Reading
 
 AGGREGATES = ("sum", "mean", "last")
 _ZONES = ("America/New_York", "Europe/London", "Europe/Berlin", "Europe/Athens", "Australia/Sydney", "Pacific/Auckland")

@@ -1,1 +1,0 @@
-"""Files and frames to series; calendars; training windows; synthetic series."""

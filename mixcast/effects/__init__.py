@@ -1,0 +1,1 @@
+"""What the dates and covariates of a history explain."""

@@ -1,0 +1,1 @@
+"""A table or arrays to a `Panel` on a calendar, and back to a frame."""

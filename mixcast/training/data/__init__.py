@@ -1,0 +1,1 @@
+"""What training reads: the corpus, generated series and windows."""
