@@ -15,6 +15,7 @@ from ..files.cells import NumberColumn, as_text, read_numbers
 from ..files.dates import Reading, read_times
 from ..files.reader import read_table
 from ..files.sheet import unpivot
+from ..files.table import Table
 from . import columns as find
 from .arrays import check_values, from_list_column, from_python, is_list_type
 from .calendar import parse_freq
@@ -205,6 +206,8 @@ def to_panel(data: Any, layout: Layout, future: Any = None, horizon: int = 0) ->
     unit = getattr(getattr(time_cells, "array", None), "unit", None)
     time_name = "timestamp" if find.is_unnamed(time_name) else time_name
     panel = Panel(series, items, targets, time_name, placement.calendar, placement.first, notes, time_unit=unit)
+    table = Table(frame, layout.decimal)
+    panel = dataclasses.replace(panel, percent=[table[name].is_percent for name in targets])
     check_values(series, panel.label)
     if ahead is None:
         return panel

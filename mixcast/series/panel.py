@@ -34,12 +34,13 @@ class Panel:
     notes: list[str] = field(default_factory=list)
     covariates: Covariates | None = None
     time_unit: str | None = None  # of the user's own timestamps
+    percent: list[bool] = field(default_factory=list)  # by target: whether it was written as 97%
 
     @classmethod
     def of_series(cls, series: Ragged, ids: list[object] | None = None) -> "Panel":
         """Series that come without times."""
         items = pd.DataFrame({"item_id": range(len(series)) if ids is None else ids})
-        return cls(series, items, ["target"], "step", Calendar(), np.zeros(len(series), np.int64))
+        return cls(series, items, ["target"], "step", Calendar(), np.zeros(len(series), np.int64), percent=[False])
 
     def name(self, index: int) -> str:
         item, target = divmod(int(index), len(self.targets))
