@@ -1,13 +1,14 @@
 """Known-future covariates: a regression per series, with the model forecasting what it leaves."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ..pipelines.engine import Engine
 from ..series.panel import Panel
 from ..series.ragged import Ragged
 
+Engine = Callable[[Ragged, int, Sequence[float]], np.ndarray]
 FIT_POINTS = 1024  # of recent history
 CHECK_WINDOWS = 4
 SHORTEST = 12
@@ -87,12 +88,15 @@ def forecast_with_covariates(
     """((series, horizon, levels), the number of series whose covariates were used)."""
     series, covariates = panel.series, panel.covariates
     result, used = engine(series, horizon, levels), 0
-    if covariates is None or not (width := covariates.past.shape[1]):
+    if covariates is None or not (width := int(covariates.known.sum())):
         return result, used
+    covariates = replace(
+        covariates, past=covariates.past[:, covariates.known], future=covariates.future[..., covariates.known]
+    )
     candidates = np.flatnonzero(series.lengths >= SHORTEST)
     for rows in np.array_split(candidates, len(candidates) * width // 4096 + 1) if len(candidates) else []:
         items, lengths = rows // len(panel.targets), series.lengths[rows]
-        length = min(lengths.max(), max(FIT_POINTS, engine.forecaster.context_length))
+        length = min(lengths.max(), 2 * FIT_POINTS)
         target = series.windows(rows, lengths - length, length)
         features = covariates.past[(covariates.offsets[items + 1, None] + np.arange(-length, 0)).clip(0)]
         features[np.arange(length) < (length - lengths)[:, None]] = np.nan

@@ -1,20 +1,34 @@
-"""Lining up a table of known future covariates with a panel."""
+"""Choosing a table's covariates, and lining them and a table of their future values up with a panel."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..files.cells import NumberColumn, as_text, is_missing, read_numbers
+from ..files.cells import as_text
 from ..files.dates import read_times
 from . import columns as find
+from .covariates import Covariates, encode, on_grid
 from .grid import Placement, show
-from .panel import Covariates, Panel
+from .panel import Panel
 
-MAX_CATEGORIES = 30  # the most frequent of a column; the others count as one
 _FUTURE = "The future table (`future_df`, --future)"
-_TRUTH = {"true": "1", "yes": "1", "1.0": "1", "false": "0", "no": "0", "0.0": "0"}
+MAX_STATIC = 20  # spare columns that are looked at
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The covariates among a history's columns."""
+
+    known: dict[Hashable, Hashable]  # ahead, each with its name in the future table if there is one
+    past: list[Hashable]  # only up to the origin
+
+    @property
+    def columns(self) -> list[Hashable]:
+        return [*self.known, *self.past]
 
 
 def shared_columns(
@@ -26,6 +40,31 @@ def shared_columns(
         filled = {key: name for key, name in filled.items() if key not in find.TARGET_NAMES}
     free = [name for name in frame.columns if name not in taken and not find.is_unnamed(name)]
     return {name: filled[find.plain(name)] for name in free if find.plain(name) in filled}
+
+
+def choose_covariates(
+    frame: pd.DataFrame,
+    ahead: pd.DataFrame | None,
+    taken: list[Hashable],
+    target_is_named: bool,
+    covariates: Any = None,
+    past_covariates: Any = None,
+) -> Roles | None:
+    """The columns that are named, or that the future table fills too. None if no covariates were asked for."""
+    known, past = (
+        [] if names is None else find.lookup(frame, names, option)
+        for names, option in (
+            (covariates, "`covariates` (--covariates)"),
+            (past_covariates, "`past_covariates` (--past-covariates)"),
+        )
+    )
+    if clash := [name for name in (*known, *past) if name in taken]:
+        raise InputError(f"Column {clash[0]!r} is the id, the time or a target, so it cannot be a covariate too.")
+    if clash := [name for name in known if name in past]:
+        raise InputError(f"Column {clash[0]!r} cannot be both known ahead and one of `past_covariates`.")
+    if ahead is None:
+        return Roles({name: name for name in known}, past) if known or past else None
+    return Roles(shared_columns(frame, ahead, [*taken, *past], target_is_named), past)
 
 
 def _items(panel: Panel, ahead: pd.DataFrame) -> np.ndarray:
@@ -99,67 +138,78 @@ def _slots(panel: Panel, ahead: pd.DataFrame, horizon: int, by_rows: bool) -> np
     return slots
 
 
-def _features(
-    name: Hashable, past: pd.Series, future: pd.Series, decimal: str | None, delimiters: list[str | None]
-) -> list[np.ndarray]:
-    """(rows, features) for the history and for the future: a number as it is, a category as 0/1 columns."""
-    columns = [NumberColumn(name, cells, decimal != ",") for cells in (past, future)]
-    if (
-        columns[0].share >= 0.5
-        and not isinstance(past.dtype, pd.CategoricalDtype)
-        and (as_text(past).to_pandas() != "").any()
-    ):
-        mark = decimal or columns[0].mark
-        numbers = [
-            read_numbers([column], column.mark or mark, delimiter, [])[0]
-            for column, delimiter in zip(columns, delimiters, strict=True)
-        ]
-        if any(np.isinf(values).any() for values in numbers):
-            raise InputError(f"The covariate {name!r} holds infinity. Give a number, or leave the cell empty.")
-        if (unknown := np.isnan(numbers[1])).any() and not np.isnan(numbers[0]).any():
-            raise InputError(f"{_FUTURE} has no value for {name!r} in row {future.index[unknown.argmax()]}.")
-        if np.isnan(numbers[0]).mean() > 0.5 and not (numbers[0] == 0).any():  # a flag that is blank when it is off
-            numbers = [np.nan_to_num(values) for values in numbers]
-        return [values[:, None] for values in numbers]
-    texts = [as_text(cells) for cells in (past, future)]
-    labels = [text.to_pandas().str.lower().replace(_TRUTH).mask(is_missing(text), "") for text in texts]
-    categories = labels[0].value_counts().index[1 : MAX_CATEGORIES + 1]  # the commonest is the baseline
-    return [
-        (categories.get_indexer(cells)[:, None] == np.arange(len(categories))).astype(np.float32) for cells in labels
-    ]
+def _static(frame: pd.DataFrame, placement: Placement, names: Sequence[Hashable]) -> list[Hashable]:
+    """The columns that differ between series, and never within one."""
+    if len(placement.offsets) < 3:
+        return []
+    within = np.diff(np.searchsorted(placement.offsets, placement.places, side="right")) == 0
+    changes = {name: np.diff(find.factorize(frame[name])[placement.order]) != 0 for name in names}
+    return [name for name, change in changes.items() if change.any() and not change[within].any()]
 
 
-def align_covariates(
+def attach_covariates(
     panel: Panel,
     frame: pd.DataFrame,
     placement: Placement,
-    ahead: pd.DataFrame,
-    names: dict[Hashable, Hashable],
+    roles: Roles,
+    ahead: pd.DataFrame | None,
     horizon: int,
     decimal: str | None,
     by_rows: bool,
-) -> Covariates:
-    """`names` maps each covariate's column in the history to its column in the future table."""
-    slots = _slots(panel, ahead, horizon, by_rows)
-    present = {find.plain(name) for name in (*frame.columns, panel.time_name)}
-    if strangers := [
-        name
-        for name in ahead.columns
-        if find.plain(name) not in present and not find.is_unnamed(name) and not find.holds_dates(ahead[name])
-    ]:
-        raise InputError(
-            f"{_FUTURE} has the column {strangers[0]!r}, which the history lacks. Add its past values, or drop it."
-        )
-    delimiters = [table.attrs.get("delimiter") for table in (frame, ahead)]
-    parts = [_features(name, frame[name], ahead[other], decimal, delimiters) for name, other in names.items()]
-    rows, later = (
-        np.hstack([np.empty((len(table), 0)), *(part[side] for part in parts)])
-        for side, table in enumerate((frame, ahead))
+    spare: Sequence[Hashable] = (),
+) -> Panel:
+    """The panel with its covariates. Those of the `spare` columns that are static join them."""
+    if ahead is not None:
+        order = _slots(panel, ahead, horizon, by_rows).argsort()
+        present = {find.plain(name) for name in (*frame.columns, panel.time_name)}
+        if strangers := [
+            name
+            for name in ahead.columns
+            if find.plain(name) not in present and not find.is_unnamed(name) and not find.holds_dates(ahead[name])
+        ]:
+            raise InputError(
+                f"{_FUTURE} has the column {strangers[0]!r}, which the history lacks. Add its past values, or drop it."
+            )
+    static = _static(frame, placement, spare[:MAX_STATIC]) if roles.columns else []
+    names, offsets = [*roles.columns, *static], placement.offsets
+    past = np.empty((offsets[-1], len(names)))
+    future = np.full((len(panel.items), horizon, len(names)), np.nan)
+    categorical, shown = np.zeros(len(names), bool), []
+    delimiters = [table.attrs.get("delimiter") for table in (frame, ahead) if table is not None]
+    for at, name in enumerate(names):
+        parts = [frame[name], ahead[roles.known[name]]] if ahead is not None and name in roles.known else [frame[name]]
+        values, categorical[at] = encode(name, parts, decimal, delimiters)
+        past[:, at] = on_grid(values[0][placement.order], placement.places, len(past), categorical[at])
+        kinds = {"categories": categorical[at], "past only": name in roles.past, "static": name in static}
+        kind = ", ".join(kind for kind, holds in kinds.items() if holds)
+        shown.append(f"{name} ({kind})" if kind else str(name))
+        if len(values) > 1:
+            future[..., at] = values[1][order].reshape(len(future), horizon)
+            if (unknown := np.isnan(values[1])).any():
+                what = "missing, or new to the history," if categorical[at] else "missing,"
+                panel.notes.append(
+                    f"{unknown.sum():,} future value(s) of {name!r} are {what} the first in row "
+                    f"{parts[1].index[unknown.argmax()]}, and count as unknown"
+                )
+    panel.notes.append(f"covariates: {', '.join(shown) or 'none'}")
+    known = np.array([name not in roles.past for name in names], bool)
+    return replace(panel, covariates=Covariates(past, offsets, future, names, categorical, known))
+
+
+def align_covariates(panel, frame, placement, ahead, names, horizon, decimal, by_rows):  # type: ignore[no-untyped-def]
+    """Until `to_panel` calls `attach_covariates`."""
+    return attach_covariates(panel, frame, placement, Roles(names, []), ahead, horizon, decimal, by_rows).covariates
+
+
+def cut_panel(panel: Panel, items: np.ndarray, origins: np.ndarray, horizon: int) -> Panel:
+    """`items` as they stood after their first `origins` points, with the next `horizon` of what is known ahead."""
+    width = len(panel.targets)
+    rows, stops = (items[:, None] * width + np.arange(width)).ravel(), np.repeat(origins, width)
+    return replace(
+        panel,
+        series=panel.series.slices(rows, 0 * rows, stops),
+        items=panel.items.iloc[items].reset_index(drop=True),
+        first=panel.first[items],
+        notes=[],
+        covariates=None if panel.covariates is None else panel.covariates.cut(items, origins, horizon),
     )
-    past = np.full((placement.offsets[-1], rows.shape[1]), np.nan)
-    starts = np.flatnonzero(np.diff(placement.places, prepend=-1))  # rows that share a time are averaged
-    past[placement.places[starts]] = (
-        np.add.reduceat(rows[placement.order], starts) / np.diff(starts, append=len(rows))[:, None]
-    )
-    panel.notes.append(f"covariates: {', '.join(map(str, names)) or 'none'}")
-    return Covariates(past, placement.offsets, later[slots.argsort()].reshape(len(panel.items), horizon, rows.shape[1]))

@@ -64,7 +64,6 @@ def test_useless_covariates_cost_under_two_per_cent(forecaster):
         (lambda future: pd.concat([future, future.tail(1)]), "extra row"),
         (lambda future: future.assign(id=7), "series '7' has no history"),
         (lambda future: future.assign(rain=1), "'rain', which the history lacks"),
-        (lambda future: future.assign(promotion=[1, 0, np.nan, 0]), "no value for 'promotion' in row 398"),
         (lambda future: future.drop(columns="date"), "needs the time column"),
     ],
 )
