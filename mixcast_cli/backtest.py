@@ -23,6 +23,7 @@ def backtest(
     output: options.Output = None,
     plot: options.Plot = None,
     floor_at_zero: options.Floor = True,
+    clean: Annotated[bool, typer.Option(help="Pass over faulty readings, with a note.")] = True,
     context_length: options.ContextLength = None,
     batch_size: options.BatchSize = None,
     device: options.Device = None,
@@ -43,7 +44,9 @@ def backtest(
     models = {
         name: as_pipeline(name, device=device) for name in model or [options.DEFAULT_MODEL] if name != baseline.NAME
     }
-    result = backtest_panel(models, panel, horizon, windows, step, season, context_length, batch_size, floor_at_zero)
+    result = backtest_panel(
+        models, panel, horizon, windows, step, season, context_length, batch_size, floor_at_zero, clean
+    )
     note(f"Read {panel.summary()}")
     if as_json:
         print(json.dumps(result.to_dict(), indent=2))

@@ -20,6 +20,7 @@ def forecast(
     future: Annotated[Path | None, typer.Option(help="A file of known future covariates, such as prices.")] = None,
     quantiles: Annotated[str | None, typer.Option(help="Levels such as 0.05,0.5,0.95. By default the deciles.")] = None,
     floor_at_zero: options.Floor = True,
+    clean: Annotated[bool, typer.Option(help="Pass over faulty readings, with a note.")] = True,
     context_length: options.ContextLength = None,
     batch_size: options.BatchSize = None,
     device: options.Device = None,
@@ -37,6 +38,7 @@ def forecast(
         "prediction_length": check_horizon(horizon),
         "quantile_levels": None if quantiles is None else quantiles.split(","),
         "floor_at_zero": floor_at_zero,
+        "clean": clean,
         "context_length": context_length,
     }
     in_parts = file.suffix == ".parquet" and output is not None and not output.suffix

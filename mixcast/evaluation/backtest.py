@@ -16,6 +16,8 @@ from ..pipelines.base import log_notes
 from ..pipelines.engine import Engine, apply_floor
 from ..pipelines.forecasters import DECILES, as_forecaster
 from ..pipelines.forecasting import as_pipeline
+from ..pipelines.plan import Plan
+from ..pipelines.steps import Request
 from ..series.frames import Layout, any_panel
 from ..series.panel import Panel
 from . import baseline, metrics
@@ -96,6 +98,7 @@ def backtest_panel(
     context_length: int | None = None,
     batch_size: int | None = None,
     floor_at_zero: bool = True,
+    clean: bool = True,
 ) -> BacktestResult:
     series, windows = panel.series, limits.whole_number("windows", windows, limits.MAX_HORIZON)
     step = horizon if step is None else limits.whole_number("step", step)
@@ -135,7 +138,11 @@ def backtest_panel(
         scale[rows, window] = metrics.seasonal_error(histories, season)
         for name in levels:
             if name in engines:
-                forecast = engines[name](histories, horizon, levels[name])
+                forecast = (
+                    Plan(clean, False)
+                    .around(engines[name])(Request(Panel.of_series(histories), horizon, levels[name]))
+                    .quantiles
+                )
             else:
                 forecast = baseline.seasonal_naive(histories, horizon, season, DECILES)
             quantiles[name][rows, window] = apply_floor(forecast, histories) if floor_at_zero else forecast
@@ -174,6 +181,7 @@ def backtest(
     context_length: int | None = None,
     batch_size: int | None = None,
     floor_at_zero: bool = True,
+    clean: bool = True,
     **layout: Any,
 ) -> BacktestResult:
     """Score forecasts of each series' last `windows` stretches, beside seasonal naive.
@@ -187,7 +195,7 @@ def backtest(
     horizon = limits.check_horizon(prediction_length)
     panel, _ = any_panel(data, Layout.of(**layout))
     result = backtest_panel(
-        forecaster, panel, horizon, windows, step, season, context_length, batch_size, floor_at_zero
+        forecaster, panel, horizon, windows, step, season, context_length, batch_size, floor_at_zero, clean
     )
     log_notes(panel, data)
     return result

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..effects.covariates import forecast_with_covariates
 from ..errors import InputError
 from ..hub.loading import load_model
 from ..series.frames import Layout, any_panel
 from ..series.panel import Panel
 from .base import SeriesPipeline
-from .engine import Engine, apply_floor, check_levels
+from .engine import Engine, check_levels
 from .forecasters import as_forecaster
+from .plan import Plan
+from .steps import Request
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class ForecastJob:
     horizon: int
     levels: list[float]
     engine: Engine
-    floor_at_zero: bool
+    plan: Plan
 
 
 def forecast_frame(panel: Panel, quantiles: np.ndarray, levels: Sequence[float]) -> pd.DataFrame:
@@ -49,6 +50,7 @@ class ForecastingPipeline(SeriesPipeline):
         context_length: Read at most this many points of each history.
         batch_size: Series per forward pass. By default it follows their length.
         floor_at_zero: Whether a series that was never negative is kept from negative forecasts.
+        clean: Whether to pass over faulty readings, with a note.
         id_column, timestamp_column, target, freq, aggregate, dayfirst, decimal, sheet: How to read a table, where it
             cannot be told.
 
@@ -72,6 +74,7 @@ class ForecastingPipeline(SeriesPipeline):
         context_length: int | None = None,
         batch_size: int | None = None,
         floor_at_zero: bool = True,
+        clean: bool = True,
         **layout: Any,
     ) -> ForecastJob:
         if prediction_length is None:
@@ -79,15 +82,12 @@ class ForecastingPipeline(SeriesPipeline):
         horizon, forecaster = limits.check_horizon(prediction_length), as_forecaster(self.model)
         levels, engine = check_levels(quantile_levels, forecaster), Engine(forecaster, context_length, batch_size)
         panel, kind = any_panel(inputs, Layout.of(**layout), future_df, horizon)
-        return ForecastJob(panel, kind, horizon, levels, engine, floor_at_zero)
+        return ForecastJob(panel, kind, horizon, levels, engine, Plan(clean, floor_at_zero))
 
     def _forward(self, job: ForecastJob) -> np.ndarray:
-        quantiles, used = forecast_with_covariates(job.engine, job.panel, job.horizon, [0.5, *job.levels])
-        if job.panel.covariates is not None:
-            job.panel.notes.append(
-                f"covariates helped on recent history, and were used, in {used} of {len(quantiles)} series"
-            )
-        return apply_floor(quantiles, job.panel.series) if job.floor_at_zero else quantiles
+        levels = sorted({0.5, *job.levels})
+        quantiles = job.plan.around(job.engine)(Request(job.panel, job.horizon, levels)).quantiles
+        return quantiles[..., [levels.index(level) for level in (0.5, *job.levels)]]
 
     def postprocess(self, job: ForecastJob, quantiles: np.ndarray) -> Any:
         if job.kind == "table":
