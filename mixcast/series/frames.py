@@ -13,13 +13,14 @@ import pyarrow as pa
 from ..errors import InputError
 from ..files.cells import NumberColumn, as_text, read_numbers
 from ..files.dates import Reading, read_times
+from ..files.native import is_native, to_pandas
 from ..files.reader import read_table
 from ..files.sheet import unpivot
 from ..files.table import Table
 from . import columns as find
 from .arrays import check_values, from_list_column, from_python, is_list_type
 from .calendar import parse_freq
-from .future import align_covariates, shared_columns
+from .future import attach_covariates, choose_covariates
 from .grid import AGGREGATES, Rows, fill_grid, place_rows
 from .panel import Panel
 from .ragged import Ragged
@@ -53,7 +54,7 @@ class Layout:
 
 
 def is_table(data: object) -> bool:
-    return isinstance(data, pd.DataFrame | pd.Series | str | os.PathLike | Panel)
+    return isinstance(data, pd.DataFrame | pd.Series | str | os.PathLike | Panel) or is_native(data)
 
 
 def _explode(frame: pd.DataFrame, name: Hashable) -> pd.DataFrame:
@@ -83,6 +84,7 @@ def as_table(data: Any, layout: Layout, notes: list[str]) -> pd.DataFrame:
     """A table with a row per time, plain and distinct column names, and an index that only labels rows."""
     if isinstance(data, str | os.PathLike):
         data = read_table(data, layout.sheet, notes)
+    data = to_pandas(data) if is_native(data) else data
     frame = data.to_frame("target" if data.name is None else data.name) if isinstance(data, pd.Series) else data
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"Expected a DataFrame or the path of a file; found a {type(frame).__name__}.")
@@ -159,7 +161,15 @@ def _by_item(grid: np.ndarray, offsets: np.ndarray) -> Ragged:
     return series.slices(order, 0 * order, series.lengths[order])
 
 
-def to_panel(data: Any, layout: Layout, future: Any = None, horizon: int = 0) -> Panel:
+def to_panel(
+    data: Any,
+    layout: Layout,
+    future: Any = None,
+    horizon: int = 0,
+    *,
+    covariates: Any = None,
+    past_covariates: Any = None,
+) -> Panel:
     """The series of a table. With `future`, the columns that both tables have are covariates."""
     if isinstance(data, Panel):
         return data
@@ -168,6 +178,8 @@ def to_panel(data: Any, layout: Layout, future: Any = None, horizon: int = 0) ->
     named_ids = layout.id_column if layout.id_column is not None else frame.attrs.get("id_column")
     ids = [] if named_ids is None else find.lookup(frame, named_ids, "`id_column` (--id-column)")
     named = [] if layout.target is None else find.lookup(frame, layout.target, "`target` (--target)")
+    kept = choose_covariates(frame, None, [*ids, *named], bool(named), covariates, past_covariates)
+    reserved = [] if kept is None else kept.columns
     if layout.timestamp_column is None:
         timing = find.find_time(frame, [*ids, *named])
     else:
@@ -179,7 +191,7 @@ def to_panel(data: Any, layout: Layout, future: Any = None, horizon: int = 0) ->
     by_rows = time_cells is None or (isinstance(layout.freq, str) and layout.freq == "rows")
     time, readings = (None, []) if by_rows else read_times(time_name, time_cells)
     if named_ids is None:
-        ids = find.find_ids(frame, time, [*taken, *named])
+        ids = find.find_ids(frame, time, [*taken, *named, *reserved])
     group, items = _groups(frame, ids)
     if time is None:
         time, readings = _row_order(frame, group, isinstance(data, str | os.PathLike))
@@ -187,8 +199,9 @@ def to_panel(data: Any, layout: Layout, future: Any = None, horizon: int = 0) ->
         notes.append("no time column, so rows are taken in order" if timing is None else "rows are taken in order")
 
     ahead = None if future is None else as_table(future, dataclasses.replace(layout, sheet=None, target=None), [])
-    covariates = {} if ahead is None else shared_columns(frame, ahead, [*taken, *ids, *named], bool(named))
-    targets, values = _read_targets(frame, named, [*taken, *ids, *covariates], layout.decimal, notes)
+    roles = choose_covariates(frame, ahead, [*taken, *ids, *named], bool(named), covariates, past_covariates)
+    taken = [*taken, *ids, *([] if roles is None else roles.columns)]
+    targets, values = _read_targets(frame, named, taken, layout.decimal, notes)
 
     def describe(item: int) -> str:
         return f"series {' / '.join(map(str, items.iloc[item]))!r}" if ids else "the series"
@@ -209,31 +222,43 @@ def to_panel(data: Any, layout: Layout, future: Any = None, horizon: int = 0) ->
     table = Table(frame, layout.decimal)
     panel = dataclasses.replace(panel, percent=[table[name].is_percent for name in targets])
     check_values(series, panel.label)
-    if ahead is None:
+    if roles is None:
         return panel
-    aligned = align_covariates(panel, frame, placement, ahead, covariates, horizon, layout.decimal, by_rows)
-    return dataclasses.replace(panel, covariates=aligned)
+    spare = [name for name in frame.columns if name not in {*taken, *targets} and not find.is_unnamed(name)]
+    return attach_covariates(panel, frame, placement, roles, ahead, horizon, layout.decimal, by_rows, spare)
 
 
-def any_panel(data: Any, layout: Layout, future: Any = None, horizon: int = 0) -> tuple[Panel, str]:
+def any_panel(
+    data: Any,
+    layout: Layout,
+    future: Any = None,
+    horizon: int = 0,
+    *,
+    covariates: Any = None,
+    past_covariates: Any = None,
+) -> tuple[Panel, str]:
     """(the series in any supported input, the input's kind: "table", "one" series or "many")."""
     if type(data).__module__.startswith("datasets."):
         if not hasattr(data, "num_rows") or not hasattr(data, "features"):
             raise InputError(f"Give one datasets.Dataset, such as a split; found a {type(data).__name__}.")
         table: pa.Table = data.with_format("arrow")[:]
         if not any(map(is_list_type, table.schema.types)):
-            return to_panel(table.to_pandas(), layout, future, horizon), "table"
+            return to_panel(
+                table.to_pandas(), layout, future, horizon, covariates=covariates, past_covariates=past_covariates
+            ), "table"
         if not isinstance(layout.target, str | None):
             raise InputError("For a data set with a list per row, `target` must name one column.")
         ids = layout.id_column or next((name for name in find.ID_NAMES if name in table.column_names), None)
         series = from_list_column(table, layout.target or "target")
         panel, kind = Panel.of_series(series, table[ids].to_pylist() if ids in table.column_names else None), "many"
     elif is_table(data):
-        return to_panel(data, layout, future, horizon), "table"
+        return to_panel(data, layout, future, horizon, covariates=covariates, past_covariates=past_covariates), "table"
     else:
         series, single = from_python(data)
         panel, kind = Panel.of_series(series), "one" if single else "many"
     if future is not None:
         raise InputError("`future_df` needs the history as a table, with the same covariate columns.")
+    if covariates or past_covariates:
+        raise InputError("Covariates need the history as a table that has those columns.")
     check_values(panel.series, panel.label)
     return panel, kind

@@ -196,11 +196,6 @@ def attach_covariates(
     return replace(panel, covariates=Covariates(past, offsets, future, names, categorical, known))
 
 
-def align_covariates(panel, frame, placement, ahead, names, horizon, decimal, by_rows):  # type: ignore[no-untyped-def]
-    """Until `to_panel` calls `attach_covariates`."""
-    return attach_covariates(panel, frame, placement, Roles(names, []), ahead, horizon, decimal, by_rows).covariates
-
-
 def cut_panel(panel: Panel, items: np.ndarray, origins: np.ndarray, horizon: int) -> Panel:
     """`items` as they stood after their first `origins` points, with the next `horizon` of what is known ahead."""
     width = len(panel.targets)

@@ -8,17 +8,9 @@ import pandas as pd
 
 from ..errors import InputError
 from .calendar import Calendar
+from .covariates import Covariates
 from .grid import show
 from .ragged import Ragged
-
-
-@dataclass(frozen=True)
-class Covariates:
-    """Numeric features, with NaN where unknown. Categories are already spread over 0/1 columns."""
-
-    past: np.ndarray  # (grid points of all items, features)
-    offsets: np.ndarray  # (items + 1,) into `past`
-    future: np.ndarray  # (items, horizon, features)
 
 
 @dataclass(frozen=True)
