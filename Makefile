@@ -14,6 +14,7 @@ test: $(VENV)/.testable
 lint: $(VENV)/.testable
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 wheel: $(VENV)/.installed

@@ -1,9 +1,10 @@
 """Writing files and folders so that an interruption leaves the old one or the new one, never a part."""
 
+import errno
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -12,16 +13,28 @@ from .errors import InputError
 
 @contextmanager
 def _staging(target: Path) -> Iterator[Path]:
-    """A scratch folder on the same file system as `target`, so that a rename can finish the write."""
+    """A scratch folder on the same file system as `target`, so that a rename can finish the write.
+
+    It lies inside a folder that exists already, which may be a mount point, or the only place that may be written.
+    """
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix=".mixcast-", dir=target.parent))
+        folder = Path(tempfile.mkdtemp(prefix=".mixcast-", dir=target if target.is_dir() else target.parent))
     except OSError as error:
         raise InputError(f"Cannot write {target}: {error.strerror}. Choose another path.") from error
     try:
         yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _replace(draft: Path, target: Path) -> None:
+    try:
+        os.replace(draft, target)
+    except OSError as error:
+        if error.errno not in (errno.EBUSY, errno.EXDEV) or not target.is_file():
+            raise
+        shutil.copyfile(draft, target)  # a file that is itself mounted can only be written in place
 
 
 def check_holds_no_model(folder: Path) -> None:
@@ -42,12 +55,15 @@ def atomic_file(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield draft
         if target.exists():
             shutil.copymode(target, draft)
-        os.replace(draft, target)
+        _replace(draft, target)
 
 
 @contextmanager
-def atomic_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a folder to fill. Its entries then move into `path`; what else `path` holds is left alone."""
+def atomic_folder(path: str | os.PathLike[str], displaces: Sequence[str] = ()) -> Iterator[Path]:
+    """Yield a folder to fill. Its entries then move into `path`.
+
+    What else `path` holds is left alone, but for files that match a pattern in `displaces`.
+    """
     target = Path(path).resolve()
     if target.exists() and not target.is_dir():
         raise InputError(f"Cannot write {path}: it is a file. Give a folder.")
@@ -58,8 +74,11 @@ def atomic_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
         if not target.exists():
             os.replace(draft, target)
             return
+        stale = {old for pattern in displaces for old in target.glob(pattern) if not (draft / old.name).exists()}
         # A folder counts as a checkpoint once it has a config, so that goes last.
         for entry in sorted(draft.iterdir(), key=lambda entry: entry.name == "config.json"):
             if (target / entry.name).is_dir():
                 os.replace(target / entry.name, folder / f"old-{entry.name}")
-            os.replace(entry, target / entry.name)
+            _replace(entry, target / entry.name)
+        for old in stale:
+            old.unlink()

@@ -1,5 +1,6 @@
 """Registration with transformers' Auto classes and its pipeline registry."""
 
+import logging
 from typing import Any
 
 from transformers import AutoConfig, AutoModel, AutoModelForTimeSeriesPrediction, PreTrainedConfig
@@ -31,6 +32,9 @@ def register_layout(name: str, config: type[MixcastConfig]) -> None:
 
 
 def register_pipeline(task: str, pipeline: type, default: str) -> None:
+    """`default` is a bundled name. Its weights never change, so `pipeline()` need not warn of an unpinned model."""
+    warning = f"No model was supplied, defaulted to {bundled(default)}"
+    logging.getLogger("transformers.pipelines").addFilter(lambda record: not record.getMessage().startswith(warning))
     PIPELINE_REGISTRY.register_pipeline(
         task, pipeline, pt_model=PipelineLoader, default={"model": (bundled(default), "main")}
     )

@@ -13,12 +13,13 @@ TOKEN = "hf_right"
 class Hub(ThreadingHTTPServer):
     """`repos[name]` has `private`, `refs` (branch -> commit) and `commits` (commit -> files).
 
-    It drops uploads to `*/flaky`.
+    It drops uploads to `*/flaky`, and counts the `requests` that it gets.
     """
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), Handler)
         self.url, self.repos, self.blobs = f"http://127.0.0.1:{self.server_port}", {}, {}
+        self.requests = 0
 
     def files(self, name, revision="main"):
         repo = self.repos[name]
@@ -41,6 +42,8 @@ class Handler(BaseHTTPRequestHandler):
     def route(self):
         hub, path = self.server, unquote(urlsplit(self.path).path)
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        hub.requests += 1
+        path = re.sub(r"refs/pr/(\d+)", r"pr-\1", path)
         if path == "/api/validate-yaml":
             return self.reply(body={"errors": [], "warnings": []})
         if path.startswith("/upload/"):
@@ -107,7 +110,13 @@ class Handler(BaseHTTPRequestHandler):
                 files[line["value"]["path"]] = base64.b64decode(line["value"]["content"])
             elif line["key"] == "lfsFile":
                 files[line["value"]["path"]] = self.server.blobs[line["value"]["oid"]]
+            elif line["key"] == "deletedFile":
+                del files[line["value"]["path"]]
+        if "create_pr=1" in self.path:
+            revision = f"pr-{1 + sum(ref.startswith('pr-') for ref in repo['refs'])}"
         repo["commits"][commit], repo["refs"][revision] = files, commit
-        self.reply(body={"commitUrl": f"{self.server.url}/{name}/commit/{commit}", "commitOid": commit})
+        page = f"{self.server.url}/{name}"
+        links = {"commitUrl": f"{page}/commit/{commit}", "pullRequestUrl": f"{page}/discussions/{revision[3:]}"}
+        self.reply(body=links | {"commitOid": commit})
 
     do_GET = do_HEAD = do_POST = do_PUT = route

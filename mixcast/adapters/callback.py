@@ -1,21 +1,19 @@
 """The Trainer callback that runs Gated DSIC's rounds."""
 
-import json
 import math
-import re
 from collections.abc import Iterable, Mapping
-from functools import partial
-from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import torch
 from accelerate.utils import reduce, send_to_device
+from peft import PeftModel
+from torch import nn
 from transformers import Trainer, TrainerCallback
 
 from ..errors import InputError
-from ..hub.adapters import describe_base
+from ..modeling.base import MixcastPreTrainedModel
 from .gated_dsic import GatedDSICConfig, gate_scores, gated_modules, live_modules, prune
+from .model import MixcastPeftModel
 
 _LOG_KEY = "gated_dsic"
 _MOST_BATCHES = 64  # kept for scoring
@@ -31,17 +29,25 @@ def pruning_schedule(gates: int, steps: int, config: GatedDSICConfig) -> list[tu
     ]
 
 
-def _layer_and_module(name: str) -> tuple[str, str]:
-    """("layers.3", "self_attn.q_proj") from "model.layers.3.self_attn.q_proj"."""
-    found = re.match(r"(.*?)\.(\d+)\.(.*)", name)
-    return (f"{found[1].removeprefix('model.')}.{found[2]}", found[3]) if found else ("other", name)
+def _use_stored_statistics(module: nn.Module, inputs: Any) -> None:
+    module.eval()
+
+
+def _hold_statistics(model: nn.Module) -> list[Any]:
+    """Stop the running statistics that an adapter is saved without from moving. Returns the hooks' handles."""
+    return [
+        module.register_forward_pre_hook(_use_stored_statistics)
+        for name, module in model.named_modules()
+        if getattr(module, "track_running_stats", False) and ".modules_to_save." not in name
+    ]
 
 
 class GatedDSICCallback(TrainerCallback):
     """Scores the gates on validation batches and prunes the lowest, round by round, to the config's budget.
 
     Rounds are kept in the Trainer's log history, so a resumed run has the same gates. `load_best_model_at_end` must
-    not reach back to before the last round: that checkpoint holds modules that no longer exist.
+    not reach back to before the last round: that checkpoint holds modules that no longer exist. BatchNorm
+    layers keep the base's statistics while it trains, unless they are in `modules_to_save`.
 
     Args:
         validation: The Trainer, whose evaluation data and loss are then used; or batches for `model(**batch).loss`.
@@ -69,10 +75,16 @@ class GatedDSICCallback(TrainerCallback):
         if not isinstance(config, GatedDSICConfig):
             raise InputError("GatedDSICCallback needs the model from peft.get_peft_model(model, GatedDSICConfig(...)).")
         self._schedule = pruning_schedule(len(gated_modules(model)), state.max_steps, config)
-        self._rounds = [entry[_LOG_KEY] for entry in state.log_history if _LOG_KEY in entry]
+        self._rounds = config.rounds = [entry[_LOG_KEY] for entry in state.log_history if _LOG_KEY in entry]
         prune(model, [name for done in self._rounds for name in done["pruned"]])
         self._batches = self._sample_batches(args.seed)
-        config.after_saving = partial(self._save, model=model, write_base=describe_base(model))
+        self._hooks = _hold_statistics(model)
+        if type(model) is PeftModel and isinstance(model.get_base_model(), MixcastPreTrainedModel):
+            MixcastPeftModel.adopt(model)
+
+    def on_train_end(self, args: Any, state: Any, control: Any, **kwargs: Any) -> None:
+        for hook in self._hooks:
+            hook.remove()
 
     def _sample_batches(self, seed: int) -> list[Any]:
         source = self._validation
@@ -120,16 +132,3 @@ class GatedDSICCallback(TrainerCallback):
             return source.compute_loss(model, batch) if isinstance(source, Trainer) else model(**batch).loss
 
         return reduce(gate_scores(model, batches, masks, loss_of).float().to(args.device), "mean").cpu()
-
-    def _save(self, folder: Path, model: Any, write_base: Any) -> None:
-        from ..plots import plot_gate_scores
-
-        write_base(folder)
-        scores = {name: score for done in self._rounds for name, score in done["scores"].items()}
-        kept = list(live_modules(model))
-        record = {"scores": scores, "kept": kept, "rounds": self._rounds}
-        (folder / "gate_scores.json").write_text(json.dumps(record, indent=1) + "\n")
-        if scores and not folder.name.startswith("checkpoint-"):
-            table = pd.DataFrame([(*_layer_and_module(name), score, name in kept) for name, score in scores.items()])
-            values, dots = (table.pivot_table(index=0, columns=1, values=column, sort=False) for column in (2, 3))
-            plot_gate_scores(values, dots.reindex_like(values) == 1, folder / "gate_scores.png")

@@ -1,11 +1,14 @@
 """Gated DSIC: a gate on each LoRA module, importance scores by Monte Carlo masking, and pruning."""
 
+import json
 import os
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import torch
 from peft import LoraConfig
 from peft.tuners import lora
@@ -13,6 +16,7 @@ from torch import Tensor, nn
 from transformers.pytorch_utils import Conv1D
 
 from ..errors import InputError
+from ..hub.layout import GATE_SCORES
 
 
 class GatedLinear(lora.Linear):
@@ -75,7 +79,7 @@ class GatedDSICConfig(LoraConfig):
         if self.modules_to_save is None:
             self.modules_to_save: list[str] | None = ["forecast_head"]  # MOMENT's, which pretraining leaves untrained
         self._register_custom_module({nn.Linear: GatedLinear, Conv1D: GatedLinear})
-        self.after_saving: Callable[[Path], None] | None = None
+        self.rounds: list[dict[str, Any]] | None = None  # the step, scores and pruned modules of each
 
     def to_dict(self) -> dict[str, Any]:
         """LoRA's own settings alone, since stock PEFT warns about any other."""
@@ -84,8 +88,26 @@ class GatedDSICConfig(LoraConfig):
 
     def save_pretrained(self, save_directory: str | os.PathLike[str], **kwargs: Any) -> None:
         super().save_pretrained(save_directory, **kwargs)
-        if self.after_saving is not None:
-            self.after_saving(Path(save_directory))
+        if self.rounds is not None:
+            _write_scores(Path(save_directory), self.rounds, sorted(self.target_modules or ()))
+
+
+def _layer_and_module(name: str) -> tuple[str, str]:
+    """("layers.3", "self_attn.q_proj") from "model.layers.3.self_attn.q_proj"."""
+    found = re.match(r"(.*?)\.(\d+)\.(.*)", name)
+    return (f"{found[1].removeprefix('model.')}.{found[2]}", found[3]) if found else ("other", name)
+
+
+def _write_scores(folder: Path, rounds: list[dict[str, Any]], kept: list[str]) -> None:
+    from ..plots import plot_gate_scores
+
+    scores = {name: score for done in rounds for name, score in done["scores"].items()}
+    record = {"scores": scores, "kept": kept, "rounds": rounds}
+    (folder / f"{GATE_SCORES}.json").write_text(json.dumps(record, indent=1) + "\n")
+    if scores and not folder.name.startswith("checkpoint-"):
+        table = pd.DataFrame([(*_layer_and_module(name), score, name in kept) for name, score in scores.items()])
+        values, dots = (table.pivot_table(index=0, columns=1, values=column, sort=False) for column in (2, 3))
+        plot_gate_scores(values, dots.reindex_like(values) == 1, folder / f"{GATE_SCORES}.png")
 
 
 def gated_modules(model: Any) -> dict[str, GatedLinear]:

@@ -1,26 +1,22 @@
 """Saved adapters. Beside PEFT's own files, an adapter of a mixcast model records which weights it belongs to."""
 
 import hashlib
-import json
 import warnings
 from collections.abc import Callable, Sequence
-from functools import partial
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import torch
-from peft import PeftModel
 from torch import nn
-from transformers.utils import cached_file
 
-from ..checkpoints import portable_name
 from ..errors import InputError
-from ..modeling.base import MixcastPreTrainedModel
-from .card import RECORD, read_settings, write_card
-from .loading import HUB_OPTIONS, hub_options, load_config, load_model, read_json
-from .push import push_saved
+from .layout import ADAPTER_CONFIG, ADAPTER_WEIGHTS, HUB_OPTIONS, RECORD, fetch, hub_options, read_json
 
 FORMAT_VERSION = 1
+_REMEDY = (
+    "Name the right one with base_model=FOLDER (for `pipeline()`, in `model_kwargs`), or use the merged checkpoint."
+)
 
 
 def weights_hash(model: nn.Module, replaced: Sequence[str] = ()) -> str:
@@ -34,58 +30,98 @@ def weights_hash(model: nn.Module, replaced: Sequence[str] = ()) -> str:
     return digest.hexdigest()
 
 
-def describe_base(model: PeftModel) -> Callable[[Path], None]:
-    """What completes a folder that PEFT has saved `model` to. It also makes `model.push_to_hub` upload a card."""
-    base, config = model.get_base_model(), model.active_peft_config
-    if not isinstance(base, MixcastPreTrainedModel):
-        return lambda folder: None
-    name = portable_name(base.name_or_path)
-    record = {
-        "format_version": FORMAT_VERSION,
-        "base": name,
-        "base_sha256": weights_hash(base, config.modules_to_save or ()),
-    }
-    model.push_to_hub = partial(push_saved, model.save_pretrained)
-
-    def write(folder: Path) -> None:
-        (folder / RECORD).write_text(json.dumps(record, indent=2) + "\n")
-        # Only now: PEFT would look for a bundled name on the Hub while it saves.
-        settings = read_settings(folder / "adapter_config.json") | {"base_model_name_or_path": name}
-        (folder / "adapter_config.json").write_text(json.dumps(settings, indent=2, sort_keys=True) + "\n")
-        base.config.architectures = [type(base).__name__]
-        base.config.save_pretrained(folder)  # the head's settings; it also spares `pipeline()` a search for the base
-        write_card(folder)
-
-    return write
+def has_adapter(model: nn.Module) -> bool:
+    """Whether PEFT has put layers into `model`."""
+    return "peft_config" in vars(model)
 
 
-def load_adapted(source: str, task: str, base_model: str | None = None, **kwargs: Any) -> Any:
-    """An adapter merged into its base, or into `base_model` where the base has moved."""
-    settings, record = (read_json(source, name, **kwargs) or {} for name in ("adapter_config.json", RECORD))
-    if record.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
-        raise InputError(f"The adapter {source} has format version {record['format_version']}. Upgrade mixcast.")
-    hub, kwargs = hub_options(kwargs), {key: value for key, value in kwargs.items() if key not in HUB_OPTIONS}
-    name, dtype = base_model or record.get("base") or settings.get("base_model_name_or_path"), kwargs.pop("dtype", None)
-    remedy = 'Name the right one with model_kwargs={"base_model": FOLDER}, or use the merged checkpoint.'
-    if not name:
-        raise InputError(f"The adapter {source} does not name its base model. {remedy}")
-    config = load_config(source, **hub) if record else None
-    shared = {option: hub[option] for option in ("token", "cache_dir", "local_files_only") if option in hub}
+def merge_adapter(model: Any) -> Any:
+    """In place: fold any adapter layers into the weights, and leave a plain model."""
+    if has_adapter(model):
+        from peft.tuners.tuners_utils import BaseTunerLayer
+        from peft.utils import ModulesToSaveWrapper
+
+        for name, module in list(model.named_modules()):
+            if isinstance(module, ModulesToSaveWrapper):
+                model.set_submodule(name, module.unload_and_optionally_merge_module(True, False, None))
+            elif isinstance(module, BaseTunerLayer):
+                module.merge()
+                model.set_submodule(name, module.get_base_layer())
+        for mark in ("peft_config", "_hf_peft_config_loaded"):
+            vars(model).pop(mark, None)
+    return model
+
+
+def load_base(
+    load: Callable[..., Any],
+    record: dict[str, Any],
+    replaced: Sequence[str],
+    base_model: str | Path | None = None,
+    **kwargs: Any,
+) -> Any:
+    """The model that an adapter belongs to, in float32.
+
+    Args:
+        load: A `from_pretrained`, which gets `kwargs` less those that say where the adapter lies.
+        record: Has the name `base`, and perhaps its `base_revision` and the `base_sha256` that it must have.
+        replaced: The modules that the adapter brings whole.
+        base_model: Where the base is now, if it has moved.
+    """
+    if not (name := base_model or record.get("base")):
+        raise InputError(f"The adapter does not name its base model. {_REMEDY}")
+    kwargs |= {"dtype": torch.float32, "subfolder": "", "revision": None if base_model else record.get("base_revision")}
     try:
-        base = load_model(name, task, config, dtype=torch.float32, **shared, **kwargs)
-    except InputError as error:
-        raise InputError(f"Cannot load {name}, the base model of the adapter {source}: {error} {remedy}") from error
-    if record and (found := weights_hash(base, settings.get("modules_to_save") or ())) != record["base_sha256"]:
+        base = merge_adapter(load(name, **kwargs))
+    except (InputError, OSError) as error:
+        raise InputError(f"Cannot load {name}, the base model of the adapter: {error} {_REMEDY}") from error
+    if (needed := record.get("base_sha256")) and (found := weights_hash(base, replaced)) != needed:
         raise InputError(
-            f"The adapter {source} was trained on another base model: it needs weights with the hash "
-            f"{record['base_sha256'][:12]}, and {name} has {found[:12]}. {remedy}"
+            f"The adapter was trained on another base model: it needs weights with the hash {needed[:12]}, "
+            f"and {name} has {found[:12]}. {_REMEDY}"
         )
-    cached_file(source, "adapter_model.safetensors", **hub)  # raises, where PEFT would fall back on a pickle
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The following rank_pattern keys")  # PEFT says so of every AdaLoRA adapter
-        merged = PeftModel.from_pretrained(base, source, **hub).merge_and_unload()
-    if "forecast_head" in (settings.get("modules_to_save") or ()):
-        merged.config.head_trained = True
-    merged.name_or_path = source
-    vars(merged).pop("peft_config", None)
-    return merged if dtype in (None, "auto") else merged.to(dtype)
+    if "forecast_head" in replaced:
+        base.config.head_trained = True
+    return base
+
+
+@dataclass(frozen=True)
+class SavedAdapter:
+    """An adapter in a folder or on the Hub. `record` is empty where PEFT alone saved it."""
+
+    source: str
+    hub: dict[str, Any]
+    settings: dict[str, Any]
+    record: dict[str, Any]
+
+    @classmethod
+    def find(cls, source: str | Path, **kwargs: Any) -> Self | None:
+        """The adapter at `source`, or None if it holds none."""
+        hub = hub_options(kwargs)
+        if (settings := read_json(source, ADAPTER_CONFIG, **hub)) is None:
+            return None
+        record = read_json(source, RECORD, **hub) or {}
+        if record.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
+            raise InputError(f"The adapter {source} has format version {record['format_version']}. Upgrade mixcast.")
+        return cls(str(source), hub, settings, record)
+
+    def load(self, load: Callable[..., Any], **kwargs: Any) -> Any:
+        """The base, from `load` as `load_base` takes it, with the adapter's layers in it."""
+        from peft import PeftModel
+
+        # PEFT gets a folder: left to fetch for itself, it ignores `local_files_only` and falls back on a pickle.
+        if (weights := fetch(self.source, ADAPTER_WEIGHTS, **self.hub)) is None:
+            raise InputError(f"The adapter {self.source} has no {ADAPTER_WEIGHTS}.")
+        record = self.record or {
+            "base": self.settings.get("base_model_name_or_path"),
+            "base_revision": self.settings.get("revision"),
+        }
+        name = str(kwargs.get("base_model") or record.get("base"))
+        if name == self.source or Path(name).resolve() == Path(self.source).resolve():
+            kwargs["use_adapter"] = False  # saved beside its base
+        dtype, kwargs = kwargs.get("dtype"), {key: value for key, value in kwargs.items() if key not in HUB_OPTIONS}
+        base = load_base(load, record, self.settings.get("modules_to_save") or (), **self.hub, **kwargs)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The following rank_pattern keys")  # said of every AdaLoRA adapter
+            PeftModel.from_pretrained(base, weights.parent, torch_device="cpu")
+        base.name_or_path = self.source
+        return base if dtype in (None, "auto") else base.to(getattr(torch, dtype) if isinstance(dtype, str) else dtype)

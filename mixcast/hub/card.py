@@ -5,17 +5,40 @@ import re
 from pathlib import Path
 from typing import Any
 
-from huggingface_hub import EvalResult, ModelCard, ModelCardData
+import yaml
+from huggingface_hub import EvalResult, ModelCard, ModelCardData, metadata_load
 
-from ..checkpoints import NAMES
+from ..checkpoints import NAMES, portable_name
+from .layout import ADAPTER_CONFIG, CARD, CONFIG, RECORD, RESULTS, fetch, read_json
 
-RESULTS = "results.json"
-RECORD = "mixcast_adapter.json"  # an adapter's base model and its hash
 TASK = "time-series-forecasting"
+UNKNOWN = "unknown"
 
 
-def read_settings(path: Path) -> dict[str, Any]:
-    return json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+def stated_license(source: str | Path, **kwargs: Any) -> str | None:
+    """The licence in the card of a folder or a Hub repository, if it has one."""
+    try:
+        path = fetch(source, CARD, **kwargs)
+        stated = (metadata_load(path) or {}).get("license") if path else None
+    except (OSError, ValueError, yaml.YAMLError):
+        return None
+    return stated if isinstance(stated, str) else None
+
+
+def inherited_license(source: str | Path, **kwargs: Any) -> str | None:
+    """The licence that goes with weights from `source`; None for bundled ones, and a folder that mixcast saved."""
+    if portable_name(str(source)) in NAMES:
+        return None
+    config = read_json(source, CONFIG, **kwargs) or {}
+    is_own = Path(source).exists() and "format_version" in config
+    return stated_license(source, **kwargs) or config.get("license") or (None if is_own else UNKNOWN)
+
+
+def _default_license(config: dict[str, Any], base: str | None) -> str:
+    """mixcast's own, only for weights that owe nothing to anyone else's."""
+    holds_language_model = any(expert.get("kind") == "general" for expert in config.get("experts") or ())
+    is_own = base in (None, *NAMES) and "format_version" in config and not holds_language_model
+    return config.get("license") or ("apache-2.0" if is_own else UNKNOWN)
 
 
 def _usage(config: dict[str, Any], model: str) -> str:
@@ -32,22 +55,18 @@ def _usage(config: dict[str, Any], model: str) -> str:
 def write_card(
     folder: Path, repo_id: str | None = None, license: str | None = None, tags: list[str] | None = None
 ) -> None:
-    """Write README.md. The licence defaults to mixcast's own unless the base model is someone else's."""
-    config, adapter, results = (
-        read_settings(folder / name) for name in ("config.json", "adapter_config.json", RESULTS)
+    """Write README.md from the other files in `folder`."""
+    config, adapter, record, results = (
+        read_json(folder, name) or {} for name in (CONFIG, ADAPTER_CONFIG, RECORD, RESULTS)
     )
-    base = (
-        read_settings(folder / RECORD).get("base")
-        or adapter.get("base_model_name_or_path")
-        or results.get("base_model")
-    )
+    base = record.get("base") if record else adapter.get("base_model_name_or_path") or results.get("base_model")
     is_public = bool(base and re.fullmatch(r"[\w.-]+(/[\w.-]+)?", base))  # the Hub refuses a path
     model_type, name = config.get("model_type", "time-series"), repo_id or "this folder"
     scores = results.get("scores", [])
     data = ModelCardData(
         pipeline_tag=TASK,
         library_name="peft" if adapter else "transformers",
-        license=license or ("apache-2.0" if base in (None, *NAMES) and "format_version" in config else "unknown"),
+        license=license or _default_license(config, base or None),
         base_model=base if is_public else None,
         tags=["mixcast", "time-series", model_type, *(tags or [])],
         model_name=name,
@@ -80,4 +99,4 @@ def write_card(
         f"## Measured results\n\n{table}",
         "## Limits\n\nEach series is modelled alone. Scores on other data will differ: check with `mixcast backtest`.",
     ]
-    ModelCard("\n\n".join(sections) + "\n").save(folder / "README.md")
+    ModelCard("\n\n".join(sections) + "\n").save(folder / CARD)

@@ -1,12 +1,11 @@
 """Opening whatever names a model: a bundled name, a folder, a Hub id or an adapter."""
 
-import json
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import transformers
-from transformers import AutoConfig, AutoModelForTimeSeriesPrediction, PreTrainedConfig
-from transformers.utils import cached_file
+from transformers import AutoConfig, PreTrainedConfig
 
 from ..checkpoints import NAMES, resolve
 from ..configuration.base import MixcastConfig
@@ -14,8 +13,9 @@ from ..configuration.moment import MomentConfig
 from ..errors import InputError
 from ..modeling.base import load_strictly, refuse_faults
 from ..modeling.moment import MomentForReconstruction
+from .adapters import SavedAdapter, merge_adapter
+from .layout import CONFIG, hub_options, read_json
 
-HUB_OPTIONS = ("token", "revision", "cache_dir", "local_files_only", "force_download", "subfolder")
 _FOREIGN = {
     "timesfm": "TimesFmModelForPrediction",
     "timesfm2_5": "TimesFm2_5ModelForPrediction",
@@ -23,25 +23,8 @@ _FOREIGN = {
 }
 
 
-def hub_options(kwargs: dict[str, Any]) -> dict[str, Any]:
-    """The keywords that say where and how to fetch a file, less those left unset."""
-    return {option: kwargs[option] for option in HUB_OPTIONS if kwargs.get(option) is not None}
-
-
-def read_json(source: str, name: str, **kwargs: Any) -> dict[str, Any] | None:
-    """A JSON file of a folder or a Hub repository, or None if it has none."""
-    hub = hub_options(kwargs)
-    path = cached_file(
-        source, name, _raise_exceptions_for_missing_entries=False, _raise_exceptions_for_connection_errors=False, **hub
-    )
-    try:
-        return None if path is None else dict(json.loads(Path(path).read_text(encoding="utf-8")))
-    except (ValueError, TypeError) as error:
-        raise InputError(f"{name} of {source} is not a valid JSON object: {error}") from error
-
-
 def load_config(source: str, **kwargs: Any) -> PreTrainedConfig:
-    settings = read_json(source, "config.json", **kwargs)
+    settings = read_json(source, CONFIG, **kwargs)
     if settings is None and Path(source).is_dir():
         raise InputError(f"{source} has no config.json, so it is no checkpoint.")
     if settings is None:
@@ -55,10 +38,9 @@ def load_config(source: str, **kwargs: Any) -> PreTrainedConfig:
 
 
 def _load(source: str, task: str, config: PreTrainedConfig | None, **kwargs: Any) -> Any:
-    if read_json(source, "adapter_config.json", **kwargs) is not None:
-        from .adapters import load_adapted
-
-        return load_adapted(source, task, **kwargs)
+    if kwargs.get("use_adapter", True) and (adapter := SavedAdapter.find(source, **kwargs)):
+        config = load_config(source, **kwargs) if adapter.record else None
+        return merge_adapter(adapter.load(partial(load_model, task=task, config=config), **kwargs))
     config = config or load_config(source, **kwargs)
     if (
         task == "anomaly-detection"
@@ -67,9 +49,8 @@ def _load(source: str, task: str, config: PreTrainedConfig | None, **kwargs: Any
     ):
         return MomentForReconstruction.from_pretrained(source, config=config, **kwargs)
     if isinstance(config, MixcastConfig):
-        return AutoModelForTimeSeriesPrediction._model_mapping[type(config)].from_pretrained(
-            source, config=config, **kwargs
-        )
+        kind = transformers.MODEL_FOR_TIME_SERIES_PREDICTION_MAPPING[type(config)]
+        return kind.from_pretrained(source, config=config, **kwargs)
     if config.model_type not in _FOREIGN:
         raise InputError(
             f"{source} holds a {config.model_type} model, which is no forecaster. "

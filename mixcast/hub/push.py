@@ -1,36 +1,29 @@
 """Uploading a checkpoint or an adapter in one commit, so that a failed upload leaves the repository as it was."""
 
 import filecmp
-import json
 import shutil
 import tempfile
 from collections.abc import Callable
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
 import huggingface_hub
 from huggingface_hub.errors import HfHubHTTPError, HFValidationError
 
-from ..checkpoints import NAMES
 from ..errors import InputError
-from .card import RECORD, RESULTS, read_settings, write_card
+from .card import stated_license, write_card
+from .layout import ADAPTER_CONFIG, CONFIG, RECORD, RESULTS, WEIGHT_FILES, read_json, update_json
 
-_FILES = (
-    "config.json",
-    "*.safetensors",
-    "*.safetensors.index.json",
-    "adapter_config.json",
-    RECORD,
-    "gate_scores.*",
-    RESULTS,
-)
+OPTIONS = ("private", "token", "revision", "commit_message", "commit_description", "create_pr", "license", "tags")
 _SHIM = "modeling_mixcast"
+_UPLOADED = (CONFIG, RESULTS, *WEIGHT_FILES, "model.*.safetensors")
+_DISPLACED = (CONFIG, RESULTS, *WEIGHT_FILES, f"{_SHIM}.py", "pytorch_model*.bin*", "adapter_model.bin")
 
 
 def _add_shim(folder: Path) -> None:
     """Let `trust_remote_code=True` find the installed package. The repository holds an import and no other code."""
-    path = folder / "config.json"
-    config = read_settings(path)
+    config = read_json(folder, CONFIG) or {}
     if "format_version" not in config or not config.get("architectures"):
         return
     stem = config["architectures"][0].partition("For")[0].removesuffix("Model")
@@ -39,21 +32,31 @@ def _add_shim(folder: Path) -> None:
         "AutoModel": f"{stem}Model",
         "AutoModelForTimeSeriesPrediction": f"{stem}ForPrediction",
     }
-    config["auto_map"] = {auto: f"{_SHIM}.{name}" for auto, name in classes.items()}
-    path.write_text(json.dumps(config, indent=2, sort_keys=True) + "\n", encoding="utf-8")
+    update_json(folder / CONFIG, auto_map={auto: f"{_SHIM}.{name}" for auto, name in classes.items()})
     (folder / f"{_SHIM}.py").write_text(f"from mixcast import {', '.join(classes.values())}\n")
 
 
 def _point_to_itself(folder: Path, repo_id: str) -> None:
-    """`pipeline()` looks for the config of a Hub adapter's base on the Hub, where a bundled or local base is not.
+    """`pipeline()` and the Auto classes look for the config of an adapter's base on the Hub, at the adapter's revision.
 
-    The adapter's own repository has that config, and its record still names the true base.
+    Only the adapter's own repository is sure to have it there. Its record still names the true base.
     """
-    base, path = read_settings(folder / RECORD).get("base"), folder / "adapter_config.json"
-    if base in NAMES or (base and Path(base).is_absolute()):
-        path.write_text(
-            json.dumps(read_settings(path) | {"base_model_name_or_path": repo_id}, indent=2), encoding="utf-8"
-        )
+    if (folder / RECORD).exists():
+        update_json(folder / ADAPTER_CONFIG, base_model_name_or_path=repo_id)
+
+
+def _operations(api: Any, folder: Path, repo_id: str, revision: str | None) -> list[Any]:
+    """Add the files of `folder`, and delete those of an earlier model that they do not overwrite."""
+    new = sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
+    stale = [
+        name
+        for name in api.list_repo_files(repo_id, revision=revision)
+        if name not in new and "/" not in name and any(fnmatch(name, pattern) for pattern in _DISPLACED)
+    ]
+    return [
+        *(huggingface_hub.CommitOperationDelete(name) for name in stale),
+        *(huggingface_hub.CommitOperationAdd(name, folder / name) for name in new),
+    ]
 
 
 def push_saved(
@@ -88,9 +91,9 @@ def push_saved(
             repo_id = api.create_repo(repo_id, private=private is not False, exist_ok=True).repo_id
             _point_to_itself(folder, repo_id)
             write_card(folder, repo_id, license, tags)
-            if revision and not revision.startswith("refs/pr"):
+            if revision and not revision.startswith("refs/pr") and not api.revision_exists(repo_id, revision):
                 api.create_branch(repo_id, branch=revision, exist_ok=True)
-            operations = [huggingface_hub.CommitOperationAdd(path.name, path) for path in sorted(folder.iterdir())]
+            operations = _operations(api, folder, repo_id, revision)
             message = commit_message or "Upload with mixcast"
             commit = api.create_commit(
                 repo_id,
@@ -118,10 +121,11 @@ def push_folder(source: Path, repo_id: str, **options: Any) -> str:
     """Upload a saved checkpoint or adapter: its weights and settings, and no other file that lies beside them."""
 
     def copy(folder: Path) -> None:
-        for pattern in _FILES:
+        for pattern in _UPLOADED:
             for path in source.glob(pattern):
                 shutil.copyfile(path, folder / path.name)
 
     if not any(source.glob("*.safetensors")):
         raise InputError(f"{source} holds no safetensors file. Give the folder of a checkpoint or an adapter.")
+    options["license"] = options.get("license") or stated_license(source)
     return push_saved(copy, repo_id, **options)

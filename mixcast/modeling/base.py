@@ -1,21 +1,30 @@
 """The base class of every mixcast model: strict loading, whole saving, and pushing with a card."""
 
+import copy
 import logging
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar, Self
 
 from safetensors import SafetensorError
-from torch import Tensor, nn
+from torch import Tensor, distributed, nn
 from transformers import PreTrainedModel
 from transformers import initialization as init
 from transformers.utils import ModelOutput
+from transformers.utils.logging import set_tqdm_hook
 
 from .._atomic import atomic_folder
 from ..checkpoints import resolve
 from ..errors import InputError
+from ..hub import push
+from ..hub.adapters import SavedAdapter, has_adapter, merge_adapter
+from ..hub.card import inherited_license
+from ..hub.layout import WEIGHT_FILES, commit_of, hub_options
 
 
 @dataclass
@@ -27,22 +36,27 @@ class EncoderOutput(ModelOutput):
 
 @contextmanager
 def quiet_loading() -> Iterator[None]:
-    """Without transformers' report on tensors, where the caller checks them itself."""
+    """Without transformers' progress bar, and its report on tensors, which the caller checks itself."""
 
     def keep(record: logging.LogRecord) -> bool:
         return "LOAD REPORT" not in record.getMessage()
 
     logger = logging.getLogger("transformers.modeling_utils")
     logger.addFilter(keep)
+    hook = set_tqdm_hook(lambda make, args, kwargs: make(*args, **(kwargs | {"disable": True})))
     try:
         yield
     finally:
+        set_tqdm_hook(hook)
         logger.removeFilter(keep)
 
 
 def load_strictly(load: Any, source: object, *args: Any, **kwargs: Any) -> tuple[Any, dict[str, Any], dict[str, str]]:
     """Call a `from_pretrained` on safetensors alone: (model, its loading report, what is wrong with which tensor)."""
     kwargs |= {"use_safetensors": True, "output_loading_info": True, "ignore_mismatched_sizes": True}
+    kwargs.setdefault("use_kernels", False)  # on a GPU, transformers would fetch code for them from the Hub
+    if not kwargs.pop("use_adapter", True):  # transformers has no switch for this, so it looks where none is
+        kwargs["adapter_kwargs"] = {"subfolder": "no-adapter"}
     try:
         with quiet_loading():
             model, report = load(source, *args, **kwargs)
@@ -67,12 +81,27 @@ def refuse_faults(source: object, model: PreTrainedModel, faults: dict[str, str]
         )
 
 
+def _rank() -> int:
+    return distributed.get_rank() if distributed.is_available() and distributed.is_initialized() else 0
+
+
+def model_class(name: str) -> Any:
+    """The mixcast model class of that name."""
+    kinds: list[type] = [MixcastPreTrainedModel]
+    for kind in kinds:
+        if kind.__name__ == name:
+            return kind
+        kinds += kind.__subclasses__()
+    raise InputError(f"This mixcast has no model class named {name}.")
+
+
 class MixcastPreTrainedModel(PreTrainedModel):
     """Initialisation, loading and saving, as every mixcast model does them."""
 
     base_model_prefix = "model"
     main_input_name = "past_values"
     input_modalities = ("time",)
+    hub_commit: str | None = None  # of the weights, where they came from the Hub
 
     _tuned_head: ClassVar[str] = "head"  # a pattern of the modules that fine-tuning trains whole
     _heads: ClassVar[tuple[str, ...]] = ()  # tensors of another class of the family, which this one passes over
@@ -91,15 +120,43 @@ class MixcastPreTrainedModel(PreTrainedModel):
     def _freeze(self) -> None:
         """Turn off the gradients of what never trains. Loading turns them all on."""
 
+    def reset_trainable(self) -> None:
+        """Turn on the gradients of all that trains in a new model, and of nothing else."""
+        self.requires_grad_(True)._freeze()
+
+    def head_names(self) -> list[str]:
+        """The names of the output layers, which fine-tuning trains whole."""
+        names = [name for name, _ in self.named_modules() if re.fullmatch(self._tuned_head, name)]
+        return [name for name in names if not any(other.startswith(f"{name}.") for other in names)]
+
+    def blocks(self) -> list[nn.Module]:
+        """The parts that are never split across devices, and that compile as one graph each."""
+        return [module for module in self.modules() if type(module).__name__ in self._no_split_modules]
+
+    def train(self, mode: bool = True) -> Self:
+        """A frozen BatchNorm keeps its statistics too: an adapter would be saved without the new ones."""
+        super().train(mode)
+        for module in self.modules():
+            if isinstance(module, nn.BatchNorm1d) and not module.weight.requires_grad:
+                module.eval()
+        return self
+
     @classmethod
     def register_for_auto_class(cls, auto_class: Any = None) -> None:
         """Nothing: transformers would copy this package's source into every checkpoint saved afterwards."""
 
     @classmethod
     def from_pretrained(cls, pretrained_model_name_or_path: Any, *args: Any, **kwargs: Any) -> Any:
-        """Load a folder, a Hub id or a bundled name. A missing, unexpected or misshapen tensor is an error."""
+        """Load a folder, a Hub id or a bundled name. A missing, unexpected or misshapen tensor is an error.
+
+        An adapter gives its base with the adapter's layers in it. `base_model=` names a base that has moved.
+        """
         source = pretrained_model_name_or_path
         source = resolve(source) if isinstance(source, str) else source
+        found = kwargs.pop("adapter_kwargs", None) or {}  # an Auto class has put the base in its adapter's place
+        place, hub = found.get("_adapter_model_path", source), hub_options(kwargs) | hub_options(found)
+        if place is not None and kwargs.get("use_adapter", True) and (adapter := SavedAdapter.find(place, **hub)):
+            return cls._from_adapter(adapter, **kwargs)
         wants_report, resizes = kwargs.get("output_loading_info"), kwargs.get("ignore_mismatched_sizes")
         if cls._renamed:
             kwargs.setdefault("key_mapping", cls._renamed)
@@ -115,19 +172,52 @@ class MixcastPreTrainedModel(PreTrainedModel):
         if any("head" in key and faults[key] != "is unexpected" for key in excused):
             model.config.head_trained = False
         model._freeze()
+        if source is not None:
+            model.hub_commit = commit_of(source, **kwargs)
+            if license := inherited_license(source, **kwargs):
+                model.config.license = license  # so that it is saved with the weights
         return (model, report) if wants_report else model
 
+    @classmethod
+    def _from_adapter(cls, adapter: SavedAdapter, output_loading_info: bool = False, **kwargs: Any) -> Any:
+        if adapter.record and kwargs.get("config") is None:
+            kwargs["config"], kwargs = cls.config_class.from_pretrained(
+                adapter.source, return_unused_kwargs=True, **(kwargs | adapter.hub)
+            )
+        trained = (adapter.settings.get("auto_mapping") or {}).get("base_model_class", cls.__name__).split()[0]
+        model = adapter.load(model_class(trained).from_pretrained, **kwargs)
+        if not isinstance(model, cls):
+            model = merge_adapter(model).base_model
+        if not isinstance(model, cls):
+            raise InputError(f"{adapter.source} is an adapter of a {trained}, so it cannot load as a {cls.__name__}.")
+        return (model, {}) if output_loading_info else model
+
     def save_pretrained(self, save_directory: str | os.PathLike[str], **kwargs: Any) -> None:
-        """Save in mixcast's own layout, whatever the model was loaded from. No file appears until all are whole."""
-        push = kwargs.pop("push_to_hub", False)
-        hub = {name: kwargs.pop(name) for name in ("repo_id", "private", "token", "commit_message") if name in kwargs}
-        with atomic_folder(save_directory) as draft:
-            super().save_pretrained(draft, **(kwargs | {"save_original_format": False}))
-        if push:
-            self.push_to_hub(hub.pop("repo_id", os.path.basename(save_directory)), **hub)
+        """Save in mixcast's own layout, in place of any weights in the folder. No file appears until all are whole.
+
+        With `push_to_hub=True` it also takes `repo_id` and the options of `push_to_hub`.
+        """
+        pushes, repo_id = kwargs.pop("push_to_hub", False), kwargs.pop("repo_id", None)
+        hub = {name: kwargs.pop(name) for name in push.OPTIONS if name in kwargs}
+        model, saves_adapter = self, self._hf_peft_config_loaded  # as transformers does after its own `add_adapter`
+        if has_adapter(self) and not saves_adapter:
+            model = copy.deepcopy(self)
+            model.load_state_dict(kwargs.pop("state_dict", None) or {}, strict=False)
+            merge_adapter(model)
+        save = partial(PreTrainedModel.save_pretrained, model, **(kwargs | {"save_original_format": False}))
+        is_main = kwargs.get("is_main_process", True) and _rank() == 0
+        is_whole = is_main and not saves_adapter and not kwargs.get("variant")
+        with atomic_folder(save_directory, WEIGHT_FILES if is_whole else ()) as draft:
+            save(draft)
+        if pushes and is_main:
+            push.push_saved(save, repo_id or Path(save_directory).resolve().name, origin=self.name_or_path, **hub)
 
     def push_to_hub(self, repo_id: str, **kwargs: Any) -> str:
-        """Upload the weights, the config and a generated card. A new repository is private unless asked."""
-        from ..hub.push import push_saved
+        """Upload the weights, the config and a generated card in one commit, and return its URL.
 
-        return push_saved(self.save_pretrained, repo_id, origin=self.name_or_path, **kwargs)
+        Args:
+            repo_id: Such as "you/model".
+            kwargs: `private` (a new repository is, unless this is False), `token`, `revision`, `create_pr`,
+                `commit_message`, `commit_description`, the card's `license` and `tags`, and options for saving.
+        """
+        return push.push_saved(self.save_pretrained, repo_id, origin=self.name_or_path, **kwargs)

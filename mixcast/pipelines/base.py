@@ -9,6 +9,7 @@ from transformers import Pipeline
 
 from ..errors import InputError
 from ..hub.loading import Unloadable
+from ..hub.push import push_saved
 from ..series.panel import Panel
 
 
@@ -26,6 +27,7 @@ class SeriesPipeline(Pipeline):
     def __init__(self, model: Any, **kwargs: Any) -> None:
         if isinstance(model, Unloadable):
             raise model.error
+        kwargs.pop("local_files_only", None)  # `pipeline()` has used it, and passes it on as well
         if isinstance(device := kwargs.get("device"), str):
             try:
                 torch.empty(0, device=device)
@@ -54,6 +56,5 @@ class SeriesPipeline(Pipeline):
         self.model.save_pretrained(save_directory, **kwargs)
 
     def push_to_hub(self, repo_id: str, **kwargs: Any) -> str:
-        from ..hub.push import push_saved
-
+        """Upload the model, with the options of its own `push_to_hub`, and return the commit's URL."""
         return push_saved(self.save_pretrained, repo_id, origin=self.model.name_or_path, **kwargs)

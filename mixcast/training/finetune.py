@@ -18,17 +18,19 @@ from transformers import Pipeline, set_seed
 
 from .. import limits
 from .._atomic import atomic_folder, check_holds_no_model
+from ..adapters.model import MixcastPeftModel
 from ..checkpoints import portable_name
 from ..configuration.moment import MomentConfig
 from ..errors import InputError
-from ..hub.adapters import describe_base, weights_hash
-from ..hub.card import RESULTS, write_card
+from ..hub.adapters import merge_adapter, weights_hash
+from ..hub.card import write_card
+from ..hub.layout import RESULTS
 from ..hub.loading import load_model
 from ..modeling.base import MixcastPreTrainedModel
 from ..modeling.moment import MomentForPrediction, MomentForReconstruction
 from ..pipelines.base import log_notes
 from ..pipelines.engine import Engine, NotFinite
-from ..pipelines.forecasters import as_forecaster, points_per_token
+from ..pipelines.forecasters import as_forecaster, points_per_token, unwrap
 from ..series.frames import Layout, any_panel
 from ..series.ragged import Ragged
 from .collators import PatchHider, crop_histories
@@ -43,9 +45,13 @@ _VALIDATION_POINTS = 2**14  # tokens in one validation
 def _starting_model(model: Any, task: str, horizon: int, head: str | None) -> Any:
     """A model of our own to change. MOMENT's untrained head is rebuilt for the horizon."""
     model = model.model if isinstance(model, Pipeline) else model
-    model = copy.deepcopy(model).float() if hasattr(model, "config") else load_model(model, task, dtype=torch.float32)
+    if hasattr(model, "config"):
+        model = merge_adapter(copy.deepcopy(unwrap(model)).float())
+    else:
+        model = load_model(model, task, dtype=torch.float32)
     if not isinstance(model, MixcastPreTrainedModel):
         raise InputError(f"Only mixcast's own models can be fine-tuned; found a {type(model).__name__}.")
+    model.reset_trainable()  # a merged adapter leaves its base frozen
     if task == "anomaly-detection":
         if not isinstance(model, MomentForReconstruction):
             raise InputError(
@@ -59,7 +65,7 @@ def _starting_model(model: Any, task: str, horizon: int, head: str | None) -> An
         fresh.model.load_state_dict(
             {key: value for key, value in model.model.state_dict().items() if "mask_" not in key}
         )
-        fresh.name_or_path, fresh.config.head_trained = model.name_or_path, False
+        fresh.name_or_path, fresh.hub_commit, fresh.config.head_trained = model.name_or_path, model.hub_commit, False
         return fresh
     return model
 
@@ -95,24 +101,19 @@ def _split(series: Ragged, context: int, horizon: int) -> tuple[Windows, Windows
     return split_windows(series, ends, context, horizon)
 
 
-def _save(adapted: Any, folder: Path | None, results: dict[str, Any], write_base: Callable[[Path], None] | None) -> Any:
+def _save(adapted: Any, folder: Path | None, results: dict[str, Any]) -> Any:
     """The merged model, saved whole with the adapter beside it."""
     with atomic_folder(folder) if folder else contextlib.nullcontext() as draft:
-        if write_base is not None and draft:
+        if isinstance(adapted, MixcastPeftModel) and draft:
             (draft / "adapter").mkdir()
             (draft / "adapter" / RESULTS).write_text(json.dumps(results, indent=2) + "\n")
             adapted.save_pretrained(draft / "adapter")
-            write_base(draft / "adapter")
-        model = adapted if write_base is None else adapted.merge_and_unload()
-        vars(model).pop("peft_config", None)
+        model = merge_adapter(unwrap(adapted))
         if draft:
             model.save_pretrained(draft)
             (draft / RESULTS).write_text(json.dumps(results, indent=2) + "\n")
             write_card(draft)
-    for module in model.modules():
-        if isinstance(module, torch.nn.BatchNorm1d):
-            module._forward_pre_hooks.clear()
-    model.requires_grad_(True)._freeze()
+    model.reset_trainable()
     return model
 
 
@@ -179,7 +180,6 @@ def finetune(
         repr((tuning, horizon, weights_hash(start))).encode() + panel.series.values.tobytes()
     ).hexdigest()[:12]
     adapted = adapt(start, tuning)
-    write_base = None if method == "full" else describe_base(adapted)
     score = validation_error(start, validation, max(_VALIDATION_POINTS // tokens, 64))
     collator: Any = None
     if not horizon:
@@ -209,7 +209,7 @@ def finetune(
         ],
     }
     state.wait_for_everyone()
-    tuned = _save(adapted, folder if state.is_main_process else None, results, write_base)
+    tuned = _save(adapted, folder if state.is_main_process else None, results)
     if state.is_main_process:
         shutil.rmtree(checkpoints, ignore_errors=True)
         verdict = (
@@ -219,5 +219,5 @@ def finetune(
         )
         print(f"Validation {measure}: {best.before:.4f} before, {best.best:.4f} after ({verdict})", file=sys.stderr)
     state.wait_for_everyone()
-    tuned.name_or_path = str(folder or "")
+    tuned.name_or_path, tuned.hub_commit = str(folder or ""), None
     return tuned

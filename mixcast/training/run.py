@@ -19,10 +19,12 @@ from transformers import (
 )
 
 from .._atomic import atomic_file, atomic_folder, check_holds_no_model
-from ..checkpoints import portable_name
+from ..checkpoints import portable_name, resolve
 from ..configuration.base import MixcastConfig
 from ..errors import InputError
-from ..hub.card import RESULTS, write_card
+from ..hub.adapters import merge_adapter
+from ..hub.card import write_card
+from ..hub.layout import RESULTS
 from ..modeling.base import MixcastPreTrainedModel
 from ..modeling.moment import MomentForReconstruction
 from ..series.arrays import concatenate
@@ -45,7 +47,10 @@ def build_model(recipe: Recipe) -> MixcastPreTrainedModel:
         if start is None and model_type != "moment":
             raise InputError(f"Only `moment` models train on reconstruction; found {model_type!r}.")
     if start is not None:
-        return loader.from_pretrained(start, **settings)
+        # Master weights in bfloat16 would round small updates away; `training.bf16` is for the products.
+        model = merge_adapter(loader.from_pretrained(resolve(str(start)), **({"dtype": torch.float32} | settings)))
+        model.reset_trainable()
+        return model
     if model_type not in kinds:
         raise InputError(f"`model.model_type` must be one of {', '.join(kinds)}; found {model_type!r}.")
     known = {entry.name for entry in dataclasses.fields(kinds[model_type])}
@@ -98,9 +103,8 @@ def _build_trainer(recipe: Recipe, args: TrainingArguments) -> SeriesTrainer:
         )
     if recipe.compile:
         torch._dynamo.config.recompile_limit = 64  # one graph for each shape of batch
-        for module in model.modules():
-            if type(module).__name__ in model._no_split_modules:
-                module.compile(dynamic=False)
+        for block in model.blocks():
+            block.compile(dynamic=False)
     trainer = SeriesTrainer(
         model=model,
         args=args,

@@ -11,12 +11,12 @@ import peft
 import torch
 from accelerate.utils import reduce
 from safetensors.torch import load_file, save_file
-from torch import nn
 from transformers import TrainerCallback
 
 from .._atomic import atomic_file
 from ..adapters.callback import GatedDSICCallback
 from ..adapters.gated_dsic import GatedDSICConfig
+from ..adapters.model import MixcastPeftModel
 from ..errors import InputError
 from .trainer import SeriesTrainer, last_whole_checkpoint, training_arguments
 
@@ -46,25 +46,20 @@ class Tuning:
             raise InputError("learning_rate must be above 0, and prune_ratio at least 0 and below 1.")
 
 
-def _heads_and_targets(model: Any) -> tuple[list[str], list[str]]:
-    """The modules that train whole, and the linear layers of the blocks, less routers, that take LoRA."""
-    matches = [name for name, _ in model.named_modules() if re.fullmatch(model._tuned_head, name)]
-    heads = [name for name in matches if not any(other.startswith(f"{name}.") for other in matches)]
+def _lora_targets(model: Any) -> list[str]:
+    """The linear layers of the blocks, less routers."""
     in_block = re.compile(r"\.(layers?|block|h)\.\d+\.(?!.*gate$)")
     kinds = {name: type(module).__name__ for name, module in model.named_modules() if in_block.search(name)}
     # One adapter has one weight orientation, so GPT-2's transposed layers serve only where there are no others.
     wanted = "Linear" if "Linear" in kinds.values() else "Conv1D"
-    return heads, [name for name, kind in kinds.items() if kind == wanted]
+    return [name for name, kind in kinds.items() if kind == wanted]
 
 
 def adapt(model: Any, tuning: Tuning) -> Any:
     """The model with the method's trainable parameters: a PEFT model, unless the method is "full"."""
     if tuning.method == "full":
         return model
-    for module in model.modules():
-        if isinstance(module, nn.BatchNorm1d):  # its statistics belong to the base, which an adapter cannot change
-            module.register_forward_pre_hook(_use_stored_statistics)
-    heads, targets = _heads_and_targets(model)
+    heads, targets = model.head_names(), _lora_targets(model)
     shared: dict[str, Any] = {"target_modules": targets, "modules_to_save": heads, "lora_alpha": tuning.rank}
     if tuning.method == "trace":
         config = GatedDSICConfig(r=tuning.rank, prune_ratio=tuning.prune_ratio, importance=tuning.importance, **shared)
@@ -78,17 +73,11 @@ def adapt(model: Any, tuning: Tuning) -> Any:
         config = peft.LoraConfig(
             r=tuning.rank, **(shared | {"target_modules": targets[: 1 if tuning.method == "head" else None]})
         )
-    adapted = peft.get_peft_model(model, config)
+    adapted = MixcastPeftModel(model, config)
     for name, parameter in adapted.named_parameters():
         if tuning.method == "head" and "lora_" in name:
             parameter.requires_grad = False
-    if tuning.method == "adalora":  # its orthogonality penalty is in the tuner's forward, which a PeftModel skips
-        adapted.forward = adapted.base_model.forward
     return adapted
-
-
-def _use_stored_statistics(module: nn.Module, inputs: Any) -> None:
-    module.eval()
 
 
 class AllocateRanks(TrainerCallback):

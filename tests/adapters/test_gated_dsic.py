@@ -130,6 +130,35 @@ def test_any_transformers_model_saves_a_plain_adapter_and_resumes_with_its_gates
     torch.testing.assert_close(stock(ids).logits, models[0](ids).logits)
 
 
+class Normed(Branches):
+    def __init__(self):
+        super().__init__()
+        self.norm = nn.BatchNorm1d(6)
+
+    def forward(self, x, labels):
+        return super().forward(self.norm(x), labels)
+
+
+def test_an_adapter_of_any_model_with_batch_norm_reloads_with_its_outputs(tmp_path):
+    base, x = Normed(), 5 + torch.randn(80, 6, 4)
+    model = wrap(copy.deepcopy(base), target_modules=r"layers\.\d", prune_ratio=0.5)
+    train(model, [{"x": row, "labels": row.sum()} for row in x], tmp_path, max_steps=4, save_strategy="no")
+    model.eval().save_pretrained(tmp_path)
+    loaded = peft.PeftModel.from_pretrained(base, tmp_path).eval()
+    torch.testing.assert_close(loaded(x, labels=0).loss, model(x, labels=0).loss)
+
+
+@pytest.mark.parametrize("name", ["timeexpert-paper", "adamixt"])
+def test_so_does_a_stock_lora_adapter_of_a_mixcast_model(name, tmp_path):
+    values, config = waves(4, 56), peft.LoraConfig(target_modules=["v_proj"], init_lora_weights=False)
+    model = peft.get_peft_model(build(name), config).train()
+    assert any(isinstance(module, nn.BatchNorm1d) for module in model.modules())
+    model(values[:, :48], future_values=values[:, 48:])
+    model.eval().save_pretrained(tmp_path)
+    loaded = peft.PeftModel.from_pretrained(build(name), tmp_path)
+    torch.testing.assert_close(loaded(values).prediction_outputs, model(values).prediction_outputs)
+
+
 def test_the_defaults_serve_a_mixcast_model_under_a_stock_trainer(tmp_path):
     randomise(build("moment")).save_pretrained(tmp_path / "base")
     model = wrap(mixcast.MomentForPrediction.from_pretrained(tmp_path / "base"))

@@ -1,48 +1,25 @@
 """Pushing and loading through the real `huggingface_hub` client, against a stand-in server."""
 
+import json
 import os
 import subprocess
 import sys
-import threading
-from types import SimpleNamespace
+from pathlib import Path
 
 import numpy as np
 import peft
 import pytest
 import torch
-from fake_hub import TOKEN, Hub
+from fake_hub import TOKEN
 from huggingface_hub import ModelCard, constants
 from tiny import build, randomise, waves
 from transformers import AutoModelForTimeSeriesPrediction, Trainer, TrainingArguments, default_data_collator, pipeline
 
 import mixcast
+from mixcast.hub.push import push_folder
 
+QUICK = {"prediction_length": 8, "max_steps": 4, "learning_rate": 1e-2}
 VALUES = waves(1, 160)[0, :, 0].numpy()
-
-
-@pytest.fixture
-def hub(tmp_path, monkeypatch):
-    server = Hub()
-    threading.Thread(target=server.serve_forever, kwargs={"poll_interval": 0.01}, daemon=True).start()
-    settings = {
-        "ENDPOINT": server.url,
-        "HF_HUB_OFFLINE": False,
-        "HF_HUB_DISABLE_XET": True,
-        "HF_HUB_DISABLE_TELEMETRY": True,
-    }
-    settings |= {"HUGGINGFACE_CO_URL_TEMPLATE": server.url + "/{repo_id}/resolve/{revision}/{filename}"}
-    for name, value in (
-        settings | {"HF_HUB_CACHE": str(tmp_path / "cache"), "HF_TOKEN_PATH": str(tmp_path / "token")}
-    ).items():
-        monkeypatch.setattr(constants, name, value)
-    monkeypatch.setattr("huggingface_hub.hf_api.api.endpoint", server.url)
-    monkeypatch.setattr("transformers.utils.hub._hf_api", None, raising=False)
-    monkeypatch.setattr("huggingface_hub.utils._http.time", SimpleNamespace(sleep=lambda seconds: None))
-    monkeypatch.setenv("DISABLE_SAFETENSORS_CONVERSION", "1")
-    monkeypatch.delenv("HF_TOKEN", raising=False)
-    yield server
-    server.shutdown()
-    server.server_close()
 
 
 def forecast(model, **options):
@@ -95,7 +72,7 @@ def test_a_peft_model_on_a_bundled_base_pushes_itself(hub, tmp_path):
     ).train()
     model.push_to_hub("me/adapter", token=TOKEN)
     data = ModelCard(hub.files("me/adapter")["README.md"].decode()).data
-    assert (data.base_model, data.license, data.library_name) == ("timeexpert-g-mini", "apache-2.0", "peft")
+    assert (data.base_model, data.license, data.library_name) == (Path(mixcast.bundled()).name, "apache-2.0", "peft")
     np.testing.assert_allclose(forecast("me/adapter", token=TOKEN), forecast(model), atol=1e-3)
 
 
@@ -127,3 +104,60 @@ def test_a_refused_token_and_a_dropped_upload_commit_nothing(hub, cli, tmp_path)
     assert refused.code == 2 and "refused the token" in refused.err and "hf_wrong" not in refused.err and not hub.repos
     dropped = cli("push", tmp_path / "model", "me/flaky", "--token", TOKEN)
     assert dropped.code == 2 and "did not finish" in dropped.err and hub.files("me/flaky") == {}
+
+
+def card_of(hub, name):
+    return ModelCard(hub.files(name)["README.md"].decode()).data
+
+
+def test_what_is_pushed_displaces_the_weights_before_it(hub, tmp_path, monkeypatch):
+    monkeypatch.setenv("HF_TOKEN", TOKEN)
+    build("timeexpert").save_pretrained(tmp_path / "base")
+    tuned = mixcast.finetune(tmp_path / "base", VALUES, output_dir=tmp_path / "out", **QUICK)
+    other = randomise(build("timeexpert"))
+    other.push_to_hub("me/model")
+    hub.files("me/model")["notes.txt"] = b"mine"
+    push_folder(tmp_path / "out/adapter", "me/model")
+    assert "model.safetensors" not in hub.files("me/model")
+    np.testing.assert_allclose(forecast("me/model"), forecast(tuned), atol=1e-4)
+    for model, options in ((other, {}), (tuned, {"max_shard_size": "10KB"})):
+        model.push_to_hub("me/model", **options)
+        np.testing.assert_allclose(forecast("me/model"), forecast(model), atol=1e-5)
+    left = {name for name in hub.files("me/model") if not name.startswith("model")}
+    assert left == {"README.md", "config.json", "notes.txt"}
+
+
+def test_saving_with_a_push_leaves_main_alone_when_asked(hub, tmp_path):
+    build("timeexpert").push_to_hub("me/model", token=TOKEN)
+    main, model = hub.repos["me/model"]["refs"]["main"], randomise(build("timeexpert"))
+    for options, revision in (({"create_pr": True}, "refs/pr/1"), ({"revision": "next"}, "next")):
+        model.save_pretrained(tmp_path / "model", push_to_hub=True, repo_id="me/model", token=TOKEN, **options)
+        assert hub.repos["me/model"]["refs"]["main"] == main
+        np.testing.assert_allclose(forecast("me/model", token=TOKEN, revision=revision), forecast(model), atol=1e-5)
+
+
+def test_a_card_claims_apache_only_for_weights_that_owe_nothing_to_others(hub, tmp_path, monkeypatch):
+    monkeypatch.setenv("HF_TOKEN", TOKEN)
+    build("timeexpert").push_to_hub("other/strict", license="cc-by-nc-4.0")
+    build("timeexpert").push_to_hub("other/silent")
+    del hub.files("other/silent")["README.md"]
+    (tmp_path / "timer").mkdir()
+    timer = {"model_type": "timer", "input_token_len": 4, "output_token_lens": [4], "hidden_size": 8}
+    timer |= {"intermediate_size": 8, "num_hidden_layers": 1, "num_attention_heads": 2}
+    config = mixcast.TimeExpertGConfig.from_dict(mixcast.TimeExpertGConfig.translated(timer))
+    mixcast.TimeExpertGForPrediction(config).save_pretrained(tmp_path / "timer")
+    (tmp_path / "timer/config.json").write_text(json.dumps(timer))
+    build("timeexpert").save_pretrained(tmp_path / "own")
+    build("adamixt").save_pretrained(tmp_path / "adamixt")
+    for source, license in {
+        "other/strict": "cc-by-nc-4.0",
+        "other/silent": "unknown",
+        tmp_path / "timer": "unknown",
+        tmp_path / "adamixt": "unknown",
+        tmp_path / "own": "apache-2.0",
+        mixcast.bundled("mofe-time-tiny"): "apache-2.0",
+    }.items():
+        AutoModelForTimeSeriesPrediction.from_pretrained(source).save_pretrained(tmp_path / "again")
+        push_folder(tmp_path / "again", "me/folder")
+        AutoModelForTimeSeriesPrediction.from_pretrained(tmp_path / "again").push_to_hub("me/model")
+        assert card_of(hub, "me/folder").license == card_of(hub, "me/model").license == license, source

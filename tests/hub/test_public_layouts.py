@@ -7,7 +7,7 @@ import pytest
 import torch
 import transformers
 from safetensors.torch import load_file, save_file
-from tiny import build, waves
+from tiny import build, randomise, waves
 from torch.nn import functional as F
 from transformers import AutoModelForTimeSeriesPrediction, pipeline
 
@@ -143,6 +143,22 @@ def test_timesfm_runs_in_the_pipeline_and_the_backtest(tmp_path):
     assert np.isfinite(mixcast.backtest(forecaster, series, prediction_length=20, windows=1).overall.to_numpy()).all()
 
 
+def test_timesfm_2_5_gives_each_series_its_own_forecast_in_passes_of_bounded_size():
+    torch.manual_seed(0)
+    sizes = {"hidden_size": 16, "intermediate_size": 16, "head_dim": 8, "num_hidden_layers": 1}
+    sizes |= {"num_attention_heads": 2, "num_key_value_heads": 2, "horizon_length": 8, "output_quantile_len": 8}
+    model = transformers.TimesFm2_5ModelForPrediction(transformers.TimesFm2_5Config(**sizes)).eval()
+    randomise(model)
+    series = [(waves(1, length)[0, :, 0] - 3).clamp(min=low) for length in (20, 64, 150) for low in (0, -9)]
+    with torch.no_grad():
+        alone = torch.cat([model(past_values=[row]).full_predictions[..., 1:].sort(-1).values for row in series])
+    passes, forecaster = [], pipeline("forecasting", model=model)
+    model.model.register_forward_pre_hook(lambda _, a, named: passes.append(named["past_values"]), with_kwargs=True)
+    found = forecaster(series * 100, prediction_length=8, floor_at_zero=False)
+    np.testing.assert_allclose([row["quantiles"] for row in found[:6]], alone, atol=1e-3)
+    assert (alone[0] == 0).any() and max(map(torch.numel, passes)) <= 2**15
+
+
 @pytest.mark.parametrize("loss", ["mse", "nll"])
 def test_patchtst_runs_in_the_pipeline_and_the_backtest(loss, tmp_path):
     torch.manual_seed(0)
@@ -168,6 +184,7 @@ def test_patchtst_runs_in_the_pipeline_and_the_backtest(loss, tmp_path):
     )
     found = [row["predictions"] for row in forecaster(past[..., 0], prediction_length=8)]
     np.testing.assert_allclose(found, direct[..., 0], atol=1e-5 if loss == "mse" else 0.15)
+    np.testing.assert_allclose(forecaster(past[2, :, 0], prediction_length=8)["predictions"], found[2], atol=1e-4)
     assert np.isfinite(mixcast.backtest(forecaster, past[..., 0], prediction_length=8).overall["MASE"]).all()
 
 

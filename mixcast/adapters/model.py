@@ -1,0 +1,64 @@
+"""PEFT's model around a mixcast model."""
+
+import os
+from pathlib import Path
+from typing import Any, Self
+
+from peft import AdaLoraConfig, PeftConfig, PeftModel
+
+from ..checkpoints import portable_name
+from ..hub.adapters import FORMAT_VERSION, weights_hash
+from ..hub.bases import auto_mapping
+from ..hub.card import write_card
+from ..hub.layout import ADAPTER_CONFIG, RECORD, update_json
+from ..hub.push import push_saved
+
+
+class MixcastPeftModel(PeftModel):
+    """A `PeftModel` whose saved adapter records its base, has a card, and is pushed as a mixcast model is."""
+
+    def __init__(self, model: Any, peft_config: PeftConfig, *args: Any, **kwargs: Any) -> None:
+        super().__init__(model, peft_config, *args, **kwargs)
+        self._record_base()
+
+    @classmethod
+    def adopt(cls, model: PeftModel) -> Self:
+        """Make a plain `PeftModel` one of these, in place: `get_peft_model` lets no config choose the class."""
+        model.__class__ = cls
+        model._record_base()
+        return model
+
+    def _record_base(self) -> None:
+        base = self.get_base_model()
+        self.base_record = {
+            "format_version": FORMAT_VERSION,
+            "base": portable_name(base.name_or_path),
+            "base_sha256": weights_hash(base, self.active_peft_config.modules_to_save or ()),
+        } | ({"base_revision": base.hub_commit} if base.hub_commit else {})
+
+    def forward(self, *args: Any, **kwargs: Any) -> Any:
+        if isinstance(self.active_peft_config, AdaLoraConfig):  # the tuner adds a penalty, and `PeftModel` skips it
+            return self.base_model(*args, **kwargs)
+        return super().forward(*args, **kwargs)
+
+    def save_pretrained(self, save_directory: str | os.PathLike[str], *args: Any, **kwargs: Any) -> None:
+        """Save as PEFT does, and add the base's record, the model's settings and a card."""
+        kwargs.setdefault("save_embedding_layers", False)  # or PEFT asks the Hub about the base's vocabulary
+        super().save_pretrained(save_directory, *args, **kwargs)
+        base, folder = self.get_base_model(), Path(save_directory)
+        if not kwargs.get("is_main_process", True) or not (folder / ADAPTER_CONFIG).exists():
+            return
+        base.config.architectures = [type(base).__name__]
+        base.config.save_pretrained(folder)  # the head's settings; it also spares `pipeline()` a search for the base
+        (folder / RECORD).unlink(missing_ok=True)
+        update_json(folder / RECORD, **self.base_record)
+        update_json(
+            folder / ADAPTER_CONFIG,
+            base_model_name_or_path=self.base_record["base"],
+            auto_mapping=auto_mapping(base, self.base_record, list(self.active_peft_config.modules_to_save or ())),
+        )
+        write_card(folder)
+
+    def push_to_hub(self, repo_id: str, **kwargs: Any) -> str:
+        """Upload the adapter with the options of a model's `push_to_hub`, and return the commit's URL."""
+        return push_saved(self.save_pretrained, repo_id, **kwargs)
