@@ -30,6 +30,17 @@ CONFIGS = {
         hint_smoothing=[2, 6],
         coarse_views=[2, 4],
     ),
+    "timeexpert_g-stepwise": lambda: mixcast.TimeExpertGConfig(
+        **_BLOCKS | {"context_length": 96},
+        **OURS,
+        patch_length=8,
+        top_k=3,
+        quantile_levels=LEVELS,
+        hint_cycles=3,
+        head_layers=1,
+        stepwise_head=True,
+        attention_length=48,
+    ),
     "mofe_time": lambda: mixcast.MoFETimeConfig(**_BLOCKS, num_experts=3, horizon_lengths=[1, 4, 8]),
     "mofe_time-quantiles": lambda: mixcast.MoFETimeConfig(
         **_BLOCKS, num_experts=2, horizon_lengths=[1, 8], quantile_levels=LEVELS

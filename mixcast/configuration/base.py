@@ -6,7 +6,7 @@ from transformers import PreTrainedConfig
 
 from ..errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest that can be read
 
 
 class MixcastConfig(PreTrainedConfig):
@@ -17,7 +17,7 @@ class MixcastConfig(PreTrainedConfig):
         prediction_length: The steps that one forward pass predicts.
         quantile_levels: The increasing levels of the quantile output, with 0.5 among them; None for a point model.
         head_trained: False while the forecasting head holds its initial weights, which the pipeline refuses.
-        format_version: The layout of the saved checkpoint.
+        format_version: The oldest format that holds these settings, so that earlier releases open what they can.
     """
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {}
@@ -26,7 +26,7 @@ class MixcastConfig(PreTrainedConfig):
     prediction_length: int = 96
     quantile_levels: list[float] | None = None
     head_trained: bool = True
-    format_version: int = FORMAT_VERSION
+    format_version: int = 1
 
     def __post_init__(self, **kwargs: Any) -> None:
         kwargs.pop("auto_map", None)  # it points to a file that only a pushed checkpoint has

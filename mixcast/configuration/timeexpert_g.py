@@ -22,12 +22,13 @@ class TimeExpertGConfig(MixcastConfig):
         norm: "post_layer" (Timer) or "pre_rms".
         gated_ffn: Whether the feed-forward layer is gated, as Timer-XL's SwiGLU is.
         scaling: "instance" uses the whole window's mean and deviation, and "instance_sample" the same with the sample
-            deviation (Timer-XL). "causal" gives each token those of the points up to its end, and forecasts as if a
-            lone stretch of one repeated value, and a short history's few wild points, were missing.
+            deviation (Timer-XL). "causal" gives each token those of the points up to its end.
         seasonal_hint: Whether the head is offered the context's own cycles, continued over the horizon.
         hint_cycles: The past cycles that the hint draws on.
         hint_smoothing: The reaches, in steps, of moving averages that the head may apply to the hint.
         head_layers: Feed-forward layers in the head, where it has quantiles or the hint.
+        stepwise_head: A head for long horizons, with weights shared across steps. It needs the hint and quantiles.
+        attention_length: The most points that become tokens, where the hint reads further back than attention.
         max_scored_tokens: The most tokens of a window whose forecasts enter the loss, evenly spaced from the last.
         coarse_views: Block sizes. A long history is also forecast from its means over such blocks, and the forecasts
             are averaged. The network's window is `context_length` over the largest size. Training is not affected.
@@ -56,12 +57,18 @@ class TimeExpertGConfig(MixcastConfig):
     hint_cycles: int = 14
     hint_smoothing: list[int] | None = None
     head_layers: int = 2
+    stepwise_head: bool = False
+    attention_length: int | None = None
     max_scored_tokens: int = 16
     coarse_views: list[int] | None = None
 
     @property
     def window_length(self) -> int:
         return self.context_length // max(self.coarse_views or [1])
+
+    @property
+    def max_tokens(self) -> int:
+        return -(-min(self.attention_length or self.window_length, self.window_length) // self.patch_length)
 
     def check(self) -> None:
         super().check()
@@ -73,6 +80,12 @@ class TimeExpertGConfig(MixcastConfig):
         self.require_choice("positions", "sinusoidal", "rotary")
         self.require_choice("norm", "post_layer", "pre_rms")
         self.require_choice("scaling", "instance", "instance_sample", "causal")
+        if self.attention_length is not None:
+            self.require_positive("attention_length")
+        if self.stepwise_head and not (self.seasonal_hint and self.quantile_levels):
+            raise InputError("stepwise_head needs seasonal_hint and quantile_levels.")
+        if self.stepwise_head or self.attention_length:
+            self.format_version = max(self.format_version, 2)
         for name in ("hint_smoothing", "coarse_views"):
             sizes = getattr(self, name) or []
             if not isinstance(sizes, list) or not all(isinstance(size, int) and size > 1 for size in sizes):

@@ -36,7 +36,7 @@ def score_long_horizon(
     totals = np.zeros(3)
     for indices in np.array_split(np.arange(len(windows)), len(windows) // 4096 + 1):
         past, future = windows.cut(indices)
-        results = forecaster(past, prediction_length=horizon, quantile_levels=[], floor_at_zero=False)
+        results = forecaster(past, prediction_length=horizon, quantile_levels=[], floor_at_zero=False, clean=False)
         error = np.stack([row["predictions"] for row in results]) - future
         totals += [np.nansum(error**2), np.nansum(np.abs(error)), (~np.isnan(error)).sum()]
     return {

@@ -1,4 +1,4 @@
-"""The contract that every forecasting model keeps, and forecasting beyond a model's head."""
+"""The contract that every forecasting model keeps."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from transformers.utils import ModelOutput
 from .base import MixcastPreTrainedModel
 from .layers.losses import masked_mse
 from .layers.scaling import join_channels, split_channels
+from .rollout import roll_forward, thinned_bands
 
 
 @dataclass
@@ -67,43 +68,12 @@ class ForecastingModel(MixcastPreTrainedModel):
         output = self(past_values=context[..., None], return_dict=True)
         return output.prediction_outputs if output.quantile_outputs is None else output.quantile_outputs[:, :, 0]
 
+    def roll(self, context: Tensor, horizon: int) -> Tensor:
+        """`predict`, continued from its own median until the horizon is covered."""
+        return roll_forward(self.predict, context, horizon, self.config.window_length, self.middle)
+
     @torch.no_grad()
     def forecast(self, context: Tensor, horizon: int) -> Tensor:
         """Any horizon: (series, time) with NaN for missing -> (series, horizon, levels), in float32 or wider."""
-        return roll_forward(self.predict, context, horizon, self.config.context_length, self.middle)
-
-
-def roll_forward(
-    predict: Callable[[Tensor, int], Tensor], context: Tensor, horizon: int, context_length: int, middle: int
-) -> Tensor:
-    """Call `predict` until the horizon is covered, each time continuing from the median at index `middle`."""
-    chunks: list[Tensor] = []
-    while (steps := horizon - sum(chunk.shape[1] for chunk in chunks)) > 0:
-        if chunks:
-            context = torch.cat([context, chunks[-1][..., middle].to(context.dtype)], dim=1)
-        context = context[:, -context_length:]
-        chunks.append(predict(context, steps).to(torch.promote_types(context.dtype, torch.float32)))
-    if len(chunks) == 1:
-        return chunks[0][:, :horizon]
-    return carry_spread(torch.cat(chunks, dim=1)[:, :horizon], chunks[0].shape[1], middle)
-
-
-def carry_spread(quantiles: Tensor, seam: int, middle: int) -> Tensor:
-    """Keep intervals open after step `seam`, where a model began to read its own noiseless median as history.
-
-    Each quantile's squared distance from the median goes on growing at the rate it had before the seam: linearly for a
-    random walk, not at all for a stationary series. `quantiles` is (series, horizon, levels).
-    """
-    if quantiles.shape[1] <= seam or quantiles.shape[2] == 1:
-        return quantiles
-    median = quantiles[..., middle : middle + 1]
-    offsets = quantiles - median
-    span = max(seam // 4, 1)
-    variance = offsets[:, :seam].square()
-    late = variance[:, -span:].mean(1, keepdim=True)
-    early = variance[:, max(seam - 3 * span, 0) :][:, :span].mean(1, keepdim=True)
-    rate = (late - early).clamp(min=0) / (2 * span)
-    ahead = torch.arange(quantiles.shape[1] - seam, device=quantiles.device)[:, None] + (span + 1) / 2
-    spread = torch.maximum((late + rate * ahead).sqrt(), offsets[:, seam:].abs())
-    side = (torch.arange(quantiles.shape[2], device=quantiles.device) - middle).sign()
-    return torch.cat([quantiles[:, :seam], median[:, seam:] + side * spread], dim=1)
+        context, seam = context[:, -self.config.context_length :], self.config.prediction_length
+        return thinned_bands(self.roll(context, horizon), context, self.predict, seam, self.middle)

@@ -16,12 +16,13 @@ from transformers.utils import can_return_tuple
 
 from ..configuration.mofe_time import MoFETimeConfig
 from .base import EncoderOutput, MixcastPreTrainedModel
-from .forecasting import ForecastingModel, PredictionOutput, carry_spread
+from .forecasting import ForecastingModel, PredictionOutput
 from .layers.blocks import FeedForward, rotary_embedding
 from .layers.losses import RelativeQuantileLoss, cauchy, huber, masked_mean
 from .layers.quantiles import fan_out
 from .layers.routing import FrequencyTimeCell, SparseExperts, balance_loss
 from .layers.scaling import fill_missing, instance_norm, split_channels
+from .rollout import carry_spread
 
 REACH = 4  # earlier embeddings that the dilated convolution reads
 

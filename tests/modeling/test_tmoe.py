@@ -9,10 +9,8 @@ from hypothesis import strategies as st
 from tiny import build, randomise, waves
 
 import mixcast
-from mixcast.modeling.forecasting import carry_spread
+from mixcast.modeling.layers.anchors import MEMORIES, AnchorMeter
 from mixcast.modeling.layers.seasonality import RECENT, find_periods, fold_cycles
-from mixcast.modeling.layers.spikes import drop_wild_points
-from mixcast.modeling.layers.stuck import drop_stuck_stretch
 from mixcast.modeling.layers.tmoe import LAST, TMOEAttention
 
 
@@ -82,8 +80,9 @@ def test_causal_scaling_keeps_later_values_from_every_token():
     assert not torch.allclose(one[:, :, 4], other[:, :, 4])
 
 
-def test_each_scored_token_forecasts_as_it_would_at_the_end_of_a_history():
-    model, values, seen = randomise(build("timeexpert_g")), waves(1, 56), []
+@pytest.mark.parametrize("name", ["timeexpert_g", "timeexpert_g-stepwise"])
+def test_each_scored_token_forecasts_as_it_would_at_the_end_of_a_history(name):
+    model, values, seen = randomise(build(name)), waves(1, 56), []
     model.head.register_forward_hook(lambda module, inputs, output: seen.append(output))
     model(values[:, :48], future_values=values[:, 48:])
     model(values[:, :32])
@@ -115,32 +114,35 @@ def test_the_hint_finds_any_period_and_continues_its_shape(period, slope):
     torch.testing.assert_close(profile, shape[torch.arange(length, length + 40) % period], atol=1e-3, rtol=0)
 
 
-def test_only_a_lone_finished_stretch_counts_as_stuck():
-    series = waves(4, 100)[..., 0]
-    series[0, 40:55] = series[1, 85:] = series[2, 10:20] = series[2, 60:70] = series[3, 20:80] = 0
-    dropped = drop_stuck_stretch(series).isnan()
-    assert dropped.nonzero().tolist() == [[0, step] for step in range(40, 55)]
+def test_a_bare_model_reads_faulty_points_like_any_others():
+    model, values = randomise(build("timeexpert_g")), waves(1, 48)
+    wild, missing = values.clone(), values.clone()
+    wild[0, 20], missing[0, 20] = 100, torch.nan
+    assert (model(wild).prediction_outputs - model(missing).prediction_outputs).abs().max() > 0.1
 
 
-@pytest.mark.parametrize(
-    "changes, dropped",
-    [
-        ({3: 9, 20: -9, 21: 30}, [3, 20, 21]),
-        ({3: 9, 15: -9}, [3, 15]),
-        ({3: 2.5}, []),  # not far enough out
-        ({11: 9, 23: 9, 35: 9}, []),  # every December
-        ({39: 9}, []),  # perhaps a new level
-        (dict.fromkeys(range(20, 26), 9), []),  # too many to be faults
-        (dict.fromkeys(range(8, 40), 0) | {17: 9}, []),  # intermittent demand
-    ],
-)
-def test_only_a_few_points_that_do_not_recur_count_as_wild(changes, dropped):
-    series = torch.arange(40.0).sin().repeat(2, 1)
-    series[1, list(changes)] = torch.tensor(list(changes.values()), dtype=torch.float32)
-    assert drop_wild_points(series).isnan().nonzero().tolist() == [[1, at] for at in dropped]
+def test_the_hint_reads_further_back_than_attention():
+    model, values = randomise(build("timeexpert_g-stepwise")), waves(1, 96)
+    changed = torch.cat([values[:, :48] + 5, values[:, 48:]], dim=1)
+    torch.testing.assert_close(model.model(values).last_hidden_state, model.model(changed).last_hidden_state)
+    assert (model(values).prediction_outputs - model(changed).prediction_outputs).abs().max() > 1e-3
 
 
-def test_spread_carries_on_as_a_random_walks_would():
-    widths = torch.arange(1.0, 33).sqrt()
-    quantiles = torch.cat([widths[:16], torch.zeros(16)])[None, :, None] * torch.tensor([-1.0, 0, 1])
-    torch.testing.assert_close(carry_spread(quantiles, 16, 1)[0, :, 2], widths)
+@pytest.mark.parametrize("day", [24, 96, 288])
+def test_three_periods_hold_the_week_and_a_shorter_run_of_days(day):
+    time, noise = torch.arange(28 * day), torch.randn(28 * day, generator=torch.Generator().manual_seed(0))
+    window = (torch.sin(2 * torch.pi * time / day) + 1) * (time // day % 7 < 5) + 0.3 * noise
+    periods, _ = find_periods((window - window.mean())[None], torch.tensor([[28 * day]]), third=True)
+    assert 7 * day in periods and periods.min() in (day, 2 * day)
+
+
+def test_phases_equal_a_plain_loop_over_past_cycles():
+    window = waves(1, 60)[..., 0] - 3
+    period = int(find_periods(window, torch.tensor([[60]]), third=True)[0][0, 0])
+    phases = AnchorMeter(4, (), far_sighted=True)(window, 30).phases
+    for step in range(30):
+        past = torch.stack([window[0, 60 - back * period + step % period] for back in range(1, 5)])
+        averages = [sum(m**k * v for k, v in enumerate(past)) / sum(m**k for k in range(4)) for m in MEMORIES]
+        torch.testing.assert_close(phases.averages[0, :3, step], torch.stack(averages))
+        torch.testing.assert_close(phases.extremes[0, ::3, step], torch.stack([past.min(), past.max()]))
+        torch.testing.assert_close(phases.scatter[0, 0, step], (past - past.mean()).abs().mean())

@@ -1,112 +1,45 @@
-"""A forecasting head that mixes levels, slopes and cycles measured on the context, and adds a learned remainder."""
+"""Forecasting heads that mix a context's levels, slopes and cycles, and add a learned remainder."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from .anchors import MEMORIES, AnchorMeter, Anchors
 from .blocks import FeedForward
-from .causal_scaling import squash
 from .linear import Linear
 from .quantiles import fan_out
-from .seasonality import RECENT, find_periods, fold_cycles, smooth_profile
-
-KNOTS = 6  # the mix is chosen at this many steps, evenly spaced in log(step), and interpolated between them
+from .scaling import squash
 
 
-class Anchors(NamedTuple):
-    """What a scaled context says about its own future."""
+class Draft(NamedTuple):
+    """A forecast before its quantiles fan out."""
 
-    features: Tensor  # (series, features): all of the below, described for the network
-    unit: Tensor  # (series, 1): the size of a typical move
-    levels: Tensor  # (series, levels)
-    slopes: Tensor  # (series, slopes)
-    profile: Tensor  # (series, periods, steps)
-    departures: Tensor  # (series, periods, cycles + smoothings, steps): ways in which the profile may be changed
-
-
-def _recent_mean(values: Tensor, points: int, otherwise: Tensor) -> Tensor:
-    mean = values[..., -points:].nanmean(-1, keepdim=True)
-    return torch.where(mean.isnan(), otherwise, mean)
-
-
-def measure_anchors(window: Tensor, steps: int, cycles: int, smoothing: Sequence[int] = ()) -> Anchors:
-    """From scaled (series, time) with NaN for missing. With no `cycles` there is no seasonal hint."""
-    window = F.pad(window, (max(RECENT - window.shape[1], 0), 0), value=torch.nan)
-    length = window.shape[1]
-    seen = (~window.isnan()).byte()
-    start, gap = seen.argmax(1, keepdim=True), seen.flip(1).argmax(1, keepdim=True)
-    span = length - start
-    first, last = window.gather(1, start).nan_to_num(0.0), window.gather(1, length - 1 - gap).nan_to_num(0.0)
-    moves, recent = window.diff(), window[:, -RECENT:]
-    unit = _recent_mean(moves.abs(), 8 * RECENT, torch.ones_like(last)).clamp(min=1e-3).sqrt()
-
-    lowest = window.nan_to_num(torch.inf).amin(1, keepdim=True).nan_to_num(posinf=0.0)
-    levels = [last, _recent_mean(recent, RECENT, last), torch.zeros_like(last), lowest]
-    slopes = [(last - first) / span, _recent_mean(moves, 4, torch.zeros_like(last))]
-    sized = [(recent - last).nan_to_num(0.0)]  # features in the window's scale
-    plain = [unit.log(), gap.log1p().to(window.dtype)]
-    profile, departures = window.new_zeros(len(window), 0, steps), window.new_zeros(len(window), 0, 0, steps)
-    if cycles:
-        periods, strengths = find_periods(window, span)
-        fold = fold_cycles(window, span, periods, cycles, max(steps, RECENT) + max(smoothing, default=0))
-        profile, departures = fold.profile[..., RECENT:][..., :steps], fold.departures[..., RECENT:][..., :steps]
-        adjusted = recent[:, None] - fold.profile[..., :RECENT]  # (series, periods, RECENT), season removed
-        settled = _recent_mean(adjusted, 5, last[..., None])
-        weights = fold.usable * 0.8 ** torch.arange(cycles, device=window.device)
-        lasting = (fold.means * weights).sum(-1) / weights.sum(-1).clamp(min=1e-6)
-        levels += [_recent_mean(adjusted, 1, settled)[..., 0], settled[..., 0], fold.means[..., 0], lasting]
-        slopes += [fold.slope]
-        sized += [
-            fold.profile[..., RECENT : 2 * RECENT],
-            (adjusted - settled).nan_to_num(0.0),
-            (fold.means - last[..., None]) * fold.usable,
-        ]
-        scatter = fold.departures[..., : 2 * RECENT].abs().mean(-1) / unit[..., None]
-        swing = fold.profile[..., : 2 * RECENT].abs().mean(-1) / unit
-        plain += [(scatter + 0.02).log() * fold.usable / 2, fold.usable, (swing + 0.02).log() / 2]
-        plain += [periods.log().to(window.dtype) / 2 - 1, 3 * strengths.clamp(-1, 2)]
-        if smoothing:
-            changes = smooth_profile(fold.profile, smoothing)
-            departures = torch.cat([departures, 5 * changes[..., RECENT:][..., :steps]], 2)  # weights start at 0.1
-            plain += [(changes[..., : 2 * RECENT].abs().mean(-1) / unit[..., None] + 0.02).log() / 2]
-    level, slope = torch.cat(levels, 1), torch.cat(slopes, 1)
-    scaled = torch.cat([part.flatten(1) for part in (*sized, level - last, 8 * slope)], 1) / unit
-    features = torch.cat([squash(2 * scaled), *(part.flatten(1) for part in plain)], 1)
-    return Anchors(features, unit, level, slope, profile, departures)
-
-
-class AnchorMeter(nn.Module):
-    """`measure_anchors` as a module, which training can compile."""
-
-    def __init__(self, cycles: int, smoothing: Sequence[int]) -> None:
-        super().__init__()
-        self.cycles, self.smoothing = cycles, smoothing
-
-    def forward(self, window: Tensor, steps: int) -> Anchors:
-        return measure_anchors(window, steps, self.cycles, self.smoothing)
+    median: Tensor  # (series, steps)
+    spreads: Tensor  # (series, 2, steps): the lower and the upper, as logs in the anchors' unit
+    gaps: Tensor  # (series, levels - 1), or (series, steps, levels - 1)
 
 
 class AnchoredHead(nn.Module):
     """median = a blend of levels + gated slopes + gated cycles + a remainder; quantiles fan out from it in order."""
+
+    knots = 6  # the mix is chosen at this many steps, evenly spaced in log(step), and interpolated between them
+    free_steps: int | None = None  # the first steps, which have weights of their own; None for all
+    further_outputs = 0
 
     def __init__(
         self, width: int, inner: int, layers: int, horizon: int, levels: list[float], meter: AnchorMeter
     ) -> None:
         super().__init__()
         self.horizon, self.below = horizon, levels.index(0.5)
-        cycles, changes = meter.cycles, meter.cycles + len(meter.smoothing)
-        periods = 2 if cycles else 0
-        level_count, slope_count = 4 + 4 * periods, 2 + periods
-        features = RECENT + level_count + slope_count + 2 + periods * (2 * RECENT + 2 * cycles + changes + 3)
-        self.knot_sizes = [level_count, slope_count, periods, 3]
-        self.sizes = [KNOTS * sum(self.knot_sizes), 3 * horizon, periods * changes, 2 * periods, 1, len(levels) - 1]
-        self.anchor_proj = Linear(features, width)
+        self.knot_sizes = [meter.levels, meter.slopes, meter.periods, 3]
+        self.sizes = [self.knots * sum(self.knot_sizes), 3 * min(horizon, self.free_steps or horizon)]
+        self.sizes += [meter.periods * meter.changes, 2 * meter.periods, 1, len(levels) - 1]
+        self.anchor_proj = Linear(meter.features, width)
         self.norms = nn.ModuleList(nn.RMSNorm(width, eps=1e-6) for _ in range(layers + 1))
         self.layers = nn.ModuleList(FeedForward(width, inner, "gelu") for _ in range(layers))
-        self.output = Linear(width, sum(self.sizes))
+        self.output = Linear(width, sum(self.sizes) + self.further_outputs)
 
     def forward(self, hidden: Tensor, anchors: Anchors) -> Tensor:
         """(series, width) -> (series, steps, levels), in the window's scale."""
@@ -115,25 +48,76 @@ class AnchoredHead(nn.Module):
             hidden = hidden + layer(norm(hidden))
         output = self.output(self.norms[-1](hidden)).to(anchors.unit.dtype)
         with torch.autocast(hidden.device.type, enabled=False):
-            return self._compose(output, anchors)
+            ahead = torch.arange(1, anchors.profile.shape[-1] + 1, device=output.device, dtype=output.dtype)
+            place = ahead.log() / ahead.new_tensor(max(self.horizon, 2)).log() * (self.knots - 1)
+            between = (1 - (place - torch.arange(self.knots, device=output.device)[:, None]).abs()).clamp(min=0)
+            median, spreads, gaps = self._compose(output, anchors, ahead, between)
+            lower, upper = (anchors.unit[..., None] * spreads.clamp(-10, 6).exp()).unbind(1)
+            return fan_out(median, lower, upper, gaps, self.below)
 
-    def _compose(self, output: Tensor, anchors: Anchors) -> Tensor:
-        steps, device = anchors.profile.shape[-1], output.device
+    def _compose(self, output: Tensor, anchors: Anchors, ahead: Tensor, between: Tensor) -> Draft:
+        """`ahead` counts the steps from 1, and `between` (knots, steps) interpolates."""
         at_knots, by_step, cycle_weights, seasonal_spread, gain, gaps = output.split(self.sizes, dim=1)
-        blend, slope_gates, cycle_gates, smooth = at_knots.unflatten(1, (-1, KNOTS)).split(self.knot_sizes, dim=1)
-        ahead = torch.arange(1, steps + 1, device=device, dtype=output.dtype)
-        place = ahead.log() / ahead.new_tensor(max(self.horizon, 2)).log() * (KNOTS - 1)
-        between = (1 - (place - torch.arange(KNOTS, device=device)[:, None]).abs()).clamp(min=0)  # (KNOTS, steps)
-
+        blend, slope_gates, cycle_gates, smooth = at_knots.unflatten(1, (-1, self.knots)).split(self.knot_sizes, dim=1)
         level = ((2 * blend).softmax(1) * anchors.levels[..., None]).sum(1) @ between
         trend = ((slope_gates - 2).sigmoid() * anchors.slopes[..., None]).sum(1) @ between * ahead
         weights = 0.1 * cycle_weights.view(anchors.departures.shape[:3])
-        cycles = anchors.profile + (weights[..., None] * anchors.departures).sum(2)
+        cycles = anchors.profile + (weights[:, :, None] @ anchors.departures)[:, :, 0]
         season = ((1.6 * (2 * cycle_gates - 1).sigmoid()) @ between * cycles).sum(1)
-        free = smooth @ between + 0.3 * by_step.unflatten(1, (3, -1))[..., :steps]  # remainder, lower, upper
+        by_step = F.pad(by_step.unflatten(1, (3, -1)), (0, len(ahead) - self.sizes[1] // 3))
+        free = smooth @ between + 0.3 * by_step  # remainder, lower, upper
         median = level + trend + season + anchors.unit * (0.5 * gain).clamp(-6, 3).exp() * free[:, 0]
 
         swing = squash(anchors.profile / anchors.unit[..., None])[:, None]
-        tilt = (0.3 * seasonal_spread.view(len(output), 2, anchors.profile.shape[1], 1) * swing).sum(2)
-        lower, upper = (anchors.unit[..., None] * (free[:, 1:] + tilt).clamp(-10, 6).exp()).unbind(1)
-        return fan_out(median, lower, upper, gaps, self.below)
+        tilt = (0.3 * seasonal_spread.view(output.shape[0], 2, anchors.profile.shape[1], 1) * swing).sum(2)
+        return Draft(median, free[:, 1:] + tilt, gaps)
+
+
+class StepwiseHead(AnchoredHead):
+    """An anchored head for long horizons, whose draft one small network revises at every step.
+
+    That network sees what past cycles did at the step's own phase. It may move the median to their averages, or to a
+    floor or a ceiling, and it sets the width and the tails of the band: nights stay narrow and peaks wide.
+    """
+
+    knots = 8
+    free_steps = 96
+    step_width = 48
+    choices = 3 + 3 * len(MEMORIES)  # the draft, the two limits, and each period's averages
+    further_outputs = 2 * step_width + knots * choices
+
+    def __init__(
+        self, width: int, inner: int, layers: int, horizon: int, levels: list[float], meter: AnchorMeter
+    ) -> None:
+        super().__init__(width, inner, layers, horizon, levels, meter)
+        self.step_input = Linear(self.choices - 1 + 5 * meter.periods + 3, self.step_width)
+        self.step_output = Linear(self.step_width, self.choices + 5)
+
+    def _compose(self, output: Tensor, anchors: Anchors, ahead: Tensor, between: Tensor) -> Draft:
+        own, bias, gain, at_knots = output.split(
+            [sum(self.sizes), self.step_width, self.step_width, self.knots * self.choices], dim=1
+        )
+        median, spreads, gaps = super()._compose(own, anchors, ahead, between)
+        phases, unit = anchors.phases, anchors.unit[..., None]
+        assert phases is not None, "a stepwise head needs a far-sighted meter"
+        choices = torch.cat([phases.limits.expand(-1, -1, len(ahead)), phases.averages], 1)
+        distances = torch.cat([choices, phases.extremes], 1) - median.detach()[:, None]
+        features = [
+            squash(2 * torch.cat([distances, anchors.profile], 1) / unit),
+            (phases.scatter / unit + 0.02).log() / 2,
+            spreads.detach().clamp(-10, 6) / 2,
+            (ahead.log() / 2 - 2).expand(output.shape[0], 1, -1),
+        ]
+        inputs = self.step_input(torch.cat(features, 1).mT.to(self.norms[0].weight.dtype))
+        hidden = F.silu(torch.addcmul(bias[:, None], inputs, 1 + gain[:, None]))
+        revision = self.step_output(hidden.to(inputs.dtype)).to(output.dtype).mT
+        logits, shift, widen, tails = revision.split([self.choices, 1, 2, 2], dim=1)
+
+        shares = (2 * (logits + at_knots.unflatten(1, (-1, self.knots)) @ between)).softmax(1)
+        spreads = spreads + widen
+        median = shares[:, 0] * median + (shares[:, 1:] * choices).sum(1)
+        median = median + 0.3 * anchors.unit * spreads.detach().clamp(-10, 6).mean(1).exp() * shift[:, 0]
+        level = torch.arange(gaps.shape[1], device=gaps.device)
+        is_upper = level >= self.below
+        outwards = (level - self.below * is_upper - 2) / 4 * torch.stack([~is_upper, is_upper])
+        return Draft(median, spreads, gaps[:, None] + tails.mT @ outwards.to(gaps.dtype))

@@ -7,9 +7,10 @@ from torch import Tensor
 def fan_out(median: Tensor, lower: Tensor, upper: Tensor, gaps: Tensor, below: int) -> Tensor:
     """(..., steps, levels) from a median and two positive spreads, each (..., steps).
 
-    `gaps` (..., levels - 1) holds the log distances between neighbouring levels, from the median outwards, in units of
-    the spread: first those of the `below` levels under the median, then those over it.
+    `gaps` (..., levels - 1), or the same for each step, holds the log distances between neighbouring levels, from the
+    median outwards, in units of the spread: first those of the `below` levels under the median, then those over it.
     """
-    gaps = 0.35 * gaps.clamp(-10, 4).exp()[..., None, :]
+    gaps = 0.35 * gaps.clamp(-10, 4).exp()
+    gaps = gaps[..., None, :] if gaps.ndim == median.ndim else gaps
     down, up = lower[..., None] * gaps[..., :below].cumsum(-1).flip(-1), upper[..., None] * gaps[..., below:].cumsum(-1)
     return median[..., None] + torch.cat([-down, torch.zeros_like(median)[..., None], up], dim=-1)

@@ -5,6 +5,13 @@ from torch import Tensor
 
 from ...errors import InputError
 
+TINY = 1e-30  # the deviation of a constant history
+
+
+def squash(values: Tensor) -> Tensor:
+    """Linear near zero and logarithmic far from it, like asinh at a fraction of its cost on a CPU."""
+    return values.abs().log1p().copysign(values)
+
 
 def split_channels(values: Tensor, observed_mask: Tensor | None = None) -> Tensor:
     """(batch, time, channels) -> (batch * channels, time), in float32 or wider, with NaN for every missing point."""

@@ -14,6 +14,8 @@ from torch.nn import functional as F
 RECENT = 32  # the points on each side of the origin that describe a cycle to the head
 MULTIPLES = 4  # of a period, whose autocorrelations count as evidence for it
 CALENDAR_PERIODS = (4, 5, 7, 12, 24, 48, 52, 96, 144, 168, 288, 336, 365, 672, 1008)
+LONG_CALENDAR_PERIODS = (364, 1440, 2016)  # whole weeks of a year, a day of minutes, a week of five minutes
+LONGEST_FREE = 1365  # beside a third period. A longer one that no calendar explains is mostly a slow wander
 
 
 def _clip(values: Tensor, count: Tensor) -> Tensor:
@@ -40,10 +42,11 @@ def _autocorrelations(window: Tensor, span: Tensor) -> Tensor:
     return products / energy * (span / torch.maximum(span - lags, span / 4))[:, None]
 
 
-def find_periods(window: Tensor, span: Tensor) -> tuple[Tensor, Tensor]:
-    """Two periods per series and their strengths, each (series, 2): a short one, such as the day, and the best other.
+def find_periods(window: Tensor, span: Tensor, third: bool = False) -> tuple[Tensor, Tensor]:
+    """Periods and their strengths, each (series, periods): a short one, such as the day, and the best other.
 
-    `span` (series, 1) counts the points since the first observed one.
+    `span` (series, 1) counts the points since the first observed one. The `third` is the best of a calendar's periods
+    that is not yet taken, or 1. It favours the week of a day that is taken, and the day of a week.
     """
     length = window.shape[1]
     lags = torch.arange(1, 2 * length // 3, device=window.device)
@@ -59,13 +62,22 @@ def find_periods(window: Tensor, span: Tensor) -> tuple[Tensor, Tensor]:
         support[..., : len(lags) // multiple] += pairs[..., multiple - 1 :: multiple]
     level, steps = (evidence / support.clamp(min=1)).unbind(1)
 
-    on_calendar = torch.isin(lags, torch.tensor(CALENDAR_PERIODS, device=window.device))
+    calendar = CALENDAR_PERIODS + LONG_CALENDAR_PERIODS if third else CALENDAR_PERIODS
+    on_calendar = (lags[:, None] == torch.tensor(calendar, device=window.device)).any(1)
     doubt = torch.where(on_calendar, 0.3, 2.0) * support[:, 0].clamp(min=1).rsqrt() * (1 - level).clamp(0.02, 1)
     doubt = doubt + 9 * ((support[:, 0] == 0) | (lags == 1))
+    if third:
+        doubt = doubt + 9 * (~on_calendar & (lags > LONGEST_FREE))
     both = level + 0.8 * (24 / lags).clamp(max=1).square() * steps  # at long lags the steps are mostly noise
     short = (both - 1.5 * doubt - 0.03 * lags.log()).argmax(1, keepdim=True)
     near = (lags - 1 - short).abs() <= short // 10
     other = (level - doubt - 0.002 * lags.log() - 20 * near).argmax(1, keepdim=True)
+    if third:
+        is_free = on_calendar & (support[:, 0] > 0) & (lags - 1 != short) & (lags - 1 != other)
+        taken = torch.cat([short, other], 1)[..., None] + 1
+        is_partner = ((7 * lags == taken) | (lags == 7 * taken)).any(1)
+        score = torch.where(is_free, level - doubt + 0.5 * is_partner, -torch.inf)
+        other = torch.cat([other, score.argmax(1, keepdim=True)], 1)
     return torch.cat([short, other], 1) + 1, torch.cat([both.gather(1, short), level.gather(1, other)], 1)
 
 
@@ -77,6 +89,8 @@ class Cycles(NamedTuple):
     means: Tensor  # (series, periods, cycles)
     usable: Tensor  # (series, periods, cycles): 1 for a cycle within the history and at least half observed
     slope: Tensor  # (series, periods): the change per step between recent cycles
+    values: Tensor  # (series, periods, cycles, steps): the cycles as they were, with 0 where not `known`
+    known: Tensor  # (series, periods, cycles, steps): 1 for an observed point of a usable cycle
 
 
 def fold_cycles(window: Tensor, span: Tensor, periods: Tensor, count: int, steps: int) -> Cycles:
@@ -97,10 +111,10 @@ def fold_cycles(window: Tensor, span: Tensor, periods: Tensor, count: int, steps
     slope = -(means.diff()[..., :4] * neighbours).sum(-1) / neighbours.sum(-1).clamp(min=1) / periods
 
     phase = torch.arange(-RECENT, max(steps, RECENT), device=window.device) % period
-    shapes = take(window, (edges[..., 1:, None] + phase[:, :, None]).clamp(max=length - 1))
-    shapes = shapes - means[..., None] - (slope[..., None] * (phase - (period - 1) / 2))[:, :, None]
-    known = usable[..., None] * ~shapes.isnan()
-    shapes = shapes.nan_to_num(0.0)
+    values = take(window, (edges[..., 1:, None] + phase[:, :, None]).clamp(max=length - 1))
+    known = usable[..., None] * ~values.isnan()
+    values = values.nan_to_num(0.0) * known
+    shapes = values - means[..., None] - (slope[..., None] * (phase - (period - 1) / 2))[:, :, None]
 
     def average(weights: Tensor) -> Tensor:
         return (shapes * weights).sum(2, keepdim=True) / weights.sum(2, keepdim=True).clamp(min=1e-12)
@@ -112,7 +126,7 @@ def fold_cycles(window: Tensor, span: Tensor, periods: Tensor, count: int, steps
     typical = typical + 1e-3
     profile = average(weights / (1 + (distance / (4 * typical)).square()).square())
     departures = ((shapes - profile) * known).clamp(-5 * typical, 5 * typical)
-    return Cycles(profile[:, :, 0], departures, means, usable, slope)
+    return Cycles(profile[:, :, 0], departures, means, usable, slope, values, known)
 
 
 def smooth_profile(profile: Tensor, reaches: Sequence[int]) -> Tensor:
@@ -120,8 +134,12 @@ def smooth_profile(profile: Tensor, reaches: Sequence[int]) -> Tensor:
 
     A profile from a few noisy cycles is noisy itself, and its neighbouring steps are evidence for each other.
     """
-    steps = torch.arange(profile.shape[-1], device=profile.device)
-    kernels = (profile.new_tensor(reaches)[:, None] - (steps[:, None, None] - steps).abs()).clamp(min=0)
+    side = max(reaches) - 1
+    distance = torch.arange(-side, side + 1, device=profile.device).abs()
+    kernels = (profile.new_tensor(reaches)[:, None] - distance).clamp(min=0)
+
+    def weighted_sums(values: Tensor) -> Tensor:
+        return kernels @ F.pad(values, (side, side)).unfold(-1, 2 * side + 1, 1).mT
+
     with torch.autocast(profile.device.type, enabled=False):
-        smoothed = profile @ (kernels / kernels.sum(0)).flatten(1)
-    return smoothed.unflatten(-1, (len(reaches), -1)) - profile[:, :, None]
+        return weighted_sums(profile) / weighted_sums(torch.ones_like(profile[:1, :1])) - profile[:, :, None]
