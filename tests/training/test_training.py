@@ -1,6 +1,7 @@
 """Training data, recipes and `mixcast train`."""
 
 import json
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -13,17 +14,23 @@ from safetensors.torch import load_file
 from tiny import CONFIGS, GPT2, recipe_for, waves
 from transformers import pipeline
 
-from mixcast import InputError
+from mixcast import InputError, TimeExpertGForPrediction
 from mixcast.series.ragged import Ragged
+from mixcast.training.data.augment import damage, life_events, refine, upset
 from mixcast.training.data.corpus import Corpus
 from mixcast.training.data.pretraining import PretrainingBatches, PretrainingSpec, pretraining_batches
 from mixcast.training.data.sources import DataSpec, Source
-from mixcast.training.data.synthetic import refine, synthetic_series
+from mixcast.training.data.synthetic import KINDS, synthetic_series
 from mixcast.training.data.windows import split_ends, split_windows
 from mixcast.training.recipe import load_recipe
 from mixcast.training.run import build_model
 
 RECIPES = sorted((Path(__file__).parents[2] / "recipes").rglob("*.yaml"))
+
+
+def grown():
+    grow = runpy.run_path(Path(__file__).parents[2] / "recipes/grow_timeexpert_g.py")["grow"]
+    return grow(TimeExpertGForPrediction.from_pretrained("timeexpert-g-mini"))
 
 
 @pytest.fixture
@@ -54,6 +61,16 @@ def test_validation_series_are_never_trained_on(corpus, options):
     assert validation and not training & validation and training | validation == set(range(3, 15))
 
 
+def test_an_excluded_file_is_neither_trained_nor_validated_on(corpus):
+    names = sorted(path.stem for path in corpus.glob("*.parquet"))
+    whole, less = (
+        pretraining_batches(DataSpec(str(corpus)), PretrainingSpec([[4, 16, 4]], excluded_sources=left), 1, 0, 1)
+        for left in ([], names[:1])
+    )
+    for everything, rest in zip(whole, less, strict=True):
+        assert len(rest.corpus(0).boost) == len(everything.corpus(0).boost) - 1
+
+
 @pytest.mark.parametrize("streaming", [False, True])
 def test_a_batch_depends_on_its_number_alone(corpus, streaming):
     spec = PretrainingSpec(
@@ -77,6 +94,36 @@ def test_a_batch_depends_on_its_number_alone(corpus, streaming):
 def test_synthetic_series_are_finite_and_varied(seed, length):
     values = synthetic_series(np.random.default_rng(seed), 40, length)
     assert values.shape == (40, length) and np.isfinite(values).all() and len(np.unique(values, axis=0)) > 30
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("length", [4, 9, 82, 1000])
+def test_every_kind_of_series_is_finite_at_any_length(kind, length):
+    values = synthetic_series(np.random.default_rng(length), 20, length, {kind: 1})
+    assert values.shape == (20, length) and np.isfinite(values).all() and values.std(1).max() > 0
+
+
+@given(seed=st.integers(0, 10**6), length=st.integers(4, 300))
+def test_false_zeros_never_reach_the_origin(seed, length):
+    values = damage(np.random.default_rng(seed), np.ones((50, length)), 1.0)
+    assert (values == 0).any() and not (values[:, -1] == 0).any()
+
+
+def test_demand_that_has_ended_stays_ended_and_signed_series_are_left_alone():
+    rng = np.random.default_rng(0)
+    factors = life_events(rng, 500, 100)
+    ended = (factors[:, 0] == 1) & (factors == 0).any(1)
+    assert ended.sum() > 50 and (np.diff(factors[ended]) <= 0).all()
+    signed = rng.standard_normal((20, 100))
+    np.testing.assert_array_equal(upset(rng, signed, 1.0), signed)
+    assert (upset(rng, signed + 10, 1.0) != signed + 10).any(1).all()
+
+
+def test_growing_the_head_keeps_what_the_model_knew():
+    past = waves(8, 200)
+    old, new = TimeExpertGForPrediction.from_pretrained("timeexpert-g-mini"), grown().eval()
+    difference = new(past).prediction_outputs[:, :24] - old(past).prediction_outputs[:, :24]
+    assert difference.abs().mean() < 0.15 * past.std()
 
 
 def test_mixup_adds_a_series_of_the_same_file():
@@ -183,8 +230,13 @@ def test_a_bad_recipe_is_named(cli, tmp_path, change, message):
 @pytest.mark.parametrize(
     "path", [path for path in RECIPES if "accelerate" not in path.parts], ids=lambda path: path.stem
 )
-def test_every_committed_recipe_builds_its_model(path):
+def test_every_committed_recipe_builds_its_model(path, tmp_path, monkeypatch):
     recipe = load_recipe(path)
+    if "from" in recipe.model:
+        monkeypatch.chdir(tmp_path)
+        grown().save_pretrained(recipe.model["from"])
+        assert build_model(recipe).config.stepwise_head
+        return
     for expert in recipe.model.get("experts", [])[:1]:  # an architecture in place of a download
         expert["config"] = GPT2 | {"n_positions": 64}
     with torch.device("meta"):

@@ -7,9 +7,10 @@ from functools import partial
 import numpy as np
 
 from ...errors import InputError
+from .augment import damage, refine, upset
 from .corpus import Corpus, coarsen, hold_out, z_scores
 from .sources import DataSpec, Source, load_sources, stream_sources
-from .synthetic import damage, refine, synthetic_series
+from .synthetic import KINDS, synthetic_series
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,8 @@ class PretrainingSpec:
     Args:
         batches: The [series, context, horizon] of each batch of an optimiser step. Short series then need no padding.
         synthetic: The share of synthetic series; 1 needs no data.
+        kinds: The shares of the kinds of synthetic series, by name, in place of the usual ones.
+        events: The chance that a real series ends, is launched, changes level, slumps once or meets a ceiling.
         flip: The chance that a series is turned upside down.
         blend: The chance that another series of the batch is added to one.
         damage: The chance of each fault in a history: dropped points, a gap, outliers, false zeros.
@@ -28,6 +31,7 @@ class PretrainingSpec:
             sampling. Public data with a hundred points a day is scarce.
         weights: Multipliers of the sampling weight, by file name or frequency.
         coarsen: Block sizes by frequency, whose means are added as coarser series: {"MS": [3]} adds "3xMS".
+        excluded_sources: Files that neither training nor validation reads, as those that overlap a test.
         validation_sources: Files held out whole. With none, `validation_share` of each file's series is.
         validation_batches: The batches of each shape that validation scores.
         streaming: Read `stream_series` series at a time, for `stream_batches` batches, and hold out the first
@@ -36,6 +40,8 @@ class PretrainingSpec:
 
     batches: list[list[int]]
     synthetic: float = 0.5
+    kinds: dict[str, float] = field(default_factory=dict)
+    events: float = 0.0
     flip: float = 0.2
     blend: float = 0.0
     damage: float = 0.0
@@ -44,6 +50,7 @@ class PretrainingSpec:
     refine: float = 0.0
     weights: dict[str, float] = field(default_factory=dict)
     coarsen: dict[str, list[int]] = field(default_factory=dict)
+    excluded_sources: list[str] = field(default_factory=list)
     validation_sources: list[str] = field(default_factory=list)
     validation_share: float = 0.02
     validation_batches: int = 4
@@ -56,7 +63,11 @@ class PretrainingSpec:
         shapes = np.array([shape if len(shape) == 3 else [0, 0, 0] for shape in self.batches]).reshape(-1, 3)
         if not len(shapes) or shapes.dtype.kind != "i" or (shapes < [1, 4, 0]).any():
             raise InputError(f"`batches` must be a list of [series, context, horizon]; found {self.batches}.")
-        for name in ("synthetic", "flip", "blend", "damage", "mixup", "refine", "validation_share"):
+        if self.kinds and (self.kinds.keys() - KINDS.keys() or min(self.kinds.values()) <= 0):
+            raise InputError(f"`kinds` must give positive shares to some of {', '.join(KINDS)}; found {self.kinds}.")
+        if self.excluded_sources and self.streaming:
+            raise InputError("A stream has no files to leave out: drop `excluded_sources` or `streaming`.")
+        for name in ("synthetic", "events", "flip", "blend", "damage", "mixup", "refine", "validation_share"):
             if not 0 <= getattr(self, name) <= 1:
                 raise InputError(f"`{name}` must be between 0 and 1; found {getattr(self, name)}.")
 
@@ -90,11 +101,12 @@ class PretrainingBatches:
         spec, rng = self.spec, np.random.default_rng([self.seed, index])
         count, context, horizon = spec.batches[index // self.processes % len(spec.batches)]
         real = rng.binomial(count, 1 - spec.synthetic)
-        values = synthetic_series(rng, count - real, context + horizon)
+        values = synthetic_series(rng, count - real, context + horizon, spec.kinds)
         if self.corpus is not None and not (corpus := self.corpus(index)).is_empty:
-            values = np.concatenate([self._real(rng, corpus, real, context, horizon), values])
+            crops = self._real(rng, corpus, real, context, horizon)
+            values = np.concatenate([upset(rng, crops, spec.events) if spec.events else crops, values])
         elif real:
-            values = np.concatenate([synthetic_series(rng, real, context + horizon), values])
+            values = np.concatenate([synthetic_series(rng, real, context + horizon, spec.kinds), values])
         if spec.blend:
             rows = np.flatnonzero(rng.random(count) < spec.blend)
             own, other = values[rows], values[rng.integers(0, count, len(rows))]
@@ -134,7 +146,9 @@ def pretraining_batches(
 ) -> tuple[PretrainingBatches, PretrainingBatches]:
     """(training batches for `steps` optimiser steps, validation batches of held-out series)."""
     count, checks = (size * len(spec.batches) * processes for size in (steps, spec.validation_batches))
-    clean = PretrainingSpec(spec.batches, synthetic=float(spec.synthetic == 1), flip=0, ragged=spec.ragged)
+    clean = PretrainingSpec(
+        spec.batches, synthetic=float(spec.synthetic == 1), kinds=spec.kinds, flip=0, ragged=spec.ragged
+    )
     if spec.synthetic == 1:
         return PretrainingBatches(None, spec, count, seed + 1, processes), PretrainingBatches(
             None, clean, checks, 0, processes
@@ -143,7 +157,7 @@ def pretraining_batches(
     if spec.streaming:
         source, held = _Stream(data, spec), next(stream_sources(data, spec.validation_series))
     else:
-        sources = load_sources(data)
+        sources = [source for source in load_sources(data) if source.name not in spec.excluded_sources]
         held = [source for source in sources if source.name in spec.validation_sources]
         kept = [source for source in sources if source.name not in spec.validation_sources]
         if not held or not kept:

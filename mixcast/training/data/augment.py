@@ -1,0 +1,59 @@
+"""Changes to real or generated series (series, time): a finer sampling, faults, and the events of a product's life."""
+
+import numpy as np
+from numpy.random import Generator
+
+from .draws import log_uniform, sometimes, wander
+
+
+def refine(rng: Generator, values: np.ndarray, factor: int) -> np.ndarray:
+    """The series as if sampled `factor` times as often: lines between its points, and noise the size of its steps."""
+    count, steps = len(values), np.diff(values)
+    lines = (values[:, :-1, None] + steps[..., None] * np.arange(factor) / factor).reshape(count, -1)
+    sizes = np.nan_to_num(np.abs(steps))
+    local = rng.uniform(0, 1, (count, 1)) ** 0.5  # how far the noise follows the steps, so that nights stay flat
+    sizes = (local * sizes + (1 - local) * sizes.mean(1, keepdims=True) * (sizes > 0)).repeat(factor, 1)
+    return lines + sizes * wander(rng, count, lines.shape[1], 0.2, factor) * rng.uniform(0.2, 0.9, (count, 1))
+
+
+def damage(rng: Generator, values: np.ndarray, chance: float) -> np.ndarray:
+    """A copy in which each fault strikes a series by `chance`: dropped points, a gap, outliers, false zeros.
+
+    False zeros end before the history does, and most are brief. A model that always saw zeros at the origin followed by
+    a recovery would bring discontinued products back to life.
+    """
+    count, length = values.shape
+    time, missing = np.arange(length), np.isnan(values)
+
+    def stretch() -> np.ndarray:
+        span = log_uniform(rng, 1, max(0.15 * length, 1), count).round()
+        start = rng.integers(0, length - span)
+        return (time >= start) & (time < start + span)
+
+    size = np.ma.masked_array(values, missing).std(1, keepdims=True).filled(0) * log_uniform(rng, 4, 30, count)
+    wild = (rng.random(values.shape) < min(3 / length, 0.03)) & sometimes(rng, chance, count)
+    values = values + wild * size * rng.choice([1, 1, -1], values.shape)
+    values = np.where(stretch() & sometimes(rng, chance, count), 0, values)
+    dropped = (rng.random(values.shape) < rng.uniform(0, 0.3, (count, 1))) & sometimes(rng, chance, count)
+    return np.where(missing | dropped | (stretch() & sometimes(rng, chance, count)), np.nan, values)
+
+
+def life_events(rng: Generator, count: int, length: int) -> np.ndarray:
+    """Factors on demand: it ends, is launched, moves to a new level for good, or leaves its level once and returns."""
+    since = np.arange(1, length + 1) - rng.integers(length // 8, length, (count, 1))
+    after = (since / np.where(sometimes(rng, 0.25, count), log_uniform(rng, 1, 1 + length / 8, count), 1)).clip(0, 1)
+    size = log_uniform(rng, 1.25, 3.5, count) ** np.where(sometimes(rng, 0.6, count), -1, 1)
+    during = (since > 0) & (since <= log_uniform(rng, 1, 1 + min(length / 10, 40), count))
+    factors = [1 - after, after, 1 + (size - 1) * after, 1 + (size - 1) * during]
+    return np.choose(rng.choice(4, (count, 1), p=[0.28, 0.22, 0.25, 0.25]), factors)
+
+
+def upset(rng: Generator, values: np.ndarray, chance: float) -> np.ndarray:
+    """A copy in which, by `chance`, a series that is never negative meets a life event or a ceiling."""
+    values = values.copy()
+    rows = np.flatnonzero((rng.random(len(values)) < chance) & (np.fmin.reduce(values, axis=1) >= 0))
+    chosen = values[rows]
+    low, high = (extreme.reduce(chosen, axis=1, keepdims=True) for extreme in (np.fmin, np.fmax))
+    capped = np.minimum(chosen, low + (high - low) * rng.uniform(0.5, 0.9, low.shape))
+    values[rows] = np.where(sometimes(rng, 0.2, len(rows)), capped, chosen * life_events(rng, *chosen.shape))
+    return values
