@@ -1,11 +1,12 @@
 """The data on which checkpoints and ideas are compared: held-out files, the M4 test parts, and fresh synthetic series.
 
-    python benchmarks/validation.py DATA MODEL [MODEL ...]
+    python benchmarks/validation.py DATA MODEL [MODEL ...] [--far]
 
 DATA holds `pretrain/` and `eval/`. Nothing of the open suite or the long-horizon sets is read.
 """
 
-import sys
+import argparse
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mixcast.evaluation.metrics import geometric_mean
 from mixcast.evaluation.open_suite import Task, score_tasks
 from mixcast.pipelines.forecasting import as_pipeline
 from mixcast.series.ragged import Ragged
@@ -22,7 +22,6 @@ from mixcast.training.data.sources import DataSpec, load_sources
 from mixcast.training.data.synthetic import synthetic_series
 
 M4 = {"yearly": (6, 1), "monthly_other": (18, 12), "weekly": (13, 1), "hourly": (48, 24)}
-LONG = 96  # tasks with this horizon also get an MSE
 HELD_OUT = [  # file, frequency, block size, horizon, season, longest history
     ("us_gas", "MS", 1, 18, 12, 120),
     ("us_gas", "MS", 3, 8, 4, 48),
@@ -37,6 +36,14 @@ HELD_OUT = [  # file, frequency, block size, horizon, season, longest history
     ("uk_grid", "30min", 1, 96, 48, 8192),
     ("cloud_services", "min", 5, 96, 288, 8192),
 ]
+FAR = [  # the same, with fewer series each
+    ("citylearn_homes", "h", 1, 480, 24, 8192),
+    ("valencia_air", "h", 1, 720, 24, 8192),
+    ("uk_grid", "30min", 1, 720, 48, 8192),
+    ("cloud_services", "min", 5, 480, 288, 8192),
+    ("steel_plant", "15min", 1, 720, 96, 8192),
+    ("passenger_transport", "D", 1, 180, 7, 2048),
+]
 
 
 def m4_tasks(data: Path) -> Iterator[Task]:
@@ -47,44 +54,41 @@ def m4_tasks(data: Path) -> Iterator[Task]:
         yield Task(f"m4_{name}", Ragged.from_arrays(arrays), horizon, season)
 
 
-def held_out_tasks(data: Path) -> Iterator[Task]:
+def held_out_tasks(data: Path, rows_of: list[Any] = HELD_OUT, count: int = 300) -> Iterator[Task]:
     rng = np.random.default_rng(0)
-    for name, freq, block, horizon, season, longest in HELD_OUT:
+    for name, freq, block, horizon, season, longest in rows_of:
         source = next(
             part
             for part in load_sources(DataSpec(f"{data}/pretrain/{name}.parquet"))
             if str(part.freq).startswith(freq)
         )
         series = coarsen(source, block).series
-        rows = rng.choice(np.flatnonzero(series.lengths >= 3 * horizon), 300)
+        rows = rng.choice(np.flatnonzero(series.lengths >= 3 * horizon), count)
         stops = rng.integers(np.minimum(longest, series.lengths[rows] * 2 // 3), series.lengths[rows], endpoint=True)
         crops = series.slices(rows, (stops - longest - horizon).clip(0), stops)
         arrays = [crop for crop in crops if np.isnan(crop).mean() < 0.2 and np.nanstd(crop[:-horizon]) > 0]
-        yield Task(f"{name}_{block}x{freq}", Ragged.from_arrays(arrays), horizon, season)
+        yield Task(f"{name}_{block}x{freq}_{horizon}", Ragged.from_arrays(arrays), horizon, season)
 
 
-def scaled_mse(forecaster: Any, task: Task) -> float:
-    """The median's MSE in units of each history's variance, as the long-horizon protocol measures it."""
-    histories, target = task.split()
-    medians = np.stack([row["predictions"] for row in forecaster(list(histories), prediction_length=task.horizon)])
-    return float(np.nanmean((medians - target) ** 2 / np.array([[np.nanvar(past)] for past in histories])))
-
-
-def main(data: str, *models: str) -> None:
-    tasks = [*m4_tasks(Path(data)), *held_out_tasks(Path(data))]
-    rng = np.random.default_rng(2**31)
-    for length, horizon in ((80, 12), (600, 48)):
-        tasks.append(Task(f"synthetic_{length}", Ragged.from_matrix(synthetic_series(rng, 400, length)), horizon, 1))
-    for model in models:
-        forecaster = as_pipeline(model)
-        scores = score_tasks(forecaster, tasks)
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("models", nargs="+")
+    parser.add_argument("--far", action="store_true", help="horizons of 180 to 720 steps instead")
+    args = parser.parse_args()
+    logging.getLogger("mixcast").setLevel(logging.ERROR)
+    if args.far:
+        tasks = list(held_out_tasks(args.data, FAR, 40))
+    else:
+        tasks, rng = [*m4_tasks(args.data), *held_out_tasks(args.data)], np.random.default_rng(2**31)
+        for length, horizon in ((80, 12), (600, 48)):
+            series = Ragged.from_matrix(synthetic_series(rng, 400, length))
+            tasks.append(Task(f"synthetic_{length}", series, horizon, 1))
+    for model in args.models:
+        scores = score_tasks(as_pipeline(model), tasks)
         table = pd.DataFrame([*scores["tasks"], {**scores, "task": "all"}]).set_index("task")
-        errors = {task.name: scaled_mse(forecaster, task) for task in tasks if task.horizon >= LONG}
-        table["MSE"] = pd.Series(errors | {"all": geometric_mean(list(errors.values()))})
-        print(
-            model, table[["relative_MASE", "relative_WQL", "coverage", "MSE"]].round(4).to_string(na_rep=""), sep="\n"
-        )
+        print(model, table[["relative_MASE", "relative_WQL", "coverage"]].round(4).to_string(), sep="\n")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()
