@@ -83,7 +83,7 @@ class Unloadable:
     """A loading error on its way to the pipeline, which raises it. `pipeline()` itself would bury it in tracebacks."""
 
     def __init__(self, error: InputError) -> None:
-        self.error = error
+        self.error, self.config = error, PreTrainedConfig()  # which `pipeline()` may read first
 
 
 class PipelineLoader:

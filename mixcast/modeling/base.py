@@ -4,6 +4,7 @@ import copy
 import logging
 import os
 import re
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -205,11 +206,13 @@ class MixcastPreTrainedModel(PreTrainedModel):
             model.load_state_dict(kwargs.pop("state_dict", None) or {}, strict=False)
             merge_adapter(model)
         save = partial(PreTrainedModel.save_pretrained, model, **(kwargs | {"save_original_format": False}))
-        is_main = kwargs.get("is_main_process", True) and _rank() == 0
-        is_whole = is_main and not saves_adapter and not kwargs.get("variant")
+        if not kwargs.get("is_main_process", True) or _rank():  # it may still have to hand over its shards
+            with tempfile.TemporaryDirectory() as unused:
+                return save(unused)
+        is_whole = not saves_adapter and not kwargs.get("variant")
         with atomic_folder(save_directory, WEIGHT_FILES if is_whole else ()) as draft:
             save(draft)
-        if pushes and is_main:
+        if pushes:
             push.push_saved(save, repo_id or Path(save_directory).resolve().name, origin=self.name_or_path, **hub)
 
     def push_to_hub(self, repo_id: str, **kwargs: Any) -> str:

@@ -22,7 +22,9 @@ def has_fast_bfloat16() -> bool:
         return torch.cuda.is_bf16_supported(including_emulation=False)
     if torch.accelerator.is_available():
         return bool(is_bf16_available())
-    return any(torch.cpu.get_capabilities().get(name) for name in ("avx512_bf16", "amx_bf16"))
+    if hasattr(torch.cpu, "get_capabilities"):
+        return any(torch.cpu.get_capabilities().get(name) for name in ("avx512_bf16", "amx_bf16"))
+    return torch.cpu._is_avx512_bf16_supported()  # as torch 2.9 has it
 
 
 def training_arguments(output_dir: str | Path, **settings: Any) -> TrainingArguments:
