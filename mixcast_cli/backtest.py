@@ -5,11 +5,12 @@ from typing import Annotated, Any
 
 import typer
 
-from . import options
+from . import options, shaping
 from .console import note, print_table
 
 
 @options.reads_table
+@shaping.shapes_forecast
 def backtest(
     file: options.File,
     horizon: options.Horizon,
@@ -19,11 +20,12 @@ def backtest(
     windows: Annotated[int, typer.Option(help="How many stretches at the end of each series to forecast.")] = 3,
     step: Annotated[int | None, typer.Option(help="The distance between origins. By default the horizon.")] = None,
     season: Annotated[int | None, typer.Option(help="The cycle for seasonal naive and MASE.")] = None,
+    covariates: Annotated[
+        list[str] | None, typer.Option(help="A column that is known ahead, such as a price; repeat for more.")
+    ] = None,
     as_json: options.AsJson = False,
     output: options.Output = None,
     plot: options.Plot = None,
-    floor_at_zero: options.Floor = True,
-    clean: Annotated[bool, typer.Option(help="Pass over faulty readings, with a note.")] = True,
     context_length: options.ContextLength = None,
     batch_size: options.BatchSize = None,
     device: options.Device = None,
@@ -35,25 +37,25 @@ def backtest(
     from mixcast.files.output import PLOTS, TABLES, check_destination, write_table
     from mixcast.limits import check_horizon
     from mixcast.pipelines.forecasting import as_pipeline
+    from mixcast.pipelines.plan import Plan
     from mixcast.series.frames import Layout, to_panel
 
     check_horizon(horizon)
     check_destination(output, TABLES, [file])
     check_destination(plot, PLOTS, [file])
-    panel = to_panel(file, Layout(**reading))
+    shape = shaping.take(reading)
+    past_covariates, plan = shape.pop("past_covariates", None), Plan(**shape)
+    panel = to_panel(file, Layout(**reading), covariates=covariates or None, past_covariates=past_covariates)
     models = {
         name: as_pipeline(name, device=device) for name in model or [options.DEFAULT_MODEL] if name != baseline.NAME
     }
-    result = backtest_panel(
-        models, panel, horizon, windows, step, season, context_length, batch_size, floor_at_zero, clean
-    )
+    result = backtest_panel(models, panel, horizon, windows, plan, step, season, context_length, batch_size)
     note(f"Read {panel.summary()}")
     if as_json:
         print(json.dumps(result.to_dict(), indent=2))
     else:
-        if len(panel.series) > 1:
-            per_series = result.per_series
-            print_table(per_series.iloc[(per_series.index % len(panel.series)).argsort(kind="stable")])
+        if (count := len(result.per_series) // len(result.overall)) > 1:
+            print_table(result.per_series.iloc[(result.per_series.index % count).argsort(kind="stable")])
         print_table(
             result.overall.reset_index(),
             f"{windows} window(s) of {horizon} steps, season {result.season}. Lower is better, except coverage: "
@@ -64,5 +66,5 @@ def backtest(
     if plot is not None:
         from mixcast.plots import plot_backtest
 
-        plot_backtest(panel, result.forecasts, horizon + (step or horizon) * (windows - 1), plot)
+        plot_backtest(panel, result.forecasts, plot)
         note(f"Drew {plot}")

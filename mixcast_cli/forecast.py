@@ -6,11 +6,12 @@ from typing import Annotated, Any
 
 import typer
 
-from . import options
+from . import options, shaping
 from .console import deliver, note
 
 
 @options.reads_table
+@shaping.shapes_forecast
 def forecast(
     file: options.File,
     horizon: options.Horizon,
@@ -19,8 +20,6 @@ def forecast(
     plot: options.Plot = None,
     future: Annotated[Path | None, typer.Option(help="A file of known future covariates, such as prices.")] = None,
     quantiles: Annotated[str | None, typer.Option(help="Levels such as 0.05,0.5,0.95. By default the deciles.")] = None,
-    floor_at_zero: options.Floor = True,
-    clean: Annotated[bool, typer.Option(help="Pass over faulty readings, with a note.")] = True,
     context_length: options.ContextLength = None,
     batch_size: options.BatchSize = None,
     device: options.Device = None,
@@ -31,38 +30,40 @@ def forecast(
     from mixcast.files.output import PLOTS, TABLES, check_destination
     from mixcast.limits import check_horizon
     from mixcast.pipelines.forecasting import as_pipeline
+    from mixcast.pipelines.plan import Plan
     from mixcast.series.frames import Layout, to_panel
 
+    shape = shaping.take(reading)
+    Plan(**{name: value for name, value in shape.items() if name != "past_covariates"})  # refuse before any work
     layout = Layout(**reading)
     settings = {
         "prediction_length": check_horizon(horizon),
         "quantile_levels": None if quantiles is None else quantiles.split(","),
-        "floor_at_zero": floor_at_zero,
-        "clean": clean,
         "context_length": context_length,
-    }
+        "floor_at_zero": True,
+    } | shape
     in_parts = file.suffix == ".parquet" and output is not None and not output.suffix
     if in_parts or file.is_dir() or int(os.environ.get("WORLD_SIZE", "1")) > 1:
-        if output is None or output.suffix.lower() in TABLES or plot or future:
-            raise InputError(f"{file} is forecast in parts: give --output a folder, and neither --plot nor --future.")
-        return _in_parts(file, output, model, layout, settings, batch_size, device)
+        if output is None or output.suffix.lower() in TABLES or plot:
+            raise InputError(f"{file} is forecast in parts: give --output a folder, and no --plot.")
+        return _in_parts(file, future, output, model, layout, settings, batch_size, device)
     check_destination(output, TABLES, [file, future])
     check_destination(plot, PLOTS, [file, future])
-    panel = to_panel(file, layout, future, horizon)
+    panel = to_panel(file, layout, future, horizon, past_covariates=settings.pop("past_covariates", None))
     result = as_pipeline(model, device=device)(panel, batch_size=batch_size, **settings)
-    levels = [float(name) for name in result.columns[result.columns.get_loc("predictions") + 1 :]]
     note(f"Read {panel.summary()}")
-    inner = [str(level) for level in sorted(levels)[1:-1]]
-    deliver(result, output, result.drop(columns=inner))
+    levels = [name for name in result.columns[result.columns.get_loc("predictions") :] if name[0].isdigit()]
+    deliver(result, output, result.drop(columns=sorted(levels, key=float)[1:-1]))
     if plot is not None:
         from mixcast.plots import plot_forecast
 
-        plot_forecast(panel, result, levels, plot)
+        plot_forecast(panel, result, plot)
         note(f"Drew {plot}")
 
 
 def _in_parts(
     source: Path,
+    future: Path | None,
     folder: Path,
     model: str,
     layout: Any,
@@ -81,13 +82,14 @@ def _in_parts(
     state = PartialState(cpu=device == "cpu" or not torch.accelerator.is_available())
     forecaster = as_pipeline(load_model(model).to(device or state.device))
     written, skipped = forecast_parts(
-        lambda frame: forecaster(frame, batch_size=batch_size, **settings, **vars(layout)),
+        lambda frame, ahead: forecaster(frame, future_df=ahead, batch_size=batch_size, **settings, **vars(layout)),
         source,
         folder,
         layout,
         settings | {"model": weights_hash(forecaster.model)},
         state.process_index,
         state.num_processes,
+        future,
     )
     note(f"Process {state.process_index}: wrote {written} part(s) to {folder}, and skipped {skipped} already finished")
     state.wait_for_everyone()

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +13,22 @@ from .. import limits
 from ..errors import InputError
 from ..files.output import with_text_times
 from ..pipelines.base import log_notes
-from ..pipelines.engine import Engine, apply_floor
+from ..pipelines.engine import Engine
 from ..pipelines.forecasters import DECILES, as_forecaster
 from ..pipelines.forecasting import as_pipeline
+from ..pipelines.outcome import Members, Outcome
 from ..pipelines.plan import Plan
-from ..pipelines.steps import Request
+from ..pipelines.steps import as_predict, chain
+from ..pipelines.totals.groups import Groups, find_groups
+from ..pipelines.totals.periods import find_periods
+from ..pipelines.totals.summing import add_plainly
+from ..series.calendar import Fixed, OpenHours
 from ..series.frames import Layout, any_panel
 from ..series.panel import Panel
 from . import baseline, metrics
+from .windows import SHORTEST_HISTORY, Window, observed_before
 
-SHORTEST_HISTORY = 2
+WITHOUT = "{} without covariates"
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,9 +36,9 @@ class BacktestResult:
     """Scores are MASE, WQL, MAE, sMAPE, and the coverage of the 10-90 % interval.
 
     Args:
-        overall: One row per model, indexed by its name.
-        per_series: One row per model and series.
-        forecasts: One row per model, series, window and step, with the `actual` value.
+        overall: One row per model, indexed by its name. With covariates, each has a row "NAME without covariates" too.
+        per_series: One row per model and series, or total across series.
+        forecasts: One row per model, series, window and step or period, with the `actual` value.
         season: The steps in the cycle that seasonal naive and MASE use.
     """
 
@@ -88,86 +94,147 @@ def _scores(target: np.ndarray, quantiles: np.ndarray, scale: np.ndarray, by_ser
     }
 
 
+def _windows(panel: Panel, groups: Groups, origins: np.ndarray, horizon: int) -> list[Window]:
+    """One for each row of the totals' `origins`."""
+    windows, width, is_short = [], len(panel.targets), np.zeros(len(panel.series), bool)
+    usable = np.zeros(origins.shape, bool)
+    for at, row in enumerate(origins):
+        own, counts = groups.origins(panel, row, horizon)
+        has_history = observed_before(panel.series, np.repeat(own, width)) >= SHORTEST_HISTORY
+        windows.append(Window(panel, own, counts & has_history, horizon))
+        is_short |= counts & ~has_history
+        usable[at, groups.total_of[counts & has_history]] = True
+    if not usable.all(0).any():
+        lengths = groups.totals.series.lengths
+        needed, longest = lengths[0] - origins[0, 0] + SHORTEST_HISTORY, int(lengths.argmax())
+        raise InputError(
+            f"{len(origins)} window(s) of {horizon} steps need {needed} points, and the longest series, "
+            f"{groups.totals.name(longest)!r}, has {lengths[longest]}. Use fewer windows or a shorter horizon."
+        )
+    if is_short.any():
+        panel.notes.append(
+            f"{is_short.sum()} series, such as {panel.name(int(is_short.argmax()))!r}, are too short for some windows, "
+            "which are left out"
+        )
+    return windows
+
+
+@dataclass(frozen=True)
+class _Contender:
+    """A model, with or without covariates; or with no engine, seasonal naive."""
+
+    engine: Engine | None
+    has_covariates: bool
+
+    def forecast(self, window: Window, plan: Plan, groups: Groups, season: int) -> tuple[Members, list[str]]:
+        if not self.has_covariates:
+            window = replace(window, panel=replace(window.panel, covariates=None))
+        if self.engine is None:  # unbounded in a sum, which would otherwise lie above the sum of its forecasts
+            naive = as_predict(lambda series, horizon, levels: baseline.seasonal_naive(series, horizon, season, levels))
+            predict, own, is_pooled = chain([] if plan.sums else [plan.bound], naive), DECILES, False
+        else:
+            predict = chain(plan.steps(self.engine), as_predict(self.engine))
+            own, has_dates = (
+                self.engine.forecaster.levels or [0.5],
+                isinstance(window.panel.calendar, Fixed | OpenHours),
+            )
+            is_pooled = self.has_covariates or (has_dates and (plan.calendar_effects or plan.holidays is not None))
+        rows, histories, forecast, notes = window.forecast(predict, plan.levels(self.levels, own), is_pooled)
+        return Members(histories, forecast, groups.total_of[rows], own, self.engine), notes
+
+    @property
+    def levels(self) -> list[float]:
+        return DECILES if self.engine is None or self.engine.forecaster.levels else [0.5]
+
+
+@dataclass(frozen=True)
+class _Scored:
+    """A model's forecast of one window, beside what happened."""
+
+    outcome: Outcome
+    is_made: np.ndarray  # by row, like `actual`
+    actual: np.ndarray
+    scale: np.ndarray  # by series: MASE's, for a period
+
+
+def _report(name: str, windows: list[_Scored], totals: Panel) -> tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]:
+    """One model's (overall scores, scores by series, forecasts)."""
+    count, width = len(totals.series), len(windows[0].outcome.levels)
+    most = max(np.bincount(window.outcome.periods.series).max() for window in windows)
+    target = np.full((count, len(windows), most), np.nan)
+    quantiles, frames, owners = np.full((*target.shape, width), np.nan), [], []
+    for at, window in enumerate(windows):
+        outcome, made = window.outcome, window.is_made
+        series = outcome.periods.series
+        places = series[made], at, (np.arange(len(series)) - np.searchsorted(series, series))[made]
+        target[places], quantiles[places] = window.actual[made], outcome.quantiles[made]
+        columns = {"model": np.full(len(made), name), "window": np.full(len(made), at + 1), "actual": window.actual}
+        columns |= {"predictions": outcome.median}
+        columns |= {"0.1": outcome.quantiles[:, 0], "0.9": outcome.quantiles[:, -1]} if width > 1 else {}
+        frames.append(outcome.frame(columns | outcome.extras)[made])
+        owners.append(series[made])
+    scale = np.stack([window.scale for window in windows], axis=1)
+    scores = {"model": np.full(count, name), **_scores(target, quantiles, scale, by_series=True)}
+    forecasts = pd.concat(frames).iloc[np.argsort(np.concatenate(owners), kind="stable")]
+    return _scores(target, quantiles, scale, by_series=False), totals.frame(np.arange(count), None, scores), forecasts
+
+
 def backtest_panel(
     forecasters: Any,
     panel: Panel,
     horizon: int,
     windows: int,
+    plan: Plan,
     step: int | None = None,
     season: int | None = None,
     context_length: int | None = None,
     batch_size: int | None = None,
-    floor_at_zero: bool = True,
-    clean: bool = True,
 ) -> BacktestResult:
-    series, windows = panel.series, limits.whole_number("windows", windows, limits.MAX_HORIZON)
+    """`backtest`, of data that is read already. Notes go to the panel."""
+    windows = limits.whole_number("windows", windows, limits.MAX_HORIZON)
     step = horizon if step is None else limits.whole_number("step", step)
     season = panel.calendar.season if season is None else limits.whole_number("season", season)
-    if len(series) * windows * horizon * len(DECILES) > limits.MAX_FORECAST_VALUES:
+    if len(panel.series) * windows * horizon * len(DECILES) > limits.MAX_FORECAST_VALUES:
         raise InputError(
             f"This backtest is over the limit of {limits.MAX_FORECAST_VALUES:,} values. Use fewer windows."
         )
-    origins = series.lengths[:, None] - horizon - step * np.arange(windows)[::-1]  # (series, windows)
-    observed = np.concatenate([[0], np.cumsum(~np.isnan(series.values))])
-    usable = (
-        observed[series.offsets[:-1, None] + origins.clip(0)] - observed[series.offsets[:-1, None]] >= SHORTEST_HISTORY
-    )
-    if not usable.all(1).any():
-        needed, longest = horizon + step * (windows - 1) + SHORTEST_HISTORY, int(series.lengths.argmax())
-        raise InputError(
-            f"{windows} window(s) of {horizon} steps need {needed} points, and the longest series, "
-            f"{panel.name(longest)!r}, has {series.lengths[longest]}. Use fewer windows or a shorter horizon."
-        )
-    if not usable.all():
-        short = np.flatnonzero(~usable.all(1))
-        panel.notes.append(
-            f"{len(short)} series, such as {panel.name(short[0])!r}, are too short for some windows, which are left out"
-        )
+    groups = find_groups(panel, plan.sum_by, horizon)
+    totals, every = groups.totals, np.arange(len(groups.totals.series))
+    all_origins = totals.series.lengths - horizon - step * np.arange(windows)[::-1, None]
+    cuts = _windows(panel, groups, all_origins, horizon)
 
-    pipes = _named(forecasters)
-    engines = {name: Engine(as_forecaster(pipe.model), context_length, batch_size) for name, pipe in pipes.items()}
-    levels = {name: DECILES if engine.forecaster.levels else [0.5] for name, engine in engines.items()} | {
-        baseline.NAME: DECILES
-    }
-    quantiles = {name: np.full((*origins.shape, horizon, len(levels[name])), np.nan) for name in levels}
-    target, scale = np.full((*origins.shape, horizon), np.nan), np.full(origins.shape, np.nan)
-    for window in range(windows):
-        rows = np.flatnonzero(usable[:, window])
-        histories = series.slices(rows, 0 * rows, origins[rows, window])
-        target[rows, window] = series.windows(rows, origins[rows, window], horizon)
-        scale[rows, window] = metrics.seasonal_error(histories, season)
-        for name in levels:
-            if name in engines:
-                forecast = (
-                    Plan(clean, False)
-                    .around(engines[name])(Request(Panel.of_series(histories), horizon, levels[name]))
-                    .quantiles
-                )
-            else:
-                forecast = baseline.seasonal_naive(histories, horizon, season, DECILES)
-            quantiles[name][rows, window] = apply_floor(forecast, histories) if floor_at_zero else forecast
+    contenders = {}
+    for name, pipe in _named(forecasters).items():
+        engine = Engine(as_forecaster(pipe.model), context_length, batch_size)
+        contenders[name] = _Contender(engine, panel.covariates is not None)
+        if panel.covariates is not None:
+            contenders[WITHOUT.format(name)] = _Contender(engine, False)
+    contenders[baseline.NAME] = _Contender(None, False)
 
-    rows, which = np.nonzero(usable)
-    positions = (origins[rows, which, None] + np.arange(horizon)).ravel()
-    per_series, forecasts = [], []
-    for name, values in quantiles.items():
-        scores = {"model": np.full(len(series), name), **_scores(target, values, scale, by_series=True)}
-        per_series.append(panel.frame(np.arange(len(series)), None, scores))
-        flat = values[usable].reshape(len(positions), -1)
-        columns = {
-            "model": np.full(len(flat), name),
-            "window": np.repeat(which + 1, horizon),
-            "actual": target[usable].ravel(),
-        }
-        columns |= {"predictions": flat[:, flat.shape[1] // 2]} | (
-            {"0.1": flat[:, 0], "0.9": flat[:, -1]} if flat.shape[1] > 1 else {}
-        )
-        forecasts.append(panel.frame(np.repeat(rows, horizon), positions, columns))
-    overall = pd.DataFrame(
-        {name: _scores(target, values, scale, by_series=False) for name, values in quantiles.items()}
-    )
-    scored, listed = (pd.concat(parts, ignore_index=True) for parts in (per_series, forecasts))
-    return BacktestResult(overall.T.astype(float).rename_axis("model"), scored, listed, horizon, windows, season)
+    scored: dict[str, list[_Scored]] = {name: [] for name in contenders}
+    for origins, window in zip(all_origins, cuts, strict=True):
+        notes: list[str] = []
+        periods = find_periods(replace(totals, notes=notes), origins, horizon, plan.sum_over)
+        actual = add_plainly(totals.series.windows(every, origins, horizon), every, len(every), periods)
+        sizes = periods.stops - periods.starts
+        steps = metrics.ratio(*(np.bincount(periods.series, weights, len(every)) for weights in (sizes, None)))
+        histories = totals.series.slices(every, 0 * every, origins.clip(0))
+        scale = steps * metrics.seasonal_error(histories, season)
+        for at, (name, contender) in enumerate(contenders.items()):
+            members, said = contender.forecast(window, plan, groups, season)
+            outcome = plan.conclude(members, totals, origins, periods, contender.levels)
+            if contender.engine is None and plan.sums and plan.floor_at_zero and not (histories.values < 0).any():
+                outcome = replace(outcome, median=outcome.median.clip(0), quantiles=outcome.quantiles.clip(0))
+            scored[name].append(_Scored(outcome, np.isin(periods.series, members.total_of), actual, scale))
+            notes += said if at == 0 else []
+    panel.notes.extend(f"in the last window, {note}" if windows > 1 else note for note in notes)
+    if plan.sums and (unknown := sum(np.isnan(window.actual).sum() for window in scored[baseline.NAME])):
+        panel.notes.append(f"{unknown:,} total(s) hold a missing value, and are not scored")
+
+    overall, per_series, forecasts = zip(*(_report(name, scored[name], totals) for name in scored), strict=True)
+    table = pd.DataFrame(list(overall), index=pd.Index(list(scored), name="model")).astype(float)
+    by_series, listed = (pd.concat(parts, ignore_index=True) for parts in (per_series, forecasts))
+    return BacktestResult(table, by_series, listed, horizon, windows, season)
 
 
 def backtest(
@@ -178,24 +245,37 @@ def backtest(
     windows: int = 3,
     step: int | None = None,
     season: int | None = None,
+    covariates: Any = None,
+    past_covariates: Any = None,
     context_length: int | None = None,
     batch_size: int | None = None,
-    floor_at_zero: bool = True,
-    clean: bool = True,
-    **layout: Any,
+    **options: Any,
 ) -> BacktestResult:
     """Score forecasts of each series' last `windows` stretches, beside seasonal naive.
 
+    Each is made by the forecasting pipeline's own steps, from what was known at its origin.
+
     Args:
         forecaster: A pipeline, a model or what names one; or a list of these; or a dict of them by name.
-        data: Whatever the forecasting pipeline takes, with the same options for reading it.
+        data: Whatever the forecasting pipeline takes.
+        prediction_length: The steps in each window.
+        windows: How many stretches to forecast.
         step: The distance between origins; by default the horizon, so that windows do not overlap.
         season: The cycle for seasonal naive and MASE; by default it follows the frequency, and is 1 for arrays.
+        covariates: Columns that count as known ahead. Each model is then scored without covariates too.
+        past_covariates: Columns that are known only up to each origin.
+        context_length, batch_size: As for the pipeline.
+        options: The pipeline's `calendar_effects`, `holidays`, `bounds`, `floor_at_zero`, `clean`, `mean`,
+            `components`, `sum_over` and `sum_by` (the totals are then scored), and its options for reading a table.
+
+    Returns:
+        The scores, overall and by series, and the forecasts.
     """
     horizon = limits.check_horizon(prediction_length)
-    panel, _ = any_panel(data, Layout.of(**layout))
-    result = backtest_panel(
-        forecaster, panel, horizon, windows, step, season, context_length, batch_size, floor_at_zero, clean
-    )
+    if "future_df" in options:
+        raise InputError("A backtest takes no `future_df`. Name the columns that are known ahead in `covariates`.")
+    plan = Plan(**{entry.name: options.pop(entry.name) for entry in fields(Plan) if entry.name in options})
+    panel, _ = any_panel(data, Layout.of(**options), covariates=covariates, past_covariates=past_covariates)
+    result = backtest_panel(forecaster, panel, horizon, windows, plan, step, season, context_length, batch_size)
     log_notes(panel, data)
     return result

@@ -4,23 +4,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from .. import limits
 from ..errors import InputError
+from ..files.native import in_kind_of
 from ..hub.loading import load_model
 from ..series.frames import Layout, any_panel
 from ..series.panel import Panel
 from .base import SeriesPipeline
 from .engine import Engine, check_levels
 from .forecasters import as_forecaster
+from .outcome import Outcome
 from .plan import Plan
-from .steps import Request
 
 
 @dataclass(frozen=True)
 class ForecastJob:
+    inputs: Any
     panel: Panel
     kind: str
     horizon: int
@@ -29,30 +28,32 @@ class ForecastJob:
     plan: Plan
 
 
-def forecast_frame(panel: Panel, quantiles: np.ndarray, levels: Sequence[float]) -> pd.DataFrame:
-    """The long result, from (series, horizon, the median and then `levels`)."""
-    count, horizon, _ = quantiles.shape
-    positions = (panel.series.lengths[:, None] + np.arange(horizon)).ravel()
-    columns = dict(zip(["predictions", *map(str, levels)], quantiles.reshape(count * horizon, -1).T, strict=True))
-    return panel.frame(np.repeat(np.arange(count), horizon), positions, columns)
-
-
 class ForecastingPipeline(SeriesPipeline):
     """Quantile forecasts of any length for lists, arrays, tensors, frames, files and `datasets.Dataset`s.
 
     One series gives a dict with `predictions` (the median), `quantiles` and `quantile_levels`; several give a list of
-    such dicts; a table gives a long DataFrame.
+    such dicts; a table gives a long table: polars or Arrow for those, and otherwise pandas. What was assumed, found or
+    passed over is logged as a note.
 
     Args of a call:
         prediction_length: The steps to forecast.
         quantile_levels: By default 0.1, 0.2, ... 0.9.
         future_df: A table of covariates for exactly those steps.
-        context_length: Read at most this many points of each history.
+        past_covariates: Columns that may explain the target, and are known only up to the end of the history.
+        calendar_effects: Whether recurring dates found in a dated history are carried forward.
+        holidays: A country or region ("DE", "US-TX"), or a list of dates.
+        mean: Adds `mean`, the expected value. Means can be summed, and medians cannot.
+        sum_over: "horizon", a number of steps, or a frequency such as "MS": one row for each such total.
+        sum_by: The id columns to keep while summing across series; [] gives the grand total.
+        components: Adds `baseline`, `calendar_effect` and `covariate_effect`, which add up to `predictions`.
+        bounds: (low, high) for each step of each series. A side that is None follows from the history.
+        floor_at_zero: Whether a series that was never negative, but for a stray return, is kept from negative
+            forecasts, and a running total from falling.
+        clean: Whether to pass over faulty readings.
+        context_length: The model reads at most this many points of each history.
         batch_size: Series per forward pass. By default it follows their length.
-        floor_at_zero: Whether a series that was never negative is kept from negative forecasts.
-        clean: Whether to pass over faulty readings, with a note.
-        id_column, timestamp_column, target, freq, aggregate, dayfirst, decimal, sheet: How to read a table, where it
-            cannot be told.
+        id_column, timestamp_column, target, freq, aggregate, absent, missing_values, dayfirst, decimal, encoding,
+            sheet: How to read a table, where it cannot be told.
 
     Example:
         >>> forecaster = pipeline("forecasting")
@@ -75,31 +76,34 @@ class ForecastingPipeline(SeriesPipeline):
         batch_size: int | None = None,
         floor_at_zero: bool = True,
         clean: bool = True,
+        calendar_effects: bool = True,
+        holidays: Any = None,
+        past_covariates: Any = None,
+        bounds: tuple[float | None, float | None] | None = None,
+        mean: bool = False,
+        sum_over: int | str | None = None,
+        sum_by: Any = None,
+        components: bool = False,
         **layout: Any,
     ) -> ForecastJob:
         if prediction_length is None:
             raise InputError("Say how many steps to forecast with `prediction_length`.")
+        if "covariates" in layout:
+            raise InputError("`covariates` is for backtests. For a forecast, give their coming values in `future_df`.")
         horizon, forecaster = limits.check_horizon(prediction_length), as_forecaster(self.model)
         levels, engine = check_levels(quantile_levels, forecaster), Engine(forecaster, context_length, batch_size)
-        panel, kind = any_panel(inputs, Layout.of(**layout), future_df, horizon)
-        return ForecastJob(panel, kind, horizon, levels, engine, Plan(clean, floor_at_zero))
+        plan = Plan(floor_at_zero, clean, calendar_effects, holidays, bounds, mean, sum_over, sum_by, components)
+        panel, kind = any_panel(inputs, Layout.of(**layout), future_df, horizon, past_covariates=past_covariates)
+        return ForecastJob(inputs, panel, kind, horizon, levels, engine, plan)
 
-    def _forward(self, job: ForecastJob) -> np.ndarray:
-        levels = sorted({0.5, *job.levels})
-        quantiles = job.plan.around(job.engine)(Request(job.panel, job.horizon, levels)).quantiles
-        return quantiles[..., [levels.index(level) for level in (0.5, *job.levels)]]
+    def _forward(self, job: ForecastJob) -> Outcome:
+        return job.plan(job.engine, job.panel, job.horizon, job.levels)
 
-    def postprocess(self, job: ForecastJob, quantiles: np.ndarray) -> Any:
+    def postprocess(self, job: ForecastJob, outcome: Outcome) -> Any:
         if job.kind == "table":
-            return forecast_frame(job.panel, quantiles, job.levels)
-        levels = np.array(job.levels)
-        results = [
-            {"predictions": rows[:, 0], "quantiles": rows[:, 1:], "quantile_levels": levels.copy()}
-            if job.levels
-            else {"predictions": rows[:, 0]}
-            for rows in quantiles
-        ]
-        return results[0] if job.kind == "one" else results
+            return in_kind_of(job.inputs, outcome.table())
+        is_one = job.kind == "one" or not len(outcome.panel.items.columns)
+        return outcome.dicts()[0] if is_one else outcome.dicts()
 
 
 def as_pipeline(model: Any, **options: Any) -> ForecastingPipeline:
