@@ -57,6 +57,11 @@ class AdaMixTConfig(MixcastConfig):
             raise InputError("AdaMixT needs at least one expert.")
         self.experts = [self._complete(expert) for expert in self.experts]
 
+    def ignored(self) -> dict[str, str]:
+        kinds = [expert["kind"] for expert in self.experts or ()]
+        unused = {} if self.gate == "adaptive" and len(kinds) > 1 else {"gate_size": "without an adaptive gate"}
+        return unused | ({} if "general" in kinds else {"freeze_general": "without a general expert"})
+
     def _complete(self, expert: dict[str, Any]) -> dict[str, Any]:
         if expert.get("kind") not in EXPERT_DEFAULTS:
             raise InputError(f"An expert's kind must be 'general' or 'patchtst'; found {expert}.")

@@ -1,5 +1,6 @@
 """What every mixcast configuration has."""
 
+import warnings
 from typing import Any, ClassVar, Self
 
 from transformers import PreTrainedConfig
@@ -32,6 +33,14 @@ class MixcastConfig(PreTrainedConfig):
         kwargs.pop("auto_map", None)  # it points to a file that only a pushed checkpoint has
         super().__post_init__(**kwargs)
         self.check()
+        if self.transformers_version is None:  # a saved config has one, and was told when it was made
+            for name, when in self.ignored().items():
+                if getattr(self, name) != getattr(type(self), name):
+                    warnings.warn(f"{type(self).__name__} ignores {name} {when}.", stacklevel=2)
+
+    def ignored(self) -> dict[str, str]:
+        """The settings that have no effect beside the others, each with the reason. Changing one gives a warning."""
+        return {}
 
     @classmethod
     def register_for_auto_class(cls, auto_class: Any = None) -> None:

@@ -68,15 +68,27 @@ class MoFETimeConfig(MixcastConfig):
         self.intermediate_size = self.intermediate_size or 4 * self.hidden_size
         self.num_key_value_heads = self.num_key_value_heads or self.num_attention_heads
 
+    def ignored(self) -> dict[str, str]:
+        cells = ("hidden_act", *(() if self.intermediate_size == 4 * self.hidden_size else ("intermediate_size",)))
+        unused = dict.fromkeys(cells if self.expert == "ftc" else ("frequency_ratio",), f"with expert={self.expert!r}")
+        return unused | ({"loss": "with quantile_levels"} if self.quantile_levels else {})
+
     @classmethod
     def translate(cls, settings: dict[str, Any]) -> dict[str, Any]:
-        """Time-MoE's public layout."""
-        if settings.get("model_type") != "time_moe":
+        """Time-MoE's public layout, and that of MoFE-Time's authors, who changed only its experts and loss."""
+        if settings.get("model_type") not in ("time_moe", "mofe_fan"):
             return settings
         if settings.get("input_size", 1) != 1 or settings.get("use_dense"):
-            raise InputError("Only Time-MoE checkpoints with input_size 1 and use_dense false can be loaded.")
-        required = ("hidden_size", "intermediate_size", "num_hidden_layers", "num_attention_heads", "num_experts")
-        optional = ("num_key_value_heads", "hidden_act", "rms_norm_eps", "router_aux_loss_factor")
+            raise InputError(
+                "Only Time-MoE and MoFE-Time checkpoints with input_size 1 and use_dense false can be loaded."
+            )
+        if settings["model_type"] == "mofe_fan":
+            own = {"expert": "ftc", "frequency_ratio": settings.get("p_ratio", cls.frequency_ratio), "loss": "cauchy"}
+        else:
+            own = {"expert": "swiglu", "intermediate_size": settings["intermediate_size"], "loss": "huber"}
+            own["hidden_act"] = settings.get("hidden_act", cls.hidden_act)
+        required = ("hidden_size", "num_hidden_layers", "num_attention_heads", "num_experts")
+        optional = ("num_key_value_heads", "rms_norm_eps", "router_aux_loss_factor")
         return {
             **{name: settings[name] for name in (*required, "num_experts_per_tok", "horizon_lengths")},
             **{name: settings[name] for name in optional if name in settings},
@@ -84,8 +96,7 @@ class MoFETimeConfig(MixcastConfig):
             "context_length": settings.get("max_position_embeddings", 4096),
             "prediction_length": max(settings["horizon_lengths"]),
             "rope_base": settings.get("rope_theta", 10000.0),
-            "expert": "swiglu",
             "embedding": "gated",
             "revin": False,
-            "loss": "huber",
+            **own,
         }

@@ -56,6 +56,9 @@ class MomentConfig(MixcastConfig):
         self.require_choice("forecast_head", *HEADS)
         self.require_choice("loss", "mse", "smape")
 
+    def ignored(self) -> dict[str, str]:
+        return {"head_reduction": 'with forecast_head="linear"'} if self.forecast_head == "linear" else {}
+
     @classmethod
     def translate(cls, settings: dict[str, Any]) -> dict[str, Any]:
         """The layout of `AutonLab/MOMENT-1-*`."""

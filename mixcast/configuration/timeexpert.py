@@ -43,3 +43,6 @@ class TimeExpertConfig(MixcastConfig):
         if self.patch_length > self.context_length:
             raise InputError(f"patch_length ({self.patch_length}) exceeds context_length ({self.context_length}).")
         self.intermediate_size = self.intermediate_size or 4 * self.hidden_size
+
+    def ignored(self) -> dict[str, str]:
+        return {"top_k": 'with attention="full"'} if self.attention == "full" else {}

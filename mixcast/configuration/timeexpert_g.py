@@ -96,6 +96,16 @@ class TimeExpertGConfig(MixcastConfig):
             )
         self.intermediate_size = self.intermediate_size or 2 * self.hidden_size
 
+    def ignored(self) -> dict[str, str]:
+        unused = {"top_k": 'with attention="full"'} if self.attention == "full" else {}
+        if self.positions != "rotary":
+            unused["rope_base"] = "without rotary positions"
+        if not self.seasonal_hint:
+            unused |= dict.fromkeys(("hint_cycles", "hint_smoothing"), "without seasonal_hint")
+            if not self.quantile_levels:
+                unused["head_layers"] = "without seasonal_hint or quantile_levels"
+        return unused
+
     @classmethod
     def translate(cls, settings: dict[str, Any]) -> dict[str, Any]:
         """The public layout of Timer-XL (`thuml/timer-base-84m`): this model with full attention."""

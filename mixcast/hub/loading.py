@@ -11,8 +11,8 @@ from ..checkpoints import NAMES, resolve
 from ..configuration.base import MixcastConfig
 from ..configuration.moment import MomentConfig
 from ..errors import InputError
-from ..modeling.base import load_strictly, refuse_faults
 from ..modeling.moment import MomentForReconstruction
+from ..modeling.strict import load_strictly, refuse_faults
 from .adapters import SavedAdapter, merge_adapter
 from .layout import CONFIG, hub_options, read_json
 

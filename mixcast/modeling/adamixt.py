@@ -11,11 +11,22 @@ from transformers.utils import can_return_tuple
 
 from ..configuration.adamixt import AdaMixTConfig
 from ..errors import InputError
-from .base import EncoderOutput, MixcastPreTrainedModel, quiet_loading
-from .forecasting import ForecastingModel, PredictionOutput
+from .base import MixcastPreTrainedModel
+from .forecasting import ForecastingModel
 from .layers.patching import count_patches, fit_length, overlapping_patches
 from .layers.patchtst import PostNormBlock, ResidualAttention
 from .layers.scaling import fill_missing, instance_norm, split_channels
+from .outputs import (
+    EncoderOutput,
+    PredictionOutput,
+    States,
+    by_channel,
+    encoder_output,
+    forecasting_forward,
+    keep,
+    new_states,
+)
+from .strict import quiet_loading
 
 
 @dataclass
@@ -41,6 +52,7 @@ def _language_model(expert: dict[str, Any]) -> PreTrainedModel:
                     config=config,
                     dtype=torch.float32,
                     use_safetensors=True,
+                    use_kernels=False,
                     output_loading_info=True,
                 )
         except (OSError, ValueError) as error:
@@ -101,7 +113,7 @@ class AdaMixTPreTrainedModel(MixcastPreTrainedModel):
 
 
 class AdaMixTModel(AdaMixTPreTrainedModel):
-    """The experts and the gate. Its `last_hidden_state` has one token: the mixed features."""
+    """The experts and the gate. Each hidden state has one token: an expert's features, and last their mix."""
 
     _heads = ("head.",)
 
@@ -120,18 +132,26 @@ class AdaMixTModel(AdaMixTPreTrainedModel):
         self.post_init()
         self._freeze()
 
-    def encode(self, series: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    def encode(self, series: Tensor, states: States = None) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         """(series, time) with NaN for missing -> (features (series, width), gate weights, loc, scale)."""
         values, loc, scale = instance_norm(fit_length(series, self.config.context_length))
         values = fill_missing(values)[0].to(self.dtype)
-        logits = values.new_zeros(len(values), len(self.experts)) if self.gate is None else self.gate(values)
-        weights, features = logits.softmax(-1), torch.stack([expert(values) for expert in self.experts], dim=1)
-        return (weights[..., None] * features).sum(1), weights, loc, scale
+        logits = values.new_zeros(values.shape[0], len(self.experts)) if self.gate is None else self.gate(values)
+        features = torch.cat([keep(states, expert(values)[:, None]) for expert in self.experts], dim=1)
+        weights = logits.softmax(-1)
+        return keep(states, (weights[..., None] * features).sum(1, keepdim=True))[:, 0], weights, loc, scale
 
     @can_return_tuple
-    def forward(self, past_values: Tensor, past_observed_mask: Tensor | None = None, **kwargs: Any) -> EncoderOutput:
-        features = self.encode(split_channels(past_values, past_observed_mask))[0]
-        return EncoderOutput(last_hidden_state=features.unflatten(0, (len(past_values), -1, 1)))
+    def forward(
+        self,
+        past_values: Tensor,
+        past_observed_mask: Tensor | None = None,
+        output_hidden_states: bool | None = None,
+        **kwargs: Any,
+    ) -> EncoderOutput:
+        states = new_states(self.config, output_hidden_states)
+        features = self.encode(split_channels(past_values, past_observed_mask), states)[0]
+        return encoder_output(features[:, None], states, past_values.shape[0])
 
 
 class AdaMixTForPrediction(AdaMixTPreTrainedModel, ForecastingModel):
@@ -151,15 +171,19 @@ class AdaMixTForPrediction(AdaMixTPreTrainedModel, ForecastingModel):
         self.dropout, self.head = nn.Dropout(config.dropout), nn.Linear(config.hidden_size, config.prediction_length)
         self.post_init()
 
-    @can_return_tuple
+    @forecasting_forward
     def forward(
         self,
         past_values: Tensor,
         past_observed_mask: Tensor | None = None,
         future_values: Tensor | None = None,
+        output_hidden_states: bool | None = None,
         **kwargs: Any,
     ) -> AdaMixTOutput:
-        features, weights, loc, scale = self.model.encode(split_channels(past_values, past_observed_mask))
+        states, batch = new_states(self.config, output_hidden_states), past_values.shape[0]
+        features, weights, loc, scale = self.model.encode(split_channels(past_values, past_observed_mask), states)
         forecast = self.head(self.dropout(features)).to(loc.dtype) * scale + loc
-        output = self.output(forecast[..., None], len(past_values), self.point_loss(forecast, future_values))
-        return AdaMixTOutput(**output, gate_weights=weights.unflatten(0, (len(past_values), -1)))
+        output = self.output(
+            forecast[..., None], batch, self.point_loss(forecast, future_values), by_channel(states, batch)
+        )
+        return AdaMixTOutput(**output, gate_weights=weights.unflatten(0, (batch, -1)))

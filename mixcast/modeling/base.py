@@ -1,23 +1,18 @@
 """The base class of every mixcast model: strict loading, whole saving, and pushing with a card."""
 
 import copy
-import logging
 import os
 import re
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from safetensors import SafetensorError
+import torch
 from torch import Tensor, distributed, nn
 from transformers import PreTrainedModel
 from transformers import initialization as init
-from transformers.utils import ModelOutput
-from transformers.utils.logging import set_tqdm_hook
 
 from .._atomic import atomic_folder
 from ..checkpoints import resolve
@@ -26,60 +21,7 @@ from ..hub import push
 from ..hub.adapters import SavedAdapter, has_adapter, merge_adapter
 from ..hub.card import inherited_license
 from ..hub.layout import WEIGHT_FILES, commit_of, hub_options
-
-
-@dataclass
-class EncoderOutput(ModelOutput):
-    """What a model without a head returns: `last_hidden_state` is (batch, channels, tokens, width)."""
-
-    last_hidden_state: Tensor | None = None
-
-
-@contextmanager
-def quiet_loading() -> Iterator[None]:
-    """Without transformers' progress bar, and its report on tensors, which the caller checks itself."""
-
-    def keep(record: logging.LogRecord) -> bool:
-        return "LOAD REPORT" not in record.getMessage()
-
-    logger = logging.getLogger("transformers.modeling_utils")
-    logger.addFilter(keep)
-    hook = set_tqdm_hook(lambda make, args, kwargs: make(*args, **(kwargs | {"disable": True})))
-    try:
-        yield
-    finally:
-        set_tqdm_hook(hook)
-        logger.removeFilter(keep)
-
-
-def load_strictly(load: Any, source: object, *args: Any, **kwargs: Any) -> tuple[Any, dict[str, Any], dict[str, str]]:
-    """Call a `from_pretrained` on safetensors alone: (model, its loading report, what is wrong with which tensor)."""
-    kwargs |= {"use_safetensors": True, "output_loading_info": True, "ignore_mismatched_sizes": True}
-    kwargs.setdefault("use_kernels", False)  # on a GPU, transformers would fetch code for them from the Hub
-    if not kwargs.pop("use_adapter", True):  # transformers has no switch for this, so it looks where none is
-        kwargs["adapter_kwargs"] = {"subfolder": "no-adapter"}
-    try:
-        with quiet_loading():
-            model, report = load(source, *args, **kwargs)
-    except SafetensorError as error:
-        raise InputError(
-            f"The weights in {source} are damaged or cut short ({error}). Copy or download them again."
-        ) from error
-    faults = dict.fromkeys(sorted(report["missing_keys"]), "is missing")
-    faults |= dict.fromkeys(sorted(report["unexpected_keys"]), "is unexpected")
-    for key, found, expected in sorted(report["mismatched_keys"]):
-        faults[key] = f"has shape {tuple(found)} where the config needs {tuple(expected)}"
-    return model, report, faults
-
-
-def refuse_faults(source: object, model: PreTrainedModel, faults: dict[str, str]) -> None:
-    if faults:
-        listed = "; ".join(f"{key} {fault}" for key, fault in list(faults.items())[:3])
-        more = f"; and {len(faults) - 3} more" if len(faults) > 3 else ""
-        raise InputError(
-            f"The weights in {source} do not fit a {type(model).__name__} with this config: {listed}{more}. "
-            "Check that config.json belongs to these weights."
-        )
+from .strict import load_strictly, refuse_faults
 
 
 def _rank() -> int:
@@ -102,12 +44,26 @@ class MixcastPreTrainedModel(PreTrainedModel):
     base_model_prefix = "model"
     main_input_name = "past_values"
     input_modalities = ("time",)
+    supports_gradient_checkpointing = True
     hub_commit: str | None = None  # of the weights, where they came from the Hub
 
     _tuned_head: ClassVar[str] = "head"  # a pattern of the modules that fine-tuning trains whole
     _heads: ClassVar[tuple[str, ...]] = ()  # tensors of another class of the family, which this one passes over
     _optional: ClassVar[tuple[str, ...]] = ()  # tensors that a checkpoint may lack, which then start anew
     _renamed: ClassVar[dict[str, str]] = {}  # patterns of a public layout's tensor names -> ours
+
+    def _first_weight(self) -> Tensor:
+        """A replica of `DataParallel` lists no parameters, but its layers still have their weights."""
+        weights = (module.weight for module in self.modules() if isinstance(module, nn.Linear))
+        return next(chain(self.parameters(), weights))
+
+    @property
+    def dtype(self) -> torch.dtype:
+        return self._first_weight().dtype
+
+    @property
+    def device(self) -> torch.device:
+        return self._first_weight().device
 
     def _init_weights(self, module: nn.Module) -> None:
         """Linear and convolution layers start as they do in torch, which the papers' code relies on."""

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from .layers.backends import surely
 from .layers.patching import pad_to_patches
 
 RAMP = 12  # steps until the views have their full say: the next few points follow from the last, which they blur
@@ -41,11 +42,15 @@ def reconcile(
     span = context.shape[1] - (~context.isnan()).byte().argmax(1)
     total, views = torch.zeros_like(median), torch.ones_like(median[:, :1])
     for size in sizes:
-        if (rows := span >= size * fewest_blocks).any():
+        has_view = span >= size * fewest_blocks
+        if not surely(~has_view):
+            rows = slice(None) if torch.compiler.is_exporting() else has_view  # a graph's shapes cannot follow its data
             coarse = forecast(block_means(context[rows], size), steps // size)[..., middle]
             gaps = (coarse - block_means(median[rows], size)).unflatten(1, (-1, chunk // size))
-            total[rows] += F.interpolate(gaps, size=chunk, mode="linear").flatten(1)
-            views[rows] += 1
+            total[rows] += torch.where(
+                has_view[rows, None], F.interpolate(gaps, size=chunk, mode="linear").flatten(1), 0.0
+            )
+            views += has_view[:, None]
     shift = total / views * (torch.arange(1, steps + 1, device=median.device) / RAMP).clamp(max=1)
     if quantiles.shape[2] > 1:  # a median on a floor, at night or in intermittent demand, stays there
         limit = REACH * torch.minimum(median - quantiles[..., 0], quantiles[..., -1] - median)

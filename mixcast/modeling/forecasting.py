@@ -1,31 +1,15 @@
 """The contract that every forecasting model keeps."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import torch
 from torch import Tensor
-from transformers.utils import ModelOutput
 
 from .base import MixcastPreTrainedModel
 from .layers.losses import masked_mse
 from .layers.scaling import join_channels, split_channels
+from .outputs import PredictionOutput, new_states
 from .rollout import roll_forward, thinned_bands
-
-
-@dataclass
-class PredictionOutput(ModelOutput):
-    """What a forecasting model returns, in the scale of its input.
-
-    Args:
-        loss: The training loss over the observed targets, where `future_values` is given.
-        prediction_outputs: (batch, horizon, channels). The median, for a model with quantiles.
-        quantile_outputs: (batch, horizon, channels, levels), at `config.quantile_levels`.
-    """
-
-    loss: Tensor | None = None
-    prediction_outputs: Tensor | None = None
-    quantile_outputs: Tensor | None = None
 
 
 class ForecastingModel(MixcastPreTrainedModel):
@@ -40,7 +24,9 @@ class ForecastingModel(MixcastPreTrainedModel):
         """The index of the median among the model's levels."""
         return self.config.quantile_levels.index(0.5) if self.config.quantile_levels else 0
 
-    def output(self, quantiles: Tensor, batch: int, loss: Tensor | None) -> PredictionOutput:
+    def output(
+        self, quantiles: Tensor, batch: int, loss: Tensor | None, hidden_states: tuple[Tensor, ...] | None = None
+    ) -> PredictionOutput:
         """Wrap (batch * channels, horizon, levels) for `forward` to return."""
         if loss is not None and self.training:
             self.config.head_trained = True
@@ -49,7 +35,14 @@ class ForecastingModel(MixcastPreTrainedModel):
             loss=loss,
             prediction_outputs=quantiles[..., self.middle],
             quantile_outputs=quantiles if self.config.quantile_levels else None,
+            hidden_states=hidden_states,
         )
+
+    def history_states(self, series: Tensor, batch: int, asked: bool | None) -> tuple[Tensor, ...] | None:
+        """Hidden states from a pass of their own, for a model whose forecast skips some tokens or adds others."""
+        if new_states(self.config, asked) is None:
+            return None
+        return self.model(join_channels(series, batch), output_hidden_states=True, return_dict=True).hidden_states
 
     @staticmethod
     def point_loss(
@@ -65,7 +58,7 @@ class ForecastingModel(MixcastPreTrainedModel):
 
         The horizon is the head's, or `steps` where a model saves work by stopping there.
         """
-        output = self(past_values=context[..., None], return_dict=True)
+        output = self(past_values=context[..., None], output_hidden_states=False, return_dict=True)
         return output.prediction_outputs if output.quantile_outputs is None else output.quantile_outputs[:, :, 0]
 
     def roll(self, context: Tensor, horizon: int) -> Tensor:

@@ -11,17 +11,27 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 from transformers import DynamicCache, Qwen2Config
 from transformers import initialization as init
+from transformers.modeling_layers import GradientCheckpointingLayer
 from transformers.models.qwen2.modeling_qwen2 import Qwen2Attention, Qwen2RMSNorm
 from transformers.utils import can_return_tuple
 
 from ..configuration.mofe_time import MoFETimeConfig
-from .base import EncoderOutput, MixcastPreTrainedModel
-from .forecasting import ForecastingModel, PredictionOutput
+from .base import MixcastPreTrainedModel
+from .forecasting import ForecastingModel
 from .layers.blocks import FeedForward, rotary_embedding
 from .layers.losses import RelativeQuantileLoss, cauchy, huber, masked_mean
 from .layers.quantiles import fan_out
 from .layers.routing import FrequencyTimeCell, SparseExperts, balance_loss
 from .layers.scaling import fill_missing, instance_norm, split_channels
+from .outputs import (
+    EncoderOutput,
+    PredictionOutput,
+    States,
+    encoder_output,
+    forecasting_forward,
+    keep,
+    new_states,
+)
 from .rollout import carry_spread
 
 REACH = 4  # earlier embeddings that the dilated convolution reads
@@ -61,7 +71,7 @@ class PointEmbedding(nn.Module):
         return self.projection(sum(lagged, points))
 
 
-class MoFETimeBlock(nn.Module):
+class MoFETimeBlock(GradientCheckpointingLayer):
     def __init__(self, config: MoFETimeConfig, index: int) -> None:
         super().__init__()
         width, top_k = config.hidden_size, config.num_experts_per_tok
@@ -129,7 +139,7 @@ class MoFETimeModel(MoFETimePreTrainedModel):
         return instance_norm(series)
 
     def encode(
-        self, values: Tensor, present: Tensor, cache: GenerationCache | None = None
+        self, values: Tensor, present: Tensor, cache: GenerationCache | None = None, states: States = None
     ) -> tuple[Tensor, list[Tensor]]:
         """(states (series, time, width), each layer's router probabilities) of normalised values after `cache`."""
         if self.config.revin:
@@ -144,15 +154,24 @@ class MoFETimeModel(MoFETimePreTrainedModel):
             mask = (keys == queries) | ((keys < queries) & present[:, None, None])
         rotary, routes = self.rotary(hidden, queries.T), []
         for layer in self.layers:
-            hidden, probabilities = layer(hidden, rotary, mask, None if cache is None else cache.attention)
+            hidden, probabilities = layer(
+                keep(states, hidden), rotary, mask, None if cache is None else cache.attention
+            )
             routes.append(probabilities)
-        return self.norm(hidden), routes
+        return keep(states, self.norm(hidden)), routes
 
     @can_return_tuple
-    def forward(self, past_values: Tensor, past_observed_mask: Tensor | None = None, **kwargs: Any) -> EncoderOutput:
+    def forward(
+        self,
+        past_values: Tensor,
+        past_observed_mask: Tensor | None = None,
+        output_hidden_states: bool | None = None,
+        **kwargs: Any,
+    ) -> EncoderOutput:
+        states = new_states(self.config, output_hidden_states)
         context, _, _ = self.normalise(split_channels(past_values, past_observed_mask))
-        hidden, _ = self.encode(*fill_missing(context))
-        return EncoderOutput(last_hidden_state=hidden.unflatten(0, (len(past_values), -1)))
+        hidden, _ = self.encode(*fill_missing(context), states=states)
+        return encoder_output(hidden, states, past_values.shape[0])
 
 
 class HorizonHead(nn.Module):
@@ -211,6 +230,7 @@ class MoFETimeForPrediction(MoFETimePreTrainedModel, ForecastingModel):
     def _generate(self, series: Tensor, steps: int, use_cache: bool = True) -> Tensor:
         context, loc, scale = self.model.normalise(series)  # the statistics stay frozen from here on
         values, present = fill_missing(context)
+        use_cache &= not (self.training and self.is_gradient_checkpointing)  # a block run twice would add twice
         cache = GenerationCache() if use_cache and self._head_for(steps).steps < steps else None
         fresh, chunks = values.shape[1], []
         while (left := steps - (values.shape[1] - context.shape[1])) > 0:
@@ -237,7 +257,7 @@ class MoFETimeForPrediction(MoFETimePreTrainedModel, ForecastingModel):
         """Forecast any number of steps as the paper does, each time with the longest head that fits what is left."""
         steps = prediction_length or self.config.prediction_length
         quantiles = self._generate(split_channels(past_values, past_observed_mask), steps, use_cache)
-        return self.output(quantiles, len(past_values), None)
+        return self.output(quantiles, past_values.shape[0], None)
 
     def _whole_heads(self, steps: int) -> int:
         """Round up, so that the longest head serves alone and a forecast's first steps do not depend on its length."""
@@ -270,16 +290,19 @@ class MoFETimeForPrediction(MoFETimePreTrainedModel, ForecastingModel):
         forecast = forecasts[max(forecasts)][:, : self.config.prediction_length] * scale[..., None] + loc[..., None]
         return forecast, torch.stack(losses).mean() + self.config.router_aux_loss_factor * balance
 
-    @can_return_tuple
+    @forecasting_forward
     def forward(
         self,
         past_values: Tensor,
         past_observed_mask: Tensor | None = None,
         future_values: Tensor | None = None,
+        output_hidden_states: bool | None = None,
         **kwargs: Any,
     ) -> PredictionOutput:
         series, steps = split_channels(past_values, past_observed_mask), self.config.prediction_length
+        states = self.history_states(series, len(past_values), output_hidden_states)
         if future_values is not None:
             quantiles, loss = self._teach(series, split_channels(future_values))
-            return self.output(quantiles, len(past_values), loss)
-        return self.output(self._generate(series, self._whole_heads(steps))[:, :steps], len(past_values), None)
+        else:
+            quantiles, loss = self._generate(series, self._whole_heads(steps))[:, :steps], None
+        return self.output(quantiles, len(past_values), loss, states)

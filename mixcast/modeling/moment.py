@@ -1,7 +1,7 @@
 """MOMENT: a T5 encoder over patches, pretrained to fill in hidden ones. Module names are those of its checkpoints."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
@@ -11,13 +11,22 @@ from transformers.models.t5.modeling_t5 import T5Stack
 from transformers.utils import ModelOutput, can_return_tuple
 
 from ..configuration.moment import MomentConfig
-from .base import EncoderOutput, MixcastPreTrainedModel
-from .forecasting import ForecastingModel, PredictionOutput
+from .base import MixcastPreTrainedModel
+from .forecasting import ForecastingModel
 from .layers.blocks import sinusoids
 from .layers.flatten_heads import FlattenHead
 from .layers.losses import huber, masked_mean, masked_mse, masked_smape
 from .layers.patching import fit_length, pad_to_patches
 from .layers.scaling import fill_missing, join_channels, observed_moments, split_channels
+from .outputs import (
+    EncoderOutput,
+    PredictionOutput,
+    States,
+    by_channel,
+    encoder_output,
+    forecasting_forward,
+    new_states,
+)
 
 
 @dataclass
@@ -26,6 +35,7 @@ class ReconstructionOutput(ModelOutput):
 
     loss: Tensor | None = None
     reconstruction: Tensor | None = None
+    hidden_states: tuple[Tensor, ...] | None = None
 
 
 class PatchEmbedding(nn.Module):
@@ -46,7 +56,10 @@ class PatchEmbedding(nn.Module):
 class MomentPreTrainedModel(MixcastPreTrainedModel):
     config: MomentConfig
     _no_split_modules = ("T5Block",)
-    _keys_to_ignore_on_load_unexpected = (r"position_embedding\.pe$", r"encoder\.embed_tokens\.weight$")
+    _keys_to_ignore_on_load_unexpected: ClassVar[list[str]] = [
+        r"position_embedding\.pe$",
+        r"encoder\.embed_tokens\.weight$",
+    ]
 
     def _init_weights(self, module: nn.Module) -> None:
         super()._init_weights(module)
@@ -87,10 +100,12 @@ class MomentModel(MomentPreTrainedModel):
         self.encoder.embed_tokens = None  # there is no vocabulary
         self.post_init()
 
-    def encode(self, series: Tensor, hidden_mask: Tensor | None = None) -> tuple[Tensor, Tensor, Tensor]:
+    def encode(
+        self, series: Tensor, hidden_mask: Tensor | None = None, states: States = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
         """Whole patches (series, time) with NaN for missing -> (states (series, patches, width), loc, scale)."""
-        shape = (len(series), -1, self.config.patch_length)
-        keys = (~series.isnan()).cummax(1).values.view(shape).all(-1)  # a patch with any padding is no key
+        shape = (series.shape[0], -1, self.config.patch_length)
+        keys = ((~series.isnan()).cumsum(1) > 0).view(shape).all(-1)  # a patch with any padding is no key
         keys[:, -1] = True
         if hidden_mask is not None:
             series = series.masked_fill(hidden_mask, torch.nan)
@@ -98,12 +113,22 @@ class MomentModel(MomentPreTrainedModel):
         scale = variance.sqrt() + 1e-5
         patches = fill_missing((series - loc) / scale)[0].view(shape).to(self.dtype)
         tokens = self.patch_embedding(patches, ~series.isnan().view(shape).any(-1))
-        return self.encoder(inputs_embeds=tokens, attention_mask=keys).last_hidden_state, loc, scale
+        output = self.encoder(inputs_embeds=tokens, attention_mask=keys, output_hidden_states=states is not None)
+        if states is not None:
+            states += output.hidden_states
+        return output.last_hidden_state, loc, scale
 
     @can_return_tuple
-    def forward(self, past_values: Tensor, past_observed_mask: Tensor | None = None, **kwargs: Any) -> EncoderOutput:
+    def forward(
+        self,
+        past_values: Tensor,
+        past_observed_mask: Tensor | None = None,
+        output_hidden_states: bool | None = None,
+        **kwargs: Any,
+    ) -> EncoderOutput:
+        states = new_states(self.config, output_hidden_states)
         series = pad_to_patches(split_channels(past_values, past_observed_mask), self.config.patch_length)
-        return EncoderOutput(last_hidden_state=self.encode(series)[0].unflatten(0, (len(past_values), -1)))
+        return encoder_output(self.encode(series, states=states)[0], states, past_values.shape[0])
 
 
 class ReconstructionHead(nn.Module):
@@ -139,11 +164,14 @@ class MomentForReconstruction(MomentPreTrainedModel):
         past_values: Tensor,
         past_observed_mask: Tensor | None = None,
         hidden_mask: Tensor | None = None,
+        output_hidden_states: bool | None = None,
+        return_loss: bool = True,  # how the stock Trainer tells that there is a loss without labels
         **kwargs: Any,
     ) -> ReconstructionOutput:
+        states, batch = new_states(self.config, output_hidden_states), past_values.shape[0]
         series = pad_to_patches(split_channels(past_values, past_observed_mask), self.config.patch_length)
         hide = None if hidden_mask is None else fit_length(split_channels(hidden_mask), series.shape[1]) > 0
-        hidden, loc, scale = self.model.encode(series, hide)
+        hidden, loc, scale = self.model.encode(series, hide, states)
         output = self.head(hidden).to(series.dtype)
         if hide is None:
             loss = masked_mse(output * scale + loc, series)
@@ -152,7 +180,9 @@ class MomentForReconstruction(MomentPreTrainedModel):
             loss = masked_mean(huber, output, target.masked_fill(~hide, torch.nan))
             loss = loss + 0.1 * masked_mean(huber, output, target.masked_fill(hide, torch.nan))
         reconstruction = (output * scale + loc)[:, -past_values.shape[1] :]
-        return ReconstructionOutput(loss=loss, reconstruction=join_channels(reconstruction, len(past_values)))
+        return ReconstructionOutput(
+            loss if return_loss else None, join_channels(reconstruction, batch), by_channel(states, batch)
+        )
 
 
 class MomentForPrediction(MomentPreTrainedModel, ForecastingModel):
@@ -176,16 +206,18 @@ class MomentForPrediction(MomentPreTrainedModel, ForecastingModel):
         )
         self.post_init()
 
-    @can_return_tuple
+    @forecasting_forward
     def forward(
         self,
         past_values: Tensor,
         past_observed_mask: Tensor | None = None,
         future_values: Tensor | None = None,
+        output_hidden_states: bool | None = None,
         **kwargs: Any,
     ) -> PredictionOutput:
         series = fit_length(split_channels(past_values, past_observed_mask), self.config.context_length)
-        hidden, loc, scale = self.model.encode(series)
+        states = new_states(self.config, output_hidden_states)
+        hidden, loc, scale = self.model.encode(series, states=states)
         forecast = self.forecast_head(hidden).to(series.dtype) * scale + loc
         loss = self.point_loss(forecast, future_values, masked_smape if self.config.loss == "smape" else masked_mse)
-        return self.output(forecast[..., None], len(past_values), loss)
+        return self.output(forecast[..., None], past_values.shape[0], loss, by_channel(states, past_values.shape[0]))

@@ -6,17 +6,28 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 from transformers import initialization as init
+from transformers.modeling_layers import GradientCheckpointingLayer
 from transformers.utils import can_return_tuple
 
 from ..configuration.timeexpert import TimeExpertConfig
-from .base import EncoderOutput, MixcastPreTrainedModel
-from .forecasting import ForecastingModel, PredictionOutput
+from .base import MixcastPreTrainedModel
+from .forecasting import ForecastingModel
 from .layers.blocks import FeedForward
 from .layers.losses import masked_mean
 from .layers.patching import count_patches, fit_length, overlapping_patches
 from .layers.patchtst import PostNormBlock
 from .layers.scaling import fill_missing, instance_norm, split_channels
 from .layers.tmoe import TMOEAttention, mix_experts
+from .outputs import (
+    EncoderOutput,
+    PredictionOutput,
+    States,
+    by_channel,
+    encoder_output,
+    forecasting_forward,
+    keep,
+    new_states,
+)
 
 
 class ReleasedAttention(nn.Module):
@@ -42,7 +53,7 @@ class ReleasedAttention(nn.Module):
         return self.o_proj(mixed.transpose(1, 2).flatten(2))
 
 
-class ReleasedBlock(nn.Module):
+class ReleasedBlock(GradientCheckpointingLayer):
     def __init__(self, config: TimeExpertConfig) -> None:
         super().__init__()
         self.self_attn, self.norm = ReleasedAttention(config), nn.LayerNorm(config.hidden_size)
@@ -94,20 +105,27 @@ class TimeExpertModel(TimeExpertPreTrainedModel):
         self.norm = nn.LayerNorm(width) if released else nn.Identity()
         self.post_init()
 
-    def encode(self, series: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    def encode(self, series: Tensor, states: States = None) -> tuple[Tensor, Tensor, Tensor]:
         """(series, time) with NaN for missing -> (states (series, tokens, width), loc, scale)."""
         values, loc, scale = instance_norm(fit_length(series, self.config.context_length))
         patches = overlapping_patches(fill_missing(values)[0], self.config.patch_length, self.config.patch_stride)
         hidden = self.embedding(patches.to(self.dtype)).to(self.dtype)
         hidden = self.dropout(hidden if self.positions is None else hidden + self.positions.weight)
         for layer in self.layers:
-            hidden = layer(hidden)
-        return self.norm(hidden), loc, scale
+            hidden = layer(keep(states, hidden))
+        return keep(states, self.norm(hidden)), loc, scale
 
     @can_return_tuple
-    def forward(self, past_values: Tensor, past_observed_mask: Tensor | None = None, **kwargs: Any) -> EncoderOutput:
-        hidden, _, _ = self.encode(split_channels(past_values, past_observed_mask))
-        return EncoderOutput(last_hidden_state=hidden.unflatten(0, (len(past_values), -1)))
+    def forward(
+        self,
+        past_values: Tensor,
+        past_observed_mask: Tensor | None = None,
+        output_hidden_states: bool | None = None,
+        **kwargs: Any,
+    ) -> EncoderOutput:
+        states = new_states(self.config, output_hidden_states)
+        hidden, _, _ = self.encode(split_channels(past_values, past_observed_mask), states)
+        return encoder_output(hidden, states, past_values.shape[0])
 
 
 class TimeExpertForPrediction(TimeExpertPreTrainedModel, ForecastingModel):
@@ -126,16 +144,18 @@ class TimeExpertForPrediction(TimeExpertPreTrainedModel, ForecastingModel):
         self.dropout = nn.Dropout(config.dropout if config.form == "released" else 0.0)
         self.post_init()
 
-    @can_return_tuple
+    @forecasting_forward
     def forward(
         self,
         past_values: Tensor,
         past_observed_mask: Tensor | None = None,
         future_values: Tensor | None = None,
+        output_hidden_states: bool | None = None,
         **kwargs: Any,
     ) -> PredictionOutput:
-        hidden, loc, scale = self.model.encode(split_channels(past_values, past_observed_mask))
+        states = new_states(self.config, output_hidden_states)
+        hidden, loc, scale = self.model.encode(split_channels(past_values, past_observed_mask), states)
         forecast = self.dropout(self.head(hidden.flatten(1))).to(loc.dtype) * scale + loc
         penalty = torch.abs if self.training and self.config.training_loss == "mae" else torch.square
         loss = self.point_loss(forecast, future_values, partial(masked_mean, penalty))
-        return self.output(forecast[..., None], len(past_values), loss)
+        return self.output(forecast[..., None], past_values.shape[0], loss, by_channel(states, past_values.shape[0]))

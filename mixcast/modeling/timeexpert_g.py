@@ -10,24 +10,34 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 from transformers import initialization as init
+from transformers.modeling_layers import GradientCheckpointingLayer
 from transformers.utils import can_return_tuple
 
 from ..configuration.timeexpert_g import TimeExpertGConfig
-from .base import EncoderOutput, MixcastPreTrainedModel
+from .base import MixcastPreTrainedModel
 from .coarse_views import reconcile
-from .forecasting import ForecastingModel, PredictionOutput
+from .forecasting import ForecastingModel
+from .layers.backends import surely
 from .layers.blocks import FeedForward, RMSNorm, rotary_embedding, sinusoids
 from .layers.linear import Linear
-from .layers.patching import pad_to_patches
 from .layers.readouts import readout_for
 from .layers.scaling import TINY, split_channels
 from .layers.tmoe import EVERY, LAST, TMOEAttention
 from .layers.tokenisers import tokeniser_for
+from .outputs import (
+    EncoderOutput,
+    PredictionOutput,
+    States,
+    encoder_output,
+    forecasting_forward,
+    keep,
+    new_states,
+)
 
 Rotary = tuple[Tensor, Tensor] | None
 
 
-class PostNormBlock(nn.Module):
+class PostNormBlock(GradientCheckpointingLayer):
     """Timer's block, with TMOE as its attention. It returns the states of the `asked` tokens."""
 
     qkv_bias = True
@@ -94,8 +104,8 @@ class TimeExpertGPreTrainedModel(MixcastPreTrainedModel):
 
 class Encoded(NamedTuple):
     hidden: Tensor  # (series, tokens, width)
-    loc: Tensor  # (series, tokens), float64
-    scale: Tensor  # (series, tokens), float64
+    loc: Tensor  # (series, tokens), in the widest type
+    scale: Tensor  # (series, tokens), in the widest type
 
 
 class TimeExpertGModel(TimeExpertGPreTrainedModel):
@@ -117,13 +127,14 @@ class TimeExpertGModel(TimeExpertGPreTrainedModel):
 
     def window(self, series: Tensor) -> Tensor:
         """The part of (series, time) that the model reads, in whole patches."""
-        return pad_to_patches(series[:, -self.config.window_length :], self.config.patch_length)
+        return self.tokeniser.window(series[:, -self.config.window_length :])
 
-    def encode(self, window: Tensor, asked: slice = EVERY) -> Encoded:
+    def encode(self, window: Tensor, asked: slice = EVERY, states: States = None) -> Encoded:
         """The states of the `asked` tokens. The last block does no work for the others."""
         window = window[:, -self.config.max_tokens * self.config.patch_length :]
         tokens, loc, scale = self.tokeniser(window)
-        age = (~window.isnan()).unflatten(1, (tokens.shape[1], -1)).any(-1).cummax(1).values.cumsum(1)  # 0 in padding
+        seen = (~window.isnan()).unflatten(1, (tokens.shape[1], -1)).any(-1)
+        age = (seen.cumsum(1) > 0).cumsum(1)  # 0 in padding
         hidden = self.embedding(tokens.to(self.dtype)).to(self.dtype)
         if self.embedding_mlp is not None:
             hidden = hidden + self.embedding_mlp(hidden)
@@ -133,15 +144,22 @@ class TimeExpertGModel(TimeExpertGPreTrainedModel):
         else:
             cos, sin = self.rotary(hidden, torch.arange(hidden.shape[1], device=hidden.device)[None])
             rotary = (cos[0], sin[0])
-        present = None if not self.training and age.all() else age > 0  # training keeps to one compiled graph
+        present = None if not self.training and surely(age) else age > 0  # training keeps to one compiled graph
         for layer in self.layers:
-            hidden = layer(hidden, present, rotary, asked if layer is self.layers[-1] else EVERY)
-        return Encoded(self.norm(hidden), loc[:, asked], scale[:, asked])
+            hidden = layer(keep(states, hidden), present, rotary, asked if layer is self.layers[-1] else EVERY)
+        return Encoded(keep(states, self.norm(hidden)), loc[:, asked], scale[:, asked])
 
     @can_return_tuple
-    def forward(self, past_values: Tensor, past_observed_mask: Tensor | None = None, **kwargs: Any) -> EncoderOutput:
-        hidden = self.encode(self.window(split_channels(past_values, past_observed_mask))).hidden
-        return EncoderOutput(last_hidden_state=hidden.unflatten(0, (len(past_values), -1)))
+    def forward(
+        self,
+        past_values: Tensor,
+        past_observed_mask: Tensor | None = None,
+        output_hidden_states: bool | None = None,
+        **kwargs: Any,
+    ) -> EncoderOutput:
+        states = new_states(self.config, output_hidden_states)
+        hidden = self.encode(self.window(split_channels(past_values, past_observed_mask)), states=states).hidden
+        return encoder_output(hidden, states, past_values.shape[0])
 
 
 class TimeExpertGForPrediction(TimeExpertGPreTrainedModel, ForecastingModel):
@@ -202,18 +220,20 @@ class TimeExpertGForPrediction(TimeExpertGPreTrainedModel, ForecastingModel):
         quantiles = plain(context, -(-horizon // chunk) * chunk)
         return reconcile(quantiles, context, plain, sizes, fewest_blocks, chunk, self.middle)[:, :horizon]
 
-    @can_return_tuple
+    @forecasting_forward
     def forward(
         self,
         past_values: Tensor,
         past_observed_mask: Tensor | None = None,
         future_values: Tensor | None = None,
+        output_hidden_states: bool | None = None,
         **kwargs: Any,
     ) -> PredictionOutput:
-        series = split_channels(past_values, past_observed_mask)
+        series, batch = split_channels(past_values, past_observed_mask), past_values.shape[0]
+        states = self.history_states(series, batch, output_hidden_states)
         if future_values is None:
-            return self.output(self.roll(series, self.config.prediction_length), len(past_values), None)
+            return self.output(self.roll(series, self.config.prediction_length), batch, None, states)
         quantiles, loss = self._forecast(series, future_values.shape[1], split_channels(future_values))
         if self.config.coarse_views and not self.training:  # the loss stays that of the network's own window
             quantiles = self.roll(series, quantiles.shape[1])
-        return self.output(quantiles, len(past_values), loss)
+        return self.output(quantiles, batch, loss, states)

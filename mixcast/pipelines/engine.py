@@ -6,6 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 
 from .. import limits
 from ..errors import InputError
@@ -32,16 +33,18 @@ def check_levels(levels: Sequence[float] | None, forecaster: Forecaster) -> list
     return checked
 
 
-def at_levels(quantiles: torch.Tensor, known: Sequence[float], wanted: Sequence[float]) -> torch.Tensor:
+def at_levels(quantiles: ArrayLike, known: Sequence[float], wanted: Sequence[float]) -> np.ndarray:
     """Other levels from (..., known), linear in the normal quantile: exact for a normal, in the tails too."""
+    quantiles = np.asarray(quantiles)
     if len(known) == 1:
         return quantiles[..., [0] * len(wanted)]
     if set(wanted) <= set(known):
         return quantiles[..., [known.index(level) for level in wanted]]
     have, want = (np.array([NormalDist().inv_cdf(level) for level in levels]) for levels in (known, wanted))
     low = (np.searchsorted(have, want, side="right") - 1).clip(0, len(have) - 2)
-    share = torch.from_numpy((want - have[low]) / (have[low + 1] - have[low]))
-    return torch.lerp(quantiles[..., low].double(), quantiles[..., low + 1].double(), share)
+    share = (want - have[low]) / (have[low + 1] - have[low])
+    below, above = quantiles[..., low].astype(np.float64), quantiles[..., low + 1]
+    return np.where(share == 1, above, below + share * (above - below))
 
 
 def standardise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -119,10 +122,10 @@ class Engine:
         context, loc, scale = standardise(values)
         inputs = torch.from_numpy(context if model.standardise else values.astype(np.float32)).to(model.device)
         with torch.no_grad():
-            quantiles = model.forecast(inputs, horizon + int(skips.max())).cpu()
+            quantiles = model.forecast(inputs, horizon + int(skips.max())).cpu().numpy()
         if skips.any():
             quantiles = quantiles[np.arange(len(skips))[:, None], skips[:, None] + np.arange(horizon)]
-        result = at_levels(quantiles, model.levels or [0.5], levels).double().numpy()
+        result = at_levels(quantiles, model.levels or [0.5], levels).astype(np.float64)
         if not np.isfinite(result).all():
             raise NotFinite(
                 "The model gave values that are not finite. Its weights are damaged, or its training diverged."

@@ -61,11 +61,25 @@ def swiglu(linear, name, x):
     return linear(f"{name}.down_proj", F.silu(linear(f"{name}.gate_proj", x)) * linear(f"{name}.up_proj", x))
 
 
-def test_time_moe(tmp_path):
+def cell_shapes(prefix, inner):
+    names = ("input_linear_p.weight", "input_linear_g.weight", "input_linear_g.bias")
+    return dict(zip([f"{prefix}.{name}" for name in names], [(3, D), (D - 6, D), (D - 6,)], strict=True))
+
+
+def cell(linear, name, x):
+    angles = linear(f"{name}.input_linear_p", x)
+    return torch.cat([angles.cos(), angles.sin(), F.silu(linear(f"{name}.input_linear_g", x))])
+
+
+@pytest.mark.filterwarnings("error:.*ignores")
+@pytest.mark.parametrize(
+    "kind, run, expert_shapes", [("time_moe", swiglu, swiglu_shapes), ("mofe_fan", cell, cell_shapes)]
+)
+def test_time_moe_and_mofe_time(kind, run, expert_shapes, tmp_path):
     ffn = f"{LAYER}ffn_layer"
-    shapes = attention_shapes() | swiglu_shapes(f"{ffn}.shared_expert", INNER)
+    shapes = attention_shapes() | expert_shapes(f"{ffn}.shared_expert", INNER)
     for expert in range(4):
-        shapes |= swiglu_shapes(f"{ffn}.experts.{expert}", INNER // 2)
+        shapes |= expert_shapes(f"{ffn}.experts.{expert}", INNER // 2)
     norms = ["model.norm", f"{LAYER}input_layernorm", f"{LAYER}post_attention_layernorm"]
     shapes |= {f"{name}.weight": (D,) for name in norms} | {
         f"model.embed_layer.{name}_layer.weight": (D, 1) for name in ("emb", "gate")
@@ -73,7 +87,8 @@ def test_time_moe(tmp_path):
     shapes |= {f"{ffn}.gate.weight": (4, D), f"{ffn}.shared_expert_gate.weight": (1, D)}
     shapes |= {"lm_heads.0.out_layer.weight": (1, D), "lm_heads.1.out_layer.weight": (8, D)}
     config = {
-        "model_type": "time_moe",
+        "model_type": kind,
+        "p_ratio": 0.2,
         "input_size": 1,
         "num_experts": 4,
         "num_experts_per_tok": 2,
@@ -90,8 +105,8 @@ def test_time_moe(tmp_path):
     x = (x + attend(linear, norm(norms[1], x)))[-1]
     h = norm(norms[2], x)
     r = linear(f"{ffn}.gate", h).softmax(0)
-    x = x + sum(r[e] * swiglu(linear, f"{ffn}.experts.{e}", h) for e in r.argsort()[-2:].tolist())
-    x = x + linear(f"{ffn}.shared_expert_gate", h).sigmoid() * swiglu(linear, f"{ffn}.shared_expert", h)
+    x = x + sum(r[e] * run(linear, f"{ffn}.experts.{e}", h) for e in r.argsort()[-2:].tolist())
+    x = x + linear(f"{ffn}.shared_expert_gate", h).sigmoid() * run(linear, f"{ffn}.shared_expert", h)
     for loader in (AutoModelForTimeSeriesPrediction, mixcast.MoFETimeForPrediction):
         output = loader.from_pretrained(tmp_path)(past[None]).prediction_outputs[0, :, 0]
         torch.testing.assert_close(output, linear("lm_heads.1.out_layer", norm("model.norm", x)))
@@ -120,6 +135,10 @@ def test_timer(tmp_path):
     for folder in (tmp_path, tmp_path / "again"):
         found = pipeline("forecasting", model=str(folder))(past[0, :, 0], prediction_length=6)["predictions"]
         np.testing.assert_allclose(found, expected, atol=1e-5)
+    ragged = [torch.cat([2 + torch.rand(extra), past[0, :, 0]]) for extra in (1, 5, 6)] + [past[0, :4, 0]]
+    found = [row["predictions"] for row in pipeline("forecasting", model=str(tmp_path))(ragged, prediction_length=6)]
+    np.testing.assert_allclose(found[:2], [expected, expected], atol=1e-5)  # only whole patches are read
+    assert not np.allclose(found[2], expected, atol=1e-3) and np.isfinite(found[3]).all()
 
 
 def test_timesfm_runs_in_the_pipeline_and_the_backtest(tmp_path):

@@ -87,7 +87,7 @@ class AnchorMeter(nn.Module):
         slopes = [(last - first) / span, _recent_mean(moves, 4, torch.zeros_like(last))]
         sized = [(recent - last).nan_to_num(0.0)]  # features in the window's scale
         plain = [unit.log(), gap.log1p().to(window.dtype)]
-        profile, departures = window.new_zeros(len(window), 0, steps), window.new_zeros(len(window), 0, 0, steps)
+        profile, departures = last.new_zeros(last.shape[0], 0, steps), last.new_zeros(last.shape[0], 0, 0, steps)
         if cycles:
             periods, strengths = find_periods(window, span, third=self.far_sighted)
             fold = fold_cycles(window, span, periods, cycles, max(steps, RECENT) + max(smoothing, default=0))

@@ -1,6 +1,7 @@
 """PatchTST's encoder block, around any attention."""
 
 from torch import Tensor, nn
+from transformers.modeling_layers import GradientCheckpointingLayer
 
 from .blocks import FeedForward
 
@@ -20,7 +21,7 @@ class ResidualAttention(nn.Module):
         return self.o_proj((scores.softmax(-1) @ value).transpose(1, 2).flatten(2)), scores
 
 
-class PostNormBlock(nn.Module):
+class PostNormBlock(GradientCheckpointingLayer):
     """The rest of a block, once attention has run: residuals, batch norms and the feed-forward layer."""
 
     def __init__(self, attention: nn.Module, width: int, inner: int, dropout: float) -> None:

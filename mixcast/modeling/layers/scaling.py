@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from ...errors import InputError
+from .backends import surely
 
 TINY = 1e-30  # the deviation of a constant history
 
@@ -47,7 +48,7 @@ def instance_norm(series: Tensor, eps: float = 1e-5) -> tuple[Tensor, Tensor, Te
 def fill_missing(series: Tensor) -> tuple[Tensor, Tensor]:
     """(the series with gaps given the last observed value, or the first; which points are not padding)."""
     seen = ~series.isnan()
-    if seen.all():
+    if surely(seen):
         return series, seen
     latest = (seen * torch.arange(1, series.shape[1] + 1, device=series.device)).cummax(1).values
     source = torch.maximum(latest - 1, seen.byte().argmax(1, keepdim=True))

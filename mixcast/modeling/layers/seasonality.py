@@ -11,6 +11,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from .backends import widen
+
 RECENT = 32  # the points on each side of the origin that describe a cycle to the head
 MULTIPLES = 4  # of a period, whose autocorrelations count as evidence for it
 CALENDAR_PERIODS = (4, 5, 7, 12, 24, 48, 52, 96, 144, 168, 288, 336, 365, 672, 1008)
@@ -103,7 +105,7 @@ def fold_cycles(window: Tensor, span: Tensor, periods: Tensor, count: int, steps
     period = periods[..., None]
     back = period * torch.arange(count + 1, device=window.device)
     edges = (length - back).clamp(min=0)
-    sums = -take(F.pad(window.nan_to_num(0.0).double().cumsum(1), (1, 0)), edges).diff().to(window.dtype)
+    sums = -take(F.pad(widen(window.nan_to_num(0.0)).cumsum(1), (1, 0)), edges).diff().to(window.dtype)
     sizes = -take(F.pad((~window.isnan()).cumsum(1), (1, 0)), edges).diff()
     usable = ((back[..., 1:] <= span[..., None]) & (2 * sizes >= period)).to(window.dtype)
     means = sums / sizes.clamp(min=1) * usable

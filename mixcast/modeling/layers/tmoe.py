@@ -8,10 +8,15 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from .backends import widen
 from .linear import Linear
 
 EVERY = slice(None)
 LAST = slice(-1, None)
+
+
+def _kth_by_topk(scores: Tensor, k: int) -> Tensor:
+    return scores.topk(k, dim=-1).values[..., -1:].contiguous()
 
 
 @torch.library.custom_op("mixcast::kth_largest", mutates_args=())
@@ -19,7 +24,7 @@ def kth_largest(scores: Tensor, k: int) -> Tensor:
     """The k-th largest score of each row, (..., 1). An operator of its own, so that `torch.compile` keeps it."""
     if scores.device.type == "cpu":  # NumPy's vectorised sort is several times faster than topk on short rows
         return torch.from_numpy(np.sort(scores.numpy())[..., -k, None].copy())
-    return scores.topk(k, dim=-1).values[..., -1:].contiguous()
+    return _kth_by_topk(scores, k)
 
 
 kth_largest.register_fake(lambda scores, k: scores.new_empty(*scores.shape[:-1], 1))
@@ -38,7 +43,8 @@ def mix_experts(
     """
     if selection != "full" and top_k < scores.shape[-1]:
         rank = scores if selection == "top_k" else torch.rand_like(scores).masked_fill(scores.isinf(), -torch.inf)
-        cut = F.pad(kth_largest(rank.detach()[:, :, settled:], top_k), (0, 0, settled, 0), value=-torch.inf)
+        find = _kth_by_topk if torch.compiler.is_exporting() else kth_largest  # a graph holds stock operators only
+        cut = F.pad(find(rank.detach()[:, :, settled:], top_k), (0, 0, settled, 0), value=-torch.inf)
         scores = torch.where(rank < cut, -torch.inf, scores)
     if shared is None:
         return scores.softmax(-1).to(values.dtype) @ values
@@ -62,7 +68,9 @@ def pool_tokens(hidden: Tensor, present: Tensor | None, pooling: str, running: b
         weights = keep.mT * keep.new_ones(hidden.shape[1], hidden.shape[1]).tril()[EVERY if running else LAST]
         return (weights / weights.sum(-1, keepdim=True).clamp(min=1)) @ hidden
     if running:  # a shift by the maximum would see later tokens; float64 has the range to do without
-        weights = hidden.double().clamp(-600, 600).exp() * keep
+        wide = widen(hidden)
+        limit = 600 if wide.dtype == torch.float64 else 70
+        weights = wide.clamp(-limit, limit).exp() * keep
     else:
         weights = hidden.masked_fill(keep == 0, torch.finfo(hidden.dtype).min).softmax(1)
     weighted = weights * hidden
