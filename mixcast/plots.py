@@ -14,8 +14,10 @@ from matplotlib.figure import Figure
 
 from ._atomic import atomic_file
 from .errors import InputError
+from .files.native import is_native, to_pandas
 from .pipelines.outcome import SUMMED
 from .pipelines.totals.groups import find_groups
+from .series.frames import Layout, any_panel
 from .series.panel import Panel
 
 MAX_SERIES = 12
@@ -46,6 +48,8 @@ def _figure(path: Path | None, width: float, height: float) -> Iterator[Figure]:
 
 def _clock(times: Any) -> np.ndarray:
     times = pd.Index(times)
+    if times.dtype.kind == "O":  # fiscal years
+        return times.str[:4].astype(int).to_numpy()
     return (times.tz_localize(None) if isinstance(times, pd.DatetimeIndex) else times).to_numpy()
 
 
@@ -55,14 +59,14 @@ def _times(panel: Panel, index: int, positions: np.ndarray) -> np.ndarray:
 
 @contextmanager
 def _histories(
-    path: Path | None, panel: Panel, points: int, shown: Sequence[int] | None = None, size: int = 1
+    path: Path | None, panel: Panel, points: int, shown: Sequence[int] | None = None, size: int = 1, room: int = 0
 ) -> Iterator[dict[int, Any]]:
-    """Axes by series, with its last `points` already drawn, in totals of `size`."""
-    shown = list(range(len(panel.series)) if shown is None else shown)[:MAX_SERIES]
-    columns = 1 if len(shown) <= 3 else 2
-    rows = -(-len(shown) // columns)
+    """Axes by series, with its last `points` already drawn, in totals of `size`, and `room` to their right."""
+    shown = list(range(len(panel.series)) if shown is None else shown)[: MAX_SERIES // (1 + room)]
+    columns = 1 if len(shown) <= 3 and not room else 2
+    rows = -(-len(shown) * (1 + room) // columns)
     with _figure(path, 10 + 3 * (columns - 1), 1.7 + 2.3 * rows) as figure:
-        axes = {index: figure.add_subplot(rows, columns, at + 1) for at, index in enumerate(shown)}
+        axes = {index: figure.add_subplot(rows, columns, at * (1 + room) + 1) for at, index in enumerate(shown)}
         for index, axis in axes.items():
             positions = np.arange(len(panel.series[index]))[-points:]
             positions = positions[len(positions) % size :]
@@ -74,7 +78,7 @@ def _histories(
         yield axes
         entries = {
             label: handle
-            for axis in axes.values()
+            for axis in figure.axes
             for handle, label in zip(*axis.get_legend_handles_labels(), strict=True)
         }
         figure.legend(
@@ -90,60 +94,59 @@ def _like(panel: Panel, result: pd.DataFrame) -> tuple[Panel, pd.DataFrame]:
     is_wide_total = len(panel.targets) > 1 and not result["target_name"].isin(panel.targets).all()
     if is_wide_total or len(kept) < len(panel.items.columns):
         panel = find_groups(replace(panel, notes=[]), kept, 0).totals
-    shown = np.arange(min(len(panel.series), MAX_SERIES))
-    rows = result.merge(panel.frame(shown, None, {"_series": shown}), on=[*kept, "target_name"])
-    if rows.empty:
+    every, keys = np.arange(len(panel.series)), [*kept, "target_name"]
+    shown = panel.frame(every, None, {"_series": every}).merge(result[keys].drop_duplicates()).head(MAX_SERIES)
+    if shown.empty or panel.time_name not in result.columns:
         raise InputError("The result is of other series than the data. Give the data that it was made from.")
-    return panel, rows
+    return panel, result.merge(shown, on=keys)
 
 
-def _draw_parts(axis: Any, times: np.ndarray, rows: pd.DataFrame, width: Any) -> None:
+def _draw_parts(axis: Any, rows: pd.DataFrame, times: np.ndarray, width: Any) -> None:
     """The baseline, and each effect as a bar that leads from it towards the median."""
-    level = rows["baseline"].to_numpy()
-    axis.plot(times, level, color=_INK, linewidth=1, linestyle="--", marker="_" * (len(rows) < 3), label="baseline")
+    level, marker = rows["baseline"].to_numpy(), "_" if len(rows) < 3 else None
+    axis.plot(times, level, color=_INK, linewidth=1.1, linestyle="--", marker=marker, label="baseline")
     for name, colour in (("calendar_effect", _ORANGE), ("covariate_effect", _GREEN)):
         if (effect := rows[name].to_numpy()).any():
-            bars = axis.bar(times, effect, width, level, color=colour, alpha=0.75, label=name.replace("_", " "))
-            for bar in bars:
-                bar.sticky_edges.y.clear()
+            axis.bar(times, effect, width, level, color=colour, alpha=0.8, label=name.replace("_", " "))
             level = level + effect
+    axis.plot(times, rows["predictions"], ".", color=_BLUE)
+    axis.set_title("its parts")
+    axis.use_sticky_edges = False
+
+
+def _draw_forecast(axis: Any, rows: pd.DataFrame, times: np.ndarray, width: Any, last: np.ndarray) -> None:
+    """`times` start with that of the `last` value of the history, if there is one to draw on from."""
+    levels = sorted((name for name in rows.loc[:, "predictions":] if name[0].isdigit()), key=float)
+    for at, (low, high) in enumerate(zip(levels[: len(levels) // 2 : 2], levels[::-2], strict=False)):
+        lower, upper = np.append(last, rows[low]), np.append(last, rows[high])
+        label = f"{100 * float(low):g}-{100 * float(high):g} %"
+        style = {"color": _BLUE, "alpha": 0.16 + 0.12 * min(at, 2), "linewidth": 0, "label": label}
+        if len(times) > 1:
+            axis.fill_between(times, lower, upper, **style)
+        else:
+            axis.bar(times, upper - lower, width, lower, **style)
+            axis.use_sticky_edges = False
+    marker, label = "." if len(rows) < 3 or not len(last) else None, "median" if levels else "forecast"
+    axis.plot(times, np.append(last, rows["predictions"]), color=_BLUE, linewidth=1.8, marker=marker, label=label)
+    if "mean" in rows.loc[:, "predictions":]:
+        axis.plot(times[len(last) :], rows["mean"], color=_RED, linewidth=1, marker=marker, label="mean")
 
 
 def plot_forecast(panel: Panel, forecast: pd.DataFrame, path: Path | None = None) -> Figure:
-    """The median and its bands after the history, with the mean and the components where `forecast` has them."""
-    size = forecast.attrs.get(SUMMED, 1)
-    names = forecast.columns[forecast.columns.get_loc("predictions") :]
-    ordered = sorted((name for name in names if name[0].isdigit()), key=float)
-    bands = [(ordered[at], ordered[-1 - at]) for at in range(0, len(ordered) // 2, 2)]
+    """The median and its bands after the history; the mean, and the components beside it, if `forecast` has them."""
+    size, has_parts = forecast.attrs.get(SUMMED, 1), "baseline" in forecast.loc[:, "predictions":]
     panel, forecast = _like(panel, forecast)
-    points = max(5 * size * forecast["_series"].value_counts().max(), min(3 * panel.calendar.season, 400), 60)
-    with _histories(path, panel, points, size=size) as axes:
-        for index, rows in forecast.groupby("_series"):
-            axis, times = axes[index], _clock(rows[panel.time_name])
-            before = _times(panel, index, len(panel.series[index]) - np.array([1, 1 + size]))
-            width, is_joined = 0.7 * (before[0] - before[1]), size == 1 and times[0] > before[0]
-
-            def line(
-                name: str, rows: pd.DataFrame = rows, index: int = index, is_joined: bool = is_joined
-            ) -> np.ndarray:
-                return np.append(panel.series[index][-1:][: int(is_joined)], rows[name])  # on from the last point
-
-            joined = np.append(before[: int(is_joined)], times)
-            for at, (low, high) in enumerate(bands):
-                style = {"color": _BLUE, "alpha": 0.16 + 0.12 * min(at, 2), "linewidth": 0}
-                label = f"{100 * float(low):g}-{100 * float(high):g} %"
-                if len(joined) > 1:
-                    axis.fill_between(joined, line(low), line(high), label=label, **style)
-                else:
-                    axis.bar(times, rows[high] - rows[low], width, rows[low], label=label, **style)
-                    axis.use_sticky_edges = False
-            marker, label = "." if len(rows) < 3 or size > 1 else None, "median" if ordered else "forecast"
-            axis.plot(joined, line("predictions"), color=_BLUE, linewidth=1.8, marker=marker, label=label)
-            if "mean" in names:
-                axis.plot(times, rows["mean"], color=_RED, linewidth=1.1, marker=marker, label="mean")
-            if "baseline" in names:
-                _draw_parts(axis, times, rows, width)
-    return axes[0].figure
+    by_series = dict(list(forecast.groupby("_series")))
+    points = max(5 * size * max(map(len, by_series.values())), min(3 * panel.calendar.season, 400), 60)
+    with _histories(path, panel, points, list(by_series), size, room=has_parts) as axes:
+        for at, (index, axis) in enumerate(axes.items()):
+            rows, history = by_series[index], panel.series[index]
+            times, before = _clock(rows[panel.time_name]), _times(panel, index, len(history) - np.array([1, 1 + size]))
+            width, joined = 0.7 * (before[0] - before[1]), int(size == 1)
+            _draw_forecast(axis, rows, np.append(before[:joined], times), width, history[-1:][:joined])
+            if has_parts:
+                _draw_parts(axis.figure.add_subplot(len(axes), 2, 2 * at + 2), rows, times, width)
+    return axis.figure
 
 
 def plot_backtest(panel: Panel, forecasts: pd.DataFrame, path: Path | None = None) -> Figure:
@@ -151,21 +154,63 @@ def plot_backtest(panel: Panel, forecasts: pd.DataFrame, path: Path | None = Non
     size = forecasts.attrs.get(SUMMED, 1)
     panel, forecasts = _like(panel, forecasts)
     colours = {name: f"C{at}" for at, name in enumerate(forecasts["model"].unique())}
-    first = panel.calendar.ticks(pd.Index(forecasts[panel.time_name]))
-    ends = np.repeat(panel.first, len(panel.targets)) + panel.series.lengths * panel.calendar.step
-    points = int((ends[forecasts["_series"]] - first).max() // panel.calendar.step)
-    with _histories(path, panel, max(2 * points, 60), size=size) as axes:
+    shown, start = sorted(forecasts["_series"].unique()), _clock(forecasts[panel.time_name][:1])[0]
+    first = forecasts["_series"].iloc[0]
+    points = int((_times(panel, first, np.arange(len(panel.series[first]))) >= start).sum())
+    with _histories(path, panel, max(2 * points, 60), shown, size) as axes:
         for (index, name, _), rows in forecasts.groupby(["_series", "model", "window"], sort=False):
             axis, times, marker = axes[index], _clock(rows[panel.time_name]), "." if len(rows) < 3 else None
             axis.plot(times, rows["predictions"], color=colours[name], linewidth=1.5, marker=marker, label=f" {name}")
-            if colours[name] == "C0" and "0.1" in rows:
+            if colours[name] == "C0":
                 draw, width = (axis.fill_between, 0) if len(rows) > 1 else (axis.vlines, 8)
                 draw(times, rows["0.1"], rows["0.9"], color="C0", alpha=0.18, linewidth=width, label="10-90 %")
                 axis.axvline(times[0], color=_INK, linewidth=0.6, linestyle=":")
-    return axes[0].figure
+    return axis.figure
 
 
-def plot_anomalies(panel: Panel, flags: np.ndarray, path: Path) -> None:
+def _as_table(panel: Panel, results: list[dict[str, Any]]) -> pd.DataFrame:
+    """The forecasts of series that came without times."""
+    if len(results) != len(panel.series):
+        raise InputError(f"The result holds {len(results)} series and the data {len(panel.series)}. Give its own data.")
+    results, horizon = results[:MAX_SERIES], len(results[0]["predictions"])
+    joined = {name: np.concatenate([result[name] for result in results]) for name in results[0]}
+    levels, quantiles = results[0].get("quantile_levels", ()), joined.pop("quantiles", np.empty((0, 0)))
+    joined.pop("quantile_levels", None)
+    positions = (panel.series.lengths[: len(results), None] + np.arange(horizon)).ravel()
+    columns = joined | dict(zip(map(str, levels), quantiles.T, strict=True))
+    return panel.frame(np.repeat(np.arange(len(results)), horizon), positions, columns)
+
+
+def plot(data: Any, result: Any, **layout: Any) -> Figure:
+    """Draw a result beside the history that it was made from: the first 12 series, or 6 with components.
+
+    Args:
+        data: What the pipeline or the backtest was given.
+        result: A forecast, a backtest's result, or anomalies. Totals over steps must be a pandas table.
+        layout: The options for reading a table, if any were needed.
+
+    Returns:
+        A matplotlib figure, which a notebook shows and `savefig` writes.
+    """
+    panel, _ = any_panel(data, Layout.of(**layout))
+    result = getattr(result, "forecasts", to_pandas(result) if is_native(result) else result)
+    result = [result] if isinstance(result, dict) else result
+    names = result.columns if isinstance(result, pd.DataFrame) else ()
+    if isinstance(result, list) and result and isinstance(result[0], dict):
+        names = result[0].keys()
+    if "is_anomaly" in names:
+        flags = (
+            result["is_anomaly"] if isinstance(result, pd.DataFrame) else np.hstack([r["is_anomaly"] for r in result])
+        )
+        return plot_anomalies(panel, np.asarray(flags), None)
+    if "predictions" not in names:
+        raise InputError(f"Give the result of a forecast, a backtest or a detection; found a {type(result).__name__}.")
+    if "actual" in names and "window" in names:
+        return plot_backtest(panel, result)
+    return plot_forecast(panel, _as_table(panel, result) if isinstance(result, list) else result)
+
+
+def plot_anomalies(panel: Panel, flags: np.ndarray, path: Path | None) -> Figure:
     """The series with the most flagged points. `flags` runs along the panel's values."""
     offsets = panel.series.offsets
     counts = np.add.reduceat(flags, offsets[:-1], dtype=np.int64)
@@ -182,6 +227,7 @@ def plot_anomalies(panel: Panel, flags: np.ndarray, path: Path) -> None:
                     zorder=3,
                     label="anomaly",
                 )
+    return axis.figure
 
 
 def plot_gate_scores(scores: pd.DataFrame, kept: pd.DataFrame, path: Path) -> None:

@@ -13,6 +13,7 @@ from ..series.panel import Panel
 from ..series.ragged import Ragged
 
 SHORTEST_HISTORY = 2
+FEWEST_COMPANIONS = 8
 
 
 def observed_before(series: Ragged, origins: np.ndarray) -> np.ndarray:
@@ -48,7 +49,7 @@ class Window:
             kept = ((tick - panel.first) // panel.calendar.step).clip(0, panel.series.lengths[::width])
             has_history = observed_before(panel.series, np.repeat(kept, width)) >= SHORTEST_HISTORY
             others = np.flatnonzero(~due & has_history.reshape(-1, width).all(1))
-            room = max(due.sum(), 2 * len(due) // len(distinct))
+            room = max(due.sum(), 2 * len(due) // len(distinct), FEWEST_COMPANIONS)
             points = self.origins * due
             others = others[:: max(-(-len(others) // room), 1)]
             points[others] = kept[others]
