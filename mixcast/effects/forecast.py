@@ -1,16 +1,22 @@
 """Take out what dates and covariates explain, let the model forecast the rest, and put the effects back."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
+from ..series.covariates import Covariates
 from ..series.panel import Panel
 from ..series.ragged import Ragged
-from .covariates import forecast_with_covariates
-
-Model = Callable[[Ragged, int, Sequence[float]], np.ndarray]
+from . import calendar
+from .adjustment import Model, ends, widen, write_ends
+from .closures import find_closures
+from .dates import Holidays, read_holidays
+from .learning import Account, Learner
+from .pools import Pool, pools
+from .weighing import weigh
 
 
 @dataclass(frozen=True)
@@ -20,7 +26,129 @@ class Explained:
     quantiles: np.ndarray  # (series, horizon, levels)
     calendar: np.ndarray  # (series, horizon)
     covariate: np.ndarray  # (series, horizon)
-    notes: list[str]
+    remainder: Ragged  # the histories without them
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class _Job:
+    model: Model
+    panel: Panel
+    horizon: int
+    levels: list[float]
+    search: bool  # for recurring dates
+    holidays: Holidays | None
+
+    def median(self, quantiles: np.ndarray) -> np.ndarray:
+        return quantiles[..., self.levels.index(0.5)]
+
+    def dates(self, panel: Panel) -> calendar.CalendarEffects:
+        return calendar.find_calendar_effects(panel, self.horizon, self.holidays, self.search)
+
+    def with_dates(self, quantiles: np.ndarray, found: calendar.CalendarEffects) -> Explained:
+        dated = found.effect.put_back(quantiles, self.levels)
+        return Explained(dated, self.median(dated) - self.median(quantiles), np.zeros(dated.shape[:2]), found.rest)
+
+    def plain(self, panel: Panel) -> tuple[Explained, list[calendar.Finding]]:
+        found = self.dates(panel)
+        return self.with_dates(self.model(found.rest, self.horizon, self.levels), found), found.findings
+
+    def with_covariates(
+        self, pool: Pool, history: np.ndarray, account: Account
+    ) -> tuple[Explained, list[calendar.Finding]]:
+        """Covariates come out first, so that dates are judged on a calmer history that still has its week."""
+        scale, past = account.scale, history.shape[1]
+
+        def add(quantiles: np.ndarray, effect: np.ndarray) -> np.ndarray:
+            return np.moveaxis(scale.add(np.moveaxis(quantiles, 2, 0), effect[:, past:]), 0, 2)
+
+        found = self.dates(pool.as_panel(self.panel, scale.remove(history, account.covariate[:, :past])))
+        rest = pool.as_panel(self.panel, scale.remove(ends(found.rest, past), account.rhythm[:, :past])).series
+        dated = self.with_dates(add(self.model(rest, self.horizon, self.levels), account.rhythm), found)
+        quantiles, before = add(dated.quantiles, account.covariate), self.median(dated.quantiles)
+        low, high = (scale.add(before, account.covariate[:, past:] + sign * account.doubt) for sign in (-1, 1))
+        quantiles = widen(quantiles, self.levels, np.abs(high - low) / 2)
+        return Explained(quantiles, dated.calendar, self.median(quantiles) - before, found.rest), found.findings
+
+
+@dataclass
+class _Record:
+    """What the notes will say."""
+
+    findings: list[calendar.Finding] = field(default_factory=list)
+    sources: set[int] = field(default_factory=set)
+    closers: set[int] = field(default_factory=set)
+    used: int = 0  # series
+    closed: int = 0  # steps
+
+
+def _forecast_pool(job: _Job, pool: Pool, about: Covariates, record: _Record) -> Explained:
+    past = pool.history.shape[1]
+    closed, closers = find_closures(pool.history, pool.covariates)
+    history = np.where(closed[:, :past], np.nan, pool.history)
+    learner = Learner.of(pool, history, about)
+    accounts = learner.accounts() if learner else []
+    weights = np.array([0.0, 0.0, 1.0])
+    if learner and any(len(account.sources) for account in accounts):
+        weights = weigh(job.model, learner, history, job.horizon)
+        if (sure := accounts[0].sure | accounts[1].sure).any():
+            # The latest windows may hold no such event, and then say nothing about it.
+            trusting = np.append(weights[:2] if weights[:2].any() else [1, 1], 0)
+            weights = np.where(sure, (trusting / trusting.sum())[:, None, None], weights[:, None, None])
+    del learner
+    weights = np.broadcast_to(
+        weights.reshape(3, 1, 1) if weights.ndim == 1 else weights, (3, len(history), job.horizon)
+    )
+    quantiles, dates, covariates = np.zeros((*weights.shape[1:], len(job.levels))), *np.zeros((2, *weights.shape[1:]))
+    for at in np.flatnonzero(weights.any((1, 2))):
+        if at == 2:
+            part, findings = job.plain(pool.as_panel(job.panel, history))
+        else:
+            part, findings = job.with_covariates(pool, history, accounts[at])
+            record.sources |= set(accounts[at].sources.tolist())
+        quantiles += weights[at, ..., None] * part.quantiles
+        dates += weights[at] * part.calendar
+        covariates += weights[at] * part.covariate
+        if at == weights.sum((1, 2)).argmax():
+            remainder = part.remainder
+            record.findings += [replace(finding, rows=pool.rows[finding.rows]) for finding in findings]
+    ahead = closed[:, past:]
+    covariates[ahead] -= job.median(quantiles)[ahead]
+    quantiles[ahead] = 0
+    record.closers |= set(closers)
+    record.closed += int(ahead.sum())
+    record.used += int((weights[:2].any((0, 2)) | closed.any(1)).sum())
+    return Explained(quantiles, dates, covariates, remainder)
+
+
+def _covariate_notes(record: _Record, about: Covariates, count: int) -> list[str]:
+    def named(sources: set[int]) -> str:
+        return ", ".join(str(about.names[source]) for source in sorted(sources))
+
+    if not record.used:
+        return [f"covariates did not help on recent history, and were used in 0 of {count:,} series"]
+    notes = [f"covariates helped, and were used, in {record.used:,} of {count:,} series"]
+    notes[0] += f": {named(record.sources | record.closers)}"
+    if record.closed:
+        notes.append(
+            f"{record.closed:,} step(s) are forecast as 0, as always at such values of {named(record.closers)}"
+        )
+    return notes
+
+
+def _observed_only(model: Model) -> Model:
+    """NaN for a series without a value, which one of several targets can be at a backtest's origin."""
+
+    def forecast(series: Ragged, horizon: int, levels: Sequence[float]) -> np.ndarray:
+        rows = np.flatnonzero(~np.isnan(np.fmax.reduceat(series.values, series.offsets[:-1])))
+        if len(rows) == len(series):
+            return model(series, horizon, levels)
+        result = np.full((len(series), horizon, len(levels)), np.nan)
+        if len(rows):
+            result[rows] = model(series.slices(rows, 0 * rows, series.lengths[rows]), horizon, levels)
+        return result
+
+    return forecast
 
 
 def forecast_with_effects(
@@ -31,13 +159,34 @@ def forecast_with_effects(
     calendar_effects: bool = True,
     holidays: Any = None,
 ) -> Explained:
-    """Forecast `panel` with `model`, which maps (series, horizon, levels) to an array of that shape."""
-    quantiles, used = forecast_with_covariates(model, panel, horizon, levels)
-    none, notes = np.zeros(quantiles.shape[:2]), []
-    if panel.covariates is not None:
-        notes.append(f"covariates helped on recent history, and were used, in {used} of {len(quantiles)} series")
-    covariate = none.copy()
-    if used:
-        middle = int(np.abs(np.array(levels) - 0.5).argmin())
-        covariate = quantiles[..., middle] - model(panel.series, horizon, [levels[middle]])[..., 0]
-    return Explained(quantiles, none, covariate, notes)
+    """Forecast a panel, with the effects of its dates and its covariates.
+
+    Args:
+        model: Maps (series, horizon, levels) to an array of that shape. It is given histories without the effects.
+        panel: The histories, and their covariates if any.
+        horizon: The steps to forecast.
+        levels: The quantile levels, 0.5 among them.
+        calendar_effects: Whether to search the histories for recurring dates.
+        holidays: A country, a region or a list of dates, which are tried even without `calendar_effects`.
+
+    Returns:
+        The quantiles, the effects on the median, and notes on what was found.
+    """
+    if not isinstance(calendar_effects, bool | np.bool_):
+        raise InputError(f"`calendar_effects` must be True or False; found {calendar_effects!r}.")
+    job = _Job(model, panel, horizon, list(levels), bool(calendar_effects), read_holidays(holidays))
+    about, count, record = panel.covariates, len(panel.series), _Record()
+    if about is None or not about.names:
+        result, record.findings = job.plain(panel)
+        notes = []
+    else:
+        job = replace(job, model=_observed_only(model))
+        remainder = Ragged(panel.series.values.astype(float), panel.series.offsets)
+        result = Explained(np.empty((count, horizon, len(levels))), *np.empty((2, count, horizon)), remainder)
+        for pool in pools(panel, about, horizon):
+            part = _forecast_pool(job, pool, about, record)
+            result.quantiles[pool.rows] = part.quantiles
+            result.calendar[pool.rows], result.covariate[pool.rows] = part.calendar, part.covariate
+            write_ends(remainder.values, remainder, pool.rows, ends(part.remainder, pool.history.shape[1]))
+        notes = _covariate_notes(record, about, count)
+    return replace(result, notes=calendar.describe(record.findings, panel, job.holidays) + notes)

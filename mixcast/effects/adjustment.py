@@ -1,0 +1,111 @@
+"""What every kind of effect comes to: a history without it, and a way to put it into a forecast."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from ..series.calendar import DAY, Fixed, HalfMonths, Months, OpenHours
+from ..series.panel import Panel
+from ..series.ragged import Ragged
+
+Model = Callable[[Ragged, int, Sequence[float]], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Effect:
+    """A value is `factor` times what it would be without the effect, plus `offset`, give or take `doubt`.
+
+    The arrays are (series, steps). `doubt` is a standard deviation in the units of the series.
+    """
+
+    factor: np.ndarray
+    offset: np.ndarray
+    doubt: np.ndarray
+
+    @classmethod
+    def none(cls, count: int, steps: int) -> "Effect":
+        return cls(np.ones((count, steps)), np.zeros((count, steps)), np.zeros((count, steps)))
+
+    def set(self, rows: np.ndarray, other: "Effect") -> None:
+        self.factor[rows], self.offset[rows], self.doubt[rows] = other.factor, other.offset, other.doubt
+
+    def put_back(self, quantiles: np.ndarray, levels: Sequence[float]) -> np.ndarray:
+        """(series, steps, levels) with the effect."""
+        return widen(quantiles * self.factor[..., None] + self.offset[..., None], levels, self.doubt)
+
+
+def widen(quantiles: np.ndarray, levels: Sequence[float], doubt: np.ndarray) -> np.ndarray:
+    """In place: the bands that an independent, normal error of `doubt` (series, steps) would add to."""
+    where = doubt > 0
+    normal, some = np.array([NormalDist().inv_cdf(level) for level in levels]), quantiles[where]
+    median = some[:, [list(levels).index(0.5)]]
+    quantiles[where] = median + np.sign(normal) * np.hypot(some - median, doubt[where][:, None] * normal)
+    return quantiles
+
+
+def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """`top / bottom`, and 0 where `bottom` is not positive."""
+    return top / np.where(bottom > 0, bottom, np.inf)
+
+
+def average(values: np.ndarray, axis: int | tuple[int, ...] = -1) -> np.ndarray:
+    """The mean of what is not NaN, or 0; the axis is kept."""
+    seen = ~np.isnan(values)
+    total = np.where(seen, values, 0).sum(axis, keepdims=True)
+    return total / seen.sum(axis, keepdims=True, dtype=total.dtype).clip(1)
+
+
+def local_mean(values: np.ndarray, reach: int) -> np.ndarray:
+    """The mean of what is not NaN within `reach` steps along the last axis; NaN where there is nothing."""
+
+    def total(terms: np.ndarray) -> np.ndarray:
+        sums = np.zeros((*terms.shape[:-1], terms.shape[-1] + 2 * reach + 1))
+        sums[..., reach + 1 : reach + 1 + terms.shape[-1]] = terms
+        np.cumsum(sums, axis=-1, out=sums)
+        return sums[..., 2 * reach + 1 :] - sums[..., : terms.shape[-1]]
+
+    seen = ~np.isnan(values)
+    count = total(seen)
+    return (total(np.where(seen, values, 0)) / np.where(count > 0, count, np.nan)).astype(values.dtype)
+
+
+def steps_per_day(panel: Panel) -> float | None:
+    """None for a panel without dates. Days on which a calendar has no step are not counted."""
+    calendar = panel.calendar
+    if isinstance(calendar, Fixed):
+        return DAY / calendar.step
+    if isinstance(calendar, OpenHours):
+        return len(calendar.slots)
+    if isinstance(calendar, Months | HalfMonths):
+        return (2 if isinstance(calendar, HalfMonths) else 32 / calendar.step) / 30.436875
+    return None
+
+
+def local_times(panel: Panel, rows: np.ndarray, before: int, after: int) -> np.ndarray:
+    """Microseconds on the local clock, of the last `before` steps of each series and the next `after`.
+
+    The result is (rows, steps), or (1, steps) if they all end together.
+    """
+    calendar, lengths = panel.calendar, panel.series.lengths[rows]
+    origins, which = np.unique(panel.first[rows // len(panel.targets)] + lengths * calendar.step, return_inverse=True)
+    times = origins[:, None] + np.arange(-before, after) * calendar.step
+    if not (isinstance(calendar, Fixed) and calendar.local):
+        codes, ticks = pd.factorize(times.ravel().clip(panel.first.min()))
+        times = calendar.times(ticks).tz_localize(None).as_unit("us").asi8[codes].reshape(times.shape)
+    return times if len(origins) == 1 else times[which]
+
+
+def ends(series: Ragged, steps: int, rows: np.ndarray | None = None) -> np.ndarray:
+    """The last `steps` points of each series, or of `rows`, with NaN before a series starts."""
+    rows = np.arange(len(series)) if rows is None else rows
+    return series.windows(rows, series.lengths[rows] - steps, steps)
+
+
+def write_ends(values: np.ndarray, series: Ragged, rows: np.ndarray, last: np.ndarray) -> None:
+    """Overwrite the last points of `rows` in `values`, which is laid out as `series` is, with (rows, steps)."""
+    places = series.offsets[rows + 1, None] + np.arange(-last.shape[1], 0)
+    inside = places >= series.offsets[rows, None]
+    values[places[inside]] = last[inside]

@@ -1,0 +1,138 @@
+"""Learning the effects of a pool's covariates, once on each scale."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..series.covariates import Covariates
+from . import features, regression
+from .adjustment import average, ratio
+from .features import Design
+from .pools import Pool
+from .scales import Additive, Proportional, Scale
+
+FITTED = 17_600  # the latest points of each history: two years of hours
+L = dict(half=400, steps=200, blk=0.4, small=0.01)
+
+
+@dataclass(frozen=True)
+class Account:
+    """What the covariates do to a pool, in the units of one scale."""
+
+    scale: Scale
+    covariate: np.ndarray  # (series, past + horizon); 0 without an event, and on average
+    rhythm: np.ndarray  # the same for the usual day and week
+    doubt: np.ndarray  # (series, horizon), a standard deviation
+    sure: np.ndarray  # (series, horizon): where an event moves the series far beyond its noise
+    sources: np.ndarray  # the covariates that have an effect
+
+
+class Learner:
+    """A pool's regression, which can be fitted up to any point of its history."""
+
+    def __init__(self, pool: Pool, history: np.ndarray, design: Design, unknown: np.ndarray) -> None:
+        self.pool, self.design, self.unknown, self.past = pool, design, unknown, history.shape[1]
+        linear = Additive.of(history, pool.clock.reach)
+        self.scales: list[Scale] = [linear, Proportional.of(history, linear)]
+        self.varies = np.fmax.reduce(history, axis=1) > np.fmin.reduce(history, axis=1)
+        self.start, reach = max(self.past - FITTED, 0), pool.clock.reach
+        history = history[:, self.start :]
+        seen = ~np.isnan(history) & self.varies[:, None]
+        age = np.arange(history.shape[1], dtype=np.float32)[::-1] / max(L["half"] * pool.clock.per_day, L["steps"])
+        self.weights = seen * np.float32(0.5) ** (age.clip(0, 6) / 2)
+        targets = np.stack([scale.to_scale(history) for scale in self.scales], axis=1)
+        targets = np.nan_to_num(targets - average(targets)).astype(np.float32)
+        self.columns, self.targets = (
+            regression.contrast(values, seen, reach, regression.P["memory"])
+            for values in (design.columns[..., self.start : self.past], targets)
+        )
+        self.columns *= self.weights[:, None]
+        self.targets *= self.weights[:, None]
+        lived = ~np.isnan(pool.history)
+        means = design.columns[..., : self.past] @ ratio(lived, lived.sum(1, keepdims=True))[..., None].astype("f4")
+        self.means = means[..., 0] * ~design.event
+
+    @classmethod
+    def of(cls, pool: Pool, history: np.ndarray, about: Covariates) -> "Learner | None":
+        """None if no covariate ever varied."""
+        clock, past, drivers, lags = pool.clock, history.shape[1], [], []
+        horizon = pool.covariates.shape[2] - past
+        for at, values in enumerate(pool.covariates):
+            if driver := features.as_driver(at, values, past, about.categorical[at], about.known[at], clock):
+                found = features.delays(driver, history, clock, max(2 * horizon, 4 * clock.reach, 30))
+                if driver.known or found or driver.flags is not None:
+                    drivers.append(driver)
+                    lags.append(found)
+        if not drivers:
+            return None
+        design = features.build(drivers, lags, clock, past, int((~np.isnan(history)).sum()))
+        steps = (past + np.arange(horizon) - design.lag[:, None]).clip(0, past + horizon - 1)
+        unknown = np.isnan(pool.covariates).swapaxes(0, 1)[:, design.source[:, None], steps]
+        return cls(pool, history, design, unknown & (design.source >= 0)[:, None])
+
+    def _fits(self, end: int) -> list[regression.Fit]:
+        columns, targets, weights = (
+            part[..., : end - self.start] for part in (self.columns, self.targets, self.weights)
+        )
+        block = max(2, int(L["blk"] * self.pool.clock.reach))
+        return regression.fit(columns, targets, weights, self.design.group, self.pool.units, block)
+
+    def _effect(self, coefficients: np.ndarray) -> np.ndarray:
+        """(series, past + horizon)."""
+        coefficients = (coefficients * self.varies[:, None]).astype(np.float32)
+        total = (coefficients[:, None] @ self.design.columns)[:, 0].astype(float)
+        return total - (coefficients * self.means).sum(1, keepdims=True)
+
+    def effects_from(self, end: int) -> list[np.ndarray]:
+        """On each scale, the effects on the whole history as its first `end` points show them."""
+        return [self._effect(fit.coefficients)[:, : self.past] for fit in self._fits(end)]
+
+    def _share(self, coefficients: np.ndarray) -> np.ndarray:
+        """What some of the coefficients explain of the fitted contrasts: (series, time), NaN where unobserved."""
+        part = (coefficients[:, None].astype(np.float32) @ self.columns)[:, 0]
+        return np.where(self.weights > 0, ratio(part, self.weights), np.nan)
+
+    def _doubt(self, fit: regression.Fit, events: np.ndarray) -> np.ndarray:
+        """From coefficients that are unsure, events whose effect varies, and covariates that are unknown."""
+        design, past = self.design, self.past
+        recent = design.columns[..., max(past - 2 * self.pool.clock.reach, 0) : past]
+        change = design.columns[..., past:] - recent.mean(2, keepdims=True) * ~design.event[:, None]
+        variance = np.einsum("sp,sph->sh", fit.variances, change**2)
+
+        sizes, squares = (
+            (self._share(fit.coefficients * design.event) / fit.noise) ** 2,
+            (fit.residuals / fit.noise) ** 2,
+        )
+        sizes -= average(sizes)
+        variance += events**2 * np.clip(ratio(np.nansum(sizes * squares), np.nansum(sizes**2)), 0, 1)
+
+        missed = self.unknown.any((0, 2))
+        for source, lag in {*zip(design.source[missed].tolist(), design.lag[missed].tolist(), strict=True)}:
+            chosen = (design.source == source) & (design.lag == lag)
+            if fit.coefficients[:, chosen].any():
+                effect = self._effect(fit.coefficients * chosen)[:, self.start : past]
+                effect[self.weights == 0] = np.nan
+                variance += average((effect - average(effect)) ** 2) * self.unknown[:, chosen.argmax()]
+        return np.sqrt(variance) * self.varies[:, None]
+
+    def accounts(self) -> list[Account]:
+        design, accounts = self.design, []
+        for scale, fit in zip(self.scales, self._fits(self.past), strict=True):
+            events = self._effect(fit.coefficients * design.event)[:, self.past :]
+            sources = [
+                source
+                for source in np.unique(design.source[design.source >= 0])
+                if (part := fit.coefficients * (design.source == source)).any()
+                and np.nansum((self._share(part) / fit.noise) ** 2) > max(12, min(L["small"] * self.weights.sum(), 100))
+            ]
+            accounts.append(
+                Account(
+                    scale,
+                    self._effect(fit.coefficients * (design.source >= 0)),
+                    self._effect(fit.coefficients * (design.source < 0)),
+                    self._doubt(fit, events),
+                    np.abs(events) > 3 * fit.noise,
+                    np.array(sources, int),
+                )
+            )
+        return accounts

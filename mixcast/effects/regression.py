@@ -1,0 +1,148 @@
+"""A robust ridge regression over many series, which learns from the data how far to trust each group of columns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .adjustment import average, ratio
+
+P = dict(huber=2.0, doubt=2.0, rounds=3, its=3, memory=0.6, kappa=1.0)
+
+
+@dataclass(frozen=True)
+class Fit:
+    coefficients: np.ndarray  # (series, columns)
+    variances: np.ndarray  # of the coefficients, (series, columns)
+    residuals: np.ndarray  # (series, time), NaN where there is no observation
+    noise: np.ndarray  # their standard deviation, (series, 1)
+
+
+def contrast(values: np.ndarray, seen: np.ndarray, reach: int, memory: float) -> np.ndarray:
+    """(series, columns, time) less its local level, and less `memory` times the step before; 0 where not `seen`.
+
+    A target and its covariates go through this alike, so that two series which merely drift do not seem related.
+    """
+    from scipy.ndimage import uniform_filter1d
+
+    def local(terms: np.ndarray) -> np.ndarray:
+        return uniform_filter1d(terms, 2 * reach + 1, mode="constant")
+
+    mask = seen[:, None].astype(np.float32)
+    result = values * mask
+    result -= local(result) * (mask / local(mask).clip(1e-6))
+    if memory:
+        result[..., 1:] -= result[..., :-1] * (np.float32(memory) * mask[..., 1:])
+    return result
+
+
+def _sums(values: np.ndarray, unit: np.ndarray) -> np.ndarray:
+    """The sum over the series of each unit."""
+    if unit[-1] == len(unit) - 1 and (np.diff(unit) == 1).all():
+        return values
+    members = (unit == np.arange(unit.max() + 1)[:, None]).astype(values.dtype)
+    return (members @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+
+
+def _posterior(gram: np.ndarray, moment: np.ndarray, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(coefficients, the share of each that the data decide), for each unit, under `prior` variances."""
+    used = np.flatnonzero(prior)
+    root = np.sqrt(prior[used])
+    system = gram[:, used[:, None], used] * np.outer(root, root)
+    diagonal = np.einsum("uii->ui", system)
+    diagonal += 1 + 1e-5 * diagonal  # the sums are of float32
+    inverse = np.linalg.inv(system)
+    coefficients, decided = np.zeros((2, *moment.shape))
+    coefficients[:, used] = root * (inverse @ (root * moment[:, used])[..., None])[..., 0]
+    decided[:, used] = (1 - np.einsum("uii->ui", inverse)).clip(0)
+    return coefficients, decided
+
+
+def _relevance(
+    gram: np.ndarray, moment: np.ndarray, group: np.ndarray, prior: np.ndarray, inflation: np.ndarray
+) -> np.ndarray:
+    """Each group's prior variance, a few steps nearer to that which makes the data likeliest (MacKay's update).
+
+    A group must beat chance by a margin, or its variance sinks to 0.
+    """
+    every = -(-len(gram) // max(4, int(2e7 / len(group) ** 3)))
+    gram, moment = gram[::every], moment[::every]
+    for _ in range(P["its"]):
+        coefficients, decided = _posterior(gram, moment, (prior / inflation)[group])
+        freedom = np.bincount(group, decided.sum(0))
+        margin = 1 + P["doubt"] / np.sqrt(np.bincount(group, (decided > 0).sum(0)).clip(1))
+        prior = ratio(np.bincount(group, (coefficients**2).sum(0)), freedom * margin) * (freedom > 0.02)
+    return prior
+
+
+def _inflation(columns: np.ndarray, errors: np.ndarray, group: np.ndarray, block: int) -> list[np.ndarray]:
+    """How many times noisier each group's evidence is than independent errors would make it: [in the sum of all
+    series, in one]. It is measured on blocks of time, within which errors may be related in any way."""
+    count, width, length = columns.shape
+    start = length % block
+    blocks = columns[..., start:].reshape(count, width, -1, block)
+    scores = np.einsum("spbt,sbt->spb", blocks, errors[:, start:].reshape(count, -1, block))
+    expected = np.bincount(group, np.einsum("spbt,spbt->sp", blocks, blocks).T @ (errors != 0).any(1))
+    found = [(scores.sum(0) ** 2).sum(-1), (scores**2).sum((0, 2))]
+    return [np.maximum(ratio(np.bincount(group, sums), expected), 1) ** P["kappa"] for sums in found]
+
+
+def fit(
+    columns: np.ndarray,
+    targets: np.ndarray,
+    weights: np.ndarray,
+    group: np.ndarray,
+    units: list[np.ndarray],
+    block: int,
+) -> list[Fit]:
+    """Fit each of `targets` (series, targets, time) on `columns` (series, columns, time), both already multiplied by
+    `weights` (series, time), which is 0 where there is no observation.
+
+    Each of `units` gives every series a number, coarsest first. The series of a unit share a coefficient, which adds
+    to those of the coarser units: the table's, a kind of shop's, one shop's.
+    """
+    gram = columns @ columns.mT
+    return [_fit(columns, gram, targets[:, at], weights, group, units, block) for at in range(targets.shape[1])]
+
+
+def _fit(
+    columns: np.ndarray,
+    gram: np.ndarray,
+    target: np.ndarray,
+    weights: np.ndarray,
+    group: np.ndarray,
+    units: list[np.ndarray],
+    block: int,
+) -> Fit:
+    counts = weights.sum(1, keepdims=True)
+
+    def noise_of(errors: np.ndarray, freedom: np.ndarray | float) -> np.ndarray:
+        """A short series leans on the others, and no series is taken to be far more exact than they are."""
+        own = 1.25 * ratio(np.abs(errors).sum(1, keepdims=True), np.sqrt(counts * np.maximum(counts - freedom, 1)))
+        typical = np.median(own[counts >= np.median(counts)])
+        return np.maximum((counts * own + 4 * typical) / (counts + 4), max(0.2 * typical, 1e-3 * size)).astype("f4")
+
+    size = max(float(np.abs(target).sum() / counts.sum().clip(1)), 1e-9)
+    noise, response = noise_of(target, 1), target
+    priors = [np.full(group[-1] + 1, size**2 * (0.1 if at else 1)) for at in range(len(units))]
+    inflations = [np.ones(group[-1] + 1)] * 2
+    for _ in range(P["rounds"]):
+        weighted, moment = gram / noise[..., None] ** 2, (columns @ (response / noise**2)[..., None])[..., 0]
+        total, variances, freedom = np.zeros(moment.shape), np.zeros(moment.shape), np.ones(noise.shape)
+        for at, unit in enumerate(units):
+            inflation = inflations[int(unit.max() + 1 == len(unit))]
+            left = moment - (weighted @ total[..., None].astype(np.float32))[..., 0]
+            sums = _sums(weighted, unit), _sums(left, unit)
+            priors[at] = _relevance(*sums, group, priors[at], inflation)
+            coefficients, decided = _posterior(*sums, (priors[at] / inflation)[group])
+            total += coefficients[unit]
+            alone = ratio(inflation[group], np.einsum("uii->ui", sums[0]) + ratio(inflation, priors[at])[group])
+            variances += (alone * (priors[at] > 0)[group])[unit]
+            freedom += (decided.sum(1) / np.bincount(unit))[unit, None]
+        fitted = (total[:, None].astype(np.float32) @ columns)[:, 0]
+        noise = noise_of(target - fitted, freedom)
+        bound = P["huber"] * noise * weights
+        response = fitted + (errors := (target - fitted).clip(-bound, bound))
+        errors = ratio(errors, weights)
+        errors = ratio(errors, np.sqrt(average(np.where(weights > 0, errors**2, np.nan))))
+        inflations = _inflation(columns, errors, group, block)
+    return Fit(total, variances, np.where(weights > 0, ratio(target - fitted, weights), np.nan), noise)

@@ -1,0 +1,65 @@
+"""How far to trust the additive, the proportional and the plain forecast, by their errors on the latest windows."""
+
+import numpy as np
+
+from ..series.ragged import Ragged
+from .adjustment import Model, average, ratio
+from .learning import Learner
+
+CONTEXT = 1100  # points that the model reads for each window
+POINTS = 70_000  # that it reads for all windows of one kind of forecast
+ORIGINS = 20
+LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+UNTESTED = np.array([0.5, 0.5, 0])
+_MIXES = np.array([(one, other, 10 - one - other) for one in range(11) for other in range(11 - one)]) / 10
+
+
+def _windows(history: np.ndarray, first: int, steps: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """(series, origins) of some windows from `first` on that have values, and values before them."""
+    span = history.shape[1] - steps - first
+    origins = first + np.unique(np.linspace(span, 0, min(ORIGINS, 1 + 3 * span // steps)).astype(int))
+    counts = np.pad(np.cumsum(~np.isnan(history), axis=1), ((0, 0), (1, 0)))
+    before = counts[:, origins] - counts[:, (origins - CONTEXT).clip(0)]
+    rows, which = np.nonzero((before >= 4) & (counts[:, origins + steps] > counts[:, origins]))
+    chosen = rng.permutation(len(rows))[: min(POINTS // min(first, CONTEXT), 16 + 6 * len(history), 400)]
+    return rows[chosen], origins[which[chosen]]
+
+
+def weigh(model: Model, learner: Learner, history: np.ndarray, horizon: int) -> np.ndarray:
+    """The weights of the three, from a fit that has not seen the windows.
+
+    The best mix of a few windows is partly luck, so the result is the mean of the best mixes of many resamples.
+    """
+    past, clock, rng = history.shape[1], learner.pool.clock, np.random.default_rng(0)
+    held = min((past - learner.start) // 4, max(12 * horizon, 8 * clock.reach))
+    steps = min(max(horizon, 7), 2 * held // 3, CONTEXT // 3)
+    if steps < 3 or (learner.weights[:, :-held] > 0).sum() < 20:
+        return UNTESTED
+    rows, origins = _windows(history, past - held, steps, rng)
+    if not len(rows):
+        return UNTESTED
+    at = rows[:, None], origins[:, None] + np.arange(steps)
+    lived = (~np.isnan(history)).argmax(1)[rows]
+
+    def forecast(values: np.ndarray) -> np.ndarray:
+        contexts = Ragged.from_matrix(values).slices(rows, np.maximum(origins - CONTEXT, lived), origins)
+        return model(contexts, steps, LEVELS.tolist())
+
+    forecasts = []
+    for scale, effect in zip(learner.scales, learner.effects_from(past - held), strict=True):
+        quantiles = np.moveaxis(forecast(scale.remove(history, effect)), 2, 0)
+        forecasts.append(np.moveaxis(scale.of_rows(rows).add(quantiles, effect[at]), 0, 2))
+    change = average(np.abs(np.diff(history, axis=1)))[rows, None]
+    misses = ratio(history[at][..., None] - np.stack([*forecasts, forecast(history)]), change)
+    misses = np.nan_to_num(misses).clip(-1e6, 1e6).astype(np.float32)
+    losses = np.empty((len(rows), len(_MIXES)))
+    for index, mix in enumerate(_MIXES):
+        miss = np.tensordot(mix, misses, 1)
+        losses[:, index] = (miss * (LEVELS - (miss < 0))).sum((1, 2))
+    losses /= np.maximum(losses.min(1) / (3 * np.median(losses.min(1)) + 1e-9), 1)[:, None]  # no window decides alone
+    # Windows that start together err together, and so are resampled together too.
+    which = np.unique(origins, return_inverse=True)[1]
+    draws = rng.exponential(size=(200, len(rows))) * rng.exponential(size=(200, which.max() + 1))[:, which]
+    weights = _MIXES[(draws @ losses * (1 + 1e-4 * ((_MIXES - UNTESTED) ** 2).sum(1))).argmin(1)].mean(0)
+    weights *= weights >= 0.08  # too little to be worth a pass of the model
+    return weights / weights.sum()
