@@ -33,7 +33,7 @@ pretraining:
   validation_batches: 6
 optimizer: muon
 training:
-  max_steps: 3200
+  max_steps: 3700
   learning_rate: 1.6e-3
   weight_decay: 0.05
   adam_beta2: 0.98

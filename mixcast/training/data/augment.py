@@ -38,14 +38,23 @@ def damage(rng: Generator, values: np.ndarray, chance: float) -> np.ndarray:
     return np.where(missing | dropped | (stretch() & sometimes(rng, chance, count)), np.nan, values)
 
 
+def _factor(rng: Generator, count: int) -> np.ndarray:
+    return log_uniform(rng, 1.25, 4, count) ** np.where(sometimes(rng, 0.6, count), -1, 1)
+
+
+def one_off(rng: Generator, count: int, length: int, periods: np.ndarray | int) -> np.ndarray:
+    """Factors on demand: a single slump or boom, over up to half a cycle."""
+    since = np.arange(length) - rng.integers(length // 4, length, (count, 1))
+    return np.where((since >= 0) & (since < rng.uniform(0, 0.5, (count, 1)) * periods), _factor(rng, count), 1)
+
+
 def life_events(rng: Generator, count: int, length: int) -> np.ndarray:
     """Factors on demand: it ends, is launched, moves to a new level for good, or leaves its level once and returns."""
     since = np.arange(1, length + 1) - rng.integers(length // 8, length, (count, 1))
     after = (since / np.where(sometimes(rng, 0.25, count), log_uniform(rng, 1, 1 + length / 8, count), 1)).clip(0, 1)
-    size = log_uniform(rng, 1.25, 3.5, count) ** np.where(sometimes(rng, 0.6, count), -1, 1)
-    during = (since > 0) & (since <= log_uniform(rng, 1, 1 + min(length / 10, 40), count))
-    factors = [1 - after, after, 1 + (size - 1) * after, 1 + (size - 1) * during]
-    return np.choose(rng.choice(4, (count, 1), p=[0.28, 0.22, 0.25, 0.25]), factors)
+    slump = one_off(rng, count, length, min(length // 6, 48))
+    factors = [1 - after, after, 1 + (_factor(rng, count) - 1) * after, slump]
+    return np.choose(rng.choice(4, (count, 1), p=[0.24, 0.22, 0.36, 0.18]), factors)
 
 
 def upset(rng: Generator, values: np.ndarray, chance: float) -> np.ndarray:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.random import Generator
 
-from .augment import life_events
+from .augment import life_events, one_off
 from .draws import cycle, log_uniform, noise, sometimes, standard, wander
 
 COMMON_PERIODS = np.array([4, 5, 7, 12, 24, 48, 52, 96, 144, 168, 288, 365])
@@ -104,8 +104,10 @@ def _sales(rng: Generator, count: int, length: int) -> np.ndarray:
     periods = rng.choice(choices, (count, 1), p=shares / shares.sum())
     shape = np.exp(cycle(rng, periods, length) * log_uniform(rng, 0.04, 0.5, count) * sometimes(rng, 0.85, count))
     in_part = (time + rng.integers(0, 52, (count, 1))) % periods < rng.uniform(0.1, 0.6, (count, 1)) * periods
-    is_changed = (time >= rng.integers(length // 4, length, (count, 1))) & sometimes(rng, 0.2, count)
+    is_changed = (time >= rng.integers(length // 4, length, (count, 1))) & sometimes(rng, 0.3, count)
+    is_changed &= np.isin(periods, (7, 24))  # opening hours change, whereas a year that differs is nearly always one
     shape *= np.where(in_part & is_changed, log_uniform(rng, 0.15, 2.5, count), 1)
+    shape *= np.where(sometimes(rng, 0.35, count), one_off(rng, count, length, periods), 1)
 
     years = np.where(periods == 7, 365 if length > 900 else 52 if length > 130 else 12, periods)
     years = np.where(sometimes(rng, 0.3, count), log_uniform(rng, 1, 3, count) * max(length // 9, 2) // 1, years)
