@@ -90,6 +90,16 @@ def _patterns(rng: Generator, count: int, length: int) -> np.ndarray:
     return cycle(rng, periods, length) + rng.standard_normal((count, length)) * log_uniform(rng, 0.01, 0.8, count)
 
 
+def _calendar_cycles(rng: Generator, count: int, length: int) -> np.ndarray:
+    """A steady shape over a calendar's period, with white noise, and in some a trend that it may grow with."""
+    choices = np.array([4, 7, 12, 24, 52])
+    shares = np.array([1, 1.5, 3, 3, 4]) * (choices <= max(length / 2.5, 4)) * np.minimum(1, 14 * choices / length) ** 2
+    shape = cycle(rng, rng.choice(choices, (count, 1), p=shares / shares.sum()), length)
+    trend = standard(_trends(rng, count, length)) * log_uniform(rng, 0.1, 2, count) * sometimes(rng, 0.4, count)
+    shape *= np.exp(trend * rng.uniform(0, 0.2, (count, 1)))
+    return shape + trend + rng.standard_normal((count, length)) * log_uniform(rng, 0.05, 0.5, count)
+
+
 def _walks(rng: Generator, count: int, length: int) -> np.ndarray:
     """Prices: a random walk whose volatility comes in clusters."""
     volatility = np.exp((0.35 * wander(rng, count, length, 10, 200)).clip(-2, 2))
@@ -162,6 +172,7 @@ KINDS = {  # and the usual share of each
     "growth": (_growth, 0.06),
     "walks": (_walks, 0.05),
     "running_totals": (_running_totals, 0.02),
+    "calendar_cycles": (_calendar_cycles, 0.0),
     "sales": (_sales, 0.0),
     "sensors": (_sensors, 0.0),
     "adoption": (_adoption, 0.0),
