@@ -14,6 +14,8 @@ MAX_EXPANSION = 200  # times the compressed size, for what grows past ...
 SMALL_BYTES = 128 * 2**20
 MAX_CELLS = 1_000_000_000  # of a Parquet file
 MAX_SHEET_CELLS = 50_000_000
+SMALL_SHEET_CELLS = 2_000_000  # above this, padding may make ragged rows at most 10 times their cells
+MAX_STREAMED_VALUES = 200_000_000  # from a generator or a stream, where each item counts as 20 at least
 
 
 def whole_number(name: str, value: object, most: int | None = None) -> int:

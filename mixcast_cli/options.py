@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
@@ -9,7 +10,7 @@ import typer
 
 DEFAULT_MODEL = "timeexpert-g-mini"
 
-File = Annotated[Path, typer.Argument(help="CSV, TSV (also gzipped), Parquet, JSON Lines or xlsx; long or wide.")]
+File = Annotated[Path, typer.Argument(help="CSV or other text, Parquet, JSON Lines or a spreadsheet, in any layout.")]
 Horizon = Annotated[int, typer.Option(help="The steps to forecast.")]
 Model = Annotated[str, typer.Option(help="A bundled name, a folder or a Hub id.")]
 Output = Annotated[Path | None, typer.Option(help="Write .csv, .tsv, .parquet, .json, .jsonl or .xlsx.")]
@@ -29,7 +30,16 @@ _READING: dict[str, tuple[Any, str]] = {
     "dayfirst": (bool | None, "Whether 01/02/2024 is in February."),
     "decimal": (str | None, "The decimal mark: a point or a comma."),
     "sheet": (str | None, "The sheet of a workbook."),
+    "absent": (str | None, "What a time with no row is: zero or missing. By default zero with --aggregate sum."),
+    "missing_values": (list[str] | None, "Markers for a missing value, such as -999,n.v.; `none` keeps -999 a number."),
+    "encoding": (str | None, "Of a text file, such as cp1251 or gbk."),
 }
+
+
+def _markers(given: list[str] | None) -> list[str] | None:
+    """From a flag that may be repeated, or hold a list with commas."""
+    markers = [marker.strip() for text in given or () for marker in text.strip("[]").split(",")]
+    return [marker for marker in markers if marker.lower() not in ("", "none")] if given else None
 
 
 def reads_table(command: Callable[..., None]) -> Callable[..., None]:
@@ -44,6 +54,11 @@ def reads_table(command: Callable[..., None]) -> Callable[..., None]:
         )
         for name, (kind, text) in _READING.items()
     ]
-    command.__signature__ = signature.replace(parameters=[*list(signature.parameters.values())[:-1], *added])  # type: ignore[attr-defined]
-    command.__annotations__ |= {parameter.name: parameter.annotation for parameter in added}
-    return command
+
+    @functools.wraps(command)
+    def reading(*args: Any, missing_values: list[str] | None = None, **options: Any) -> None:
+        command(*args, missing_values=_markers(missing_values), **options)
+
+    reading.__signature__ = signature.replace(parameters=[*list(signature.parameters.values())[:-1], *added])  # type: ignore[attr-defined]
+    reading.__annotations__ = command.__annotations__ | {parameter.name: parameter.annotation for parameter in added}
+    return reading

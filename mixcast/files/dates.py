@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
 from .cells import as_text
+from .zones import ZONE, zone_offsets
 
 _MONTH_NAMES = (  # English, German, French, Spanish, Italian, Portuguese and Dutch, without accents
     "january januar janvier enero gennaio janeiro januari",
@@ -37,10 +37,15 @@ _FILLER = {name.lower()[:size] for name in calendar.day_name for size in range(3
 _FILLER |= {"st", "nd", "rd", "th", "of", "de", "er", "at", "m", "fy", "cy"}
 _CLOCK = re.compile(
     r"^(?P<date>.*?)(?:[T\s,]+|^)(?P<hour>\d{1,2})(?::(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?m))"
-    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<zone>Z|UTC|GMT)?\s*(?:(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?$",
+    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<zone>Z|UTC|GMT)?\s*(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+    rf"\s*(?:[(\[]?(?P<place>{ZONE})[)\]]?)?(?P<year> \d{{4}})?"
+    r"(?:\s+(?:[-\u2013]|to)\s+[\d./ -]*\d\d?:\d\d(?::\d\d)?)?$",  # an interval counts as its start
     re.IGNORECASE,
 )
 ORDERS = ("mdy", "dmy", "ymd")
+_LONGEST = 80  # characters of a time
+_SPAN = re.compile(r"(?i)([fc]y ?)?(?<!\d)(\d{4}|\d\d)( ?[-/\u2013] ?)(\d{4}|\d\d)(?!\d)")
+_FOOTNOTE = re.compile(r"(?<=\w)(?: ?(?:\*+|\(\w{1,4}\.?\)|\[[\w ]{1,12}\])|(?<=\d{4}) ?[pPrReE])$")
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,7 @@ class Reading:
     times: pd.Index
     order: str = ""  # of day, month and year, where the text leaves that open
     note: str = ""
+    spelling: str = ""  # of a fiscal year, as a format of its first year, its second, and the last two digits of each
 
 
 def _year(text: str) -> int:
@@ -58,8 +64,36 @@ def _year(text: str) -> int:
     return int(text) if len(text) == 4 else int(text) + (2000 if int(text) < 50 else 1900)
 
 
+def without_footnote(text: str) -> str:
+    """2023 for 2023*, 2023 (p) and their like."""
+    return _FOOTNOTE.sub("", text)
+
+
+def span_start(text: str) -> int | None:
+    """The first year of a fiscal year such as 2023-24, FY2023/2024 or 23/24."""
+    span = _SPAN.fullmatch(without_footnote(text))
+    if span is None or (_year(span[2]) + 1) % 10 ** len(span[4]) != int(span[4]):
+        return None
+    return _year(span[2])
+
+
+def are_year_spans(texts: list[str], least: int = 2) -> bool:
+    """Whether `texts` are fiscal years. It takes `least` different ones to tell 2011-12 from December."""
+    if not texts or any(span_start(text) is None for text in texts):
+        return False
+    return len(set(texts)) >= least or parse_date(texts[0], "ymd") is None
+
+
+def year_of(text: str) -> int | None:
+    """The year that `text` is, written as 2024, FY24, 2024*, 2024年, Y2024 or 2024 [YR2024]."""
+    year = re.fullmatch(r"(?i)(?:[fc]y ?|yr|[xyf])?([12]\d{3})(?:\.0|年度?)?|[fc]y ?'?(\d\d)", without_footnote(text))
+    return None if year is None else _year(year[1] or year[2])
+
+
 def parse_date(text: str, order: str) -> dt.date | None:
     """The first day of the period that `text` names, or None."""
+    if (span := _SPAN.search(text)) and re.search(r"(?i)[qh][1-4]", text) and span_start(span[0]):
+        text = text.replace(span[0], f" {span[2]} ")  # a quarter of a fiscal year
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode() if "年" not in text else text
     parts = [part for part in re.findall(r"[a-z]+|[0-9]+", plain.lower()) if part not in _FILLER]
     numbers, words = [part for part in parts if part.isdigit()], [part for part in parts if not part.isdigit()]
@@ -75,7 +109,7 @@ def parse_date(text: str, order: str) -> dt.date | None:
         year, part = sorted(numbers, key=len, reverse=True)
         if word in ("w", "wk", "week", "kw", "cw"):
             return dt.date.fromisocalendar(_year(year), int(part), 1)
-        months = {"q": 3, "qtr": 3, "quarter": 3, "t": 3, "h": 6, "s": 6}[word]
+        months = {"q": 3, "qtr": 3, "quarter": 3, "quartal": 3, "t": 3, "k": 3, "h": 6, "s": 6}[word]
         return dt.date(_year(year), months * (int(part) - 1) + 1, 1)
     except (ValueError, KeyError, IndexError, OverflowError):
         return None
@@ -89,6 +123,8 @@ def _numeric_date(numbers: list[str], order: str) -> dt.date:
         if len(year) != 4:
             raise ValueError(year)
         return dt.date(int(year), int(month), 1)
+    if any(len(number) == 3 for number in numbers):  # 1,012.50
+        raise ValueError(numbers)
     if len(numbers[0]) == 4:
         order = "ymd"
     elif order == "ymd" and len(numbers[-1]) == 4:
@@ -99,14 +135,15 @@ def _numeric_date(numbers: list[str], order: str) -> dt.date:
 
 def looks_like_date(text: str) -> bool:
     """Whether `text` is a date in some order, rather than a word or a bare number."""
-    if len(text) > 60 or re.fullmatch(r"[-+]?\d*[.,]?\d*", text):
+    if len(text) > _LONGEST or re.fullmatch(r"[-+]?\d*[.,]?\d*|[-+]?\d+[.,]\d+ ?[a-zA-Z]", text):
         return False
     clock = _CLOCK.match(text)
-    return any(parse_date(clock["date"] if clock else text, order) for order in ORDERS)
+    date = clock["date"] + (clock["year"] or "") if clock else without_footnote(text)
+    return any(parse_date(date, order) for order in ORDERS)
 
 
 def looks_like_clock(text: str) -> bool:
-    return bool((clock := _CLOCK.match(text)) and not clock["date"])
+    return len(text) <= _LONGEST and bool((clock := _CLOCK.match(text)) and not clock["date"])
 
 
 def _text_readings(text: pd.Series) -> tuple[list[Reading], np.ndarray]:
@@ -115,29 +152,34 @@ def _text_readings(text: pd.Series) -> tuple[list[Reading], np.ndarray]:
         times = pd.DatetimeIndex(pd.to_datetime(text, format="ISO8601", errors="coerce"))
         if not times.hasnans:
             return [Reading(times)], times.isna()
+    text = text.mask(text.str.len() > _LONGEST, "")
     clock = text.str.extract(_CLOCK)
     hour, minute, second, hours, minutes = (
         pd.to_numeric(clock[name].fillna("0").astype(str).str.replace(",", ".")).to_numpy(float)
         for name in ("hour", "minute", "second", "hours", "minutes")
     )
     half = clock["half"].fillna("").astype(str).str.lower().to_numpy()
-    wrong = (hour > np.where(half == "", 24, 12)) | (minute > 59) | (second >= 61)
+    wrong = (hour > np.where(half == "", 24, 12)) | (minute > 59) | (hours > 15) | (second >= 61)
     hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
     of_day = ((hour * 3600 + minute * 60 + second) * 1e6).round().astype("timedelta64[us]")
     offsets = (hours * 60 + minutes) * np.where(clock["sign"] == "-", -1, 1)
     zoned = (clock["sign"].notna() | clock["zone"].notna()).to_numpy()
-    codes, dates = pd.factorize(clock["date"].fillna(text))
+    note = ""
+    if clock["place"].notna().any():
+        offsets, zoned, note = zone_offsets(clock["place"], offsets, zoned)
+    codes, dates = pd.factorize(clock["date"].fillna(text) + clock["year"].fillna(""))
+    dates = [without_footnote(date) for date in dates]
     readings: list[Reading] = []
     failures = []
-    for order in ORDERS:
+    for order in ORDERS[2:] if all(date[:4].isdecimal() for date in dates) else ORDERS:
         days = np.array([parse_date(date, order) for date in dates], dtype="datetime64[D]")[codes]
-        failures.append(np.isnat(days) | wrong | (zoned != (zoned.mean() >= 0.5)))
+        failures.append(np.isnat(days) | wrong | np.isnan(offsets) | (zoned != (zoned.mean() >= 0.5)))
         if not failures[-1].any():
             times = pd.DatetimeIndex(days + of_day)
             if zoned.any():
                 times = _with_offsets(times, offsets)
             if not any(times.equals(reading.times) for reading in readings):
-                readings.append(Reading(times, order))
+                readings.append(Reading(times, order, note))
     return readings, min(failures, key=np.sum)
 
 
@@ -151,12 +193,12 @@ def _with_offsets(local: pd.DatetimeIndex, offsets: np.ndarray) -> pd.DatetimeIn
 
 def coded_dates(values: np.ndarray) -> Reading | None:
     """Numbers such as 202401 and 20240131 as the dates that they spell."""
-    formats = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+    formats = {6: "%Y%m", 7: "%Y%j", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
     digits = len(str(int(values.max())))
     if (
         digits not in formats
         or (values % 1).any()
-        or not 18 <= values.min() / 10 ** (digits - 2) <= values.max() / 10 ** (digits - 2) < 23
+        or not 17 <= values.min() / 10 ** (digits - 2) <= values.max() / 10 ** (digits - 2) < 23
     ):
         return None
     text = pd.Index(values.astype(np.int64)).astype(str)
@@ -172,6 +214,10 @@ def _number_reading(values: np.ndarray, counts_steps: bool) -> Reading:
     if not counts_steps:
         if coded := coded_dates(values):
             return coded
+        tenfold = (values * 10).round(6) if high < 2300 else values  # 20241 or 2024.1
+        if 18_000 < tenfold.min() <= tenfold.max() < 23_000 and len(values) > 4 and set(tenfold % 10) == {1, 2, 3, 4}:
+            quarters = _months(tenfold // 10 * 12 + tenfold % 10 * 3 - 3)
+            return Reading(quarters, note="read the times as years and quarters")
         if 10_000 <= low <= high < 80_000:
             seconds = ((values - 25_569) * 86_400).round().astype(np.int64)
             return Reading(pd.to_datetime(seconds, unit="s"), note="read the times as Excel dates")
@@ -179,51 +225,41 @@ def _number_reading(values: np.ndarray, counts_steps: bool) -> Reading:
             if 1e8 <= low / per_second <= high / per_second < 5e9:
                 micro = (values * (1e6 / per_second)).round().astype(np.int64)
                 return Reading(pd.to_datetime(micro, unit="us"), note="read the times as Unix times, in UTC")
-        months = values * 12
-        if 1500 <= low <= high < 2300 and (values % 1).any() and np.abs(months - months.round()).max() < 0.05:
-            return Reading(
-                pd.DatetimeIndex(
-                    (months.round().astype(np.int64) - 1970 * 12).astype("datetime64[M]").astype("datetime64[us]")
-                )
-            )
+        if 1500 <= low <= high < 2300 and (values % 1).any():
+            for months in (values * 12, values * 12 - 0.5):  # a decimal year gives a month's start or its middle
+                if np.abs(months - months.round()).max() < 0.07:
+                    return Reading(_months(months))
     return Reading(pd.Index(values if (values % 1).any() else values.astype(np.int64)))
 
 
-def read_times(name: object, column: pd.Series) -> tuple[np.ndarray, list[Reading]]:
-    """(each row's index into the distinct values, the readings of those values)."""
+def _months(months: np.ndarray) -> pd.DatetimeIndex:
+    """From months since the year 0."""
+    since_1970 = months.round().astype(np.int64) - 1970 * 12
+    return pd.DatetimeIndex(since_1970.astype("datetime64[M]").astype("datetime64[us]"))
 
-    def refuse(bad: np.ndarray) -> InputError:
-        row = int(bad.argmax())
-        cell = column.iloc[row]
-        problem = (
-            "the time is missing"
-            if pd.isna(cell) or not str(cell).strip()
-            else f"{cell!r} is not a time like the others"
-        )
-        return InputError(
-            f"Column {name!r}, row {column.index[row]}: {problem}. Write times as 2024-01-31, or remove the row."
-        )
 
-    codes, distinct = pd.factorize(column)
-    if (codes < 0).any():
-        raise refuse(codes < 0)
-    if isinstance(distinct, pd.CategoricalIndex):
-        distinct = distinct.astype(distinct.categories.dtype)
+def _year_reading(texts: list[str]) -> Reading | None:
+    if are_year_spans(texts) and (span := _SPAN.match(texts[-1])):
+        first, second = ("{0}" if len(span[2]) == 4 else "{2:02}"), ("{1}" if len(span[4]) == 4 else "{3:02}")
+        spelling = f"{span[1] or ''}{first}{span[3]}{second}"
+        return Reading(pd.Index([span_start(text) for text in texts]), spelling=spelling)
+    return Reading(pd.Index([year_of(text) for text in texts])) if all(map(year_of, texts)) else None
+
+
+def read_times(distinct: pd.Index, counts_steps: bool) -> tuple[list[Reading], np.ndarray]:
+    """(the readings that hold for all of a column's different cells; if there is none, the cells to blame)."""
     if isinstance(distinct, pd.PeriodIndex):
         distinct = distinct.to_timestamp()
+    bad = np.zeros(len(distinct), bool)
     if pd.api.types.is_datetime64_any_dtype(distinct):
-        return codes, [Reading(pd.DatetimeIndex(distinct))]
-    text = pd.Series(as_text(pd.Series(distinct)).to_pylist(), dtype=object)
+        return [Reading(pd.DatetimeIndex(distinct))], bad
+    texts = as_text(pd.Series(distinct)).to_pylist()
+    if years := _year_reading(texts):
+        return [years], bad
+    text = pd.Series(texts, dtype=object)
     numbers = pd.to_numeric(text, errors="coerce").to_numpy(float)
     spelled = text.str.fullmatch(r"\d{4}\.(0[1-9]|1[0-2])|\d\d\.\d{4}").all() and text.str.contains(r"\.0|^0").any()
     if np.isfinite(numbers).mean() > 0.5 and not (spelled and len(text) > 4):
-        if (bad := ~(np.abs(numbers) < 9e18)).any():
-            raise refuse(bad[codes])
-        counts_steps = bool(re.search(r"step|index|idx|^t$|^n$|^$", str(name).strip(), re.IGNORECASE))
-        return codes, [_number_reading(numbers, counts_steps)]
-    if text.str.fullmatch(r"(?i)[fc]y\s?\d{4}").all():
-        return codes, [Reading(pd.Index(text.str[-4:].astype(np.int64)))]
-    readings, failures = _text_readings(text)
-    if not readings:
-        raise refuse(failures[codes])
-    return codes, readings
+        bad = ~(np.abs(numbers) < 9e18)
+        return [] if bad.any() else [_number_reading(numbers, counts_steps)], bad
+    return _text_readings(text)

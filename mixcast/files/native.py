@@ -14,6 +14,17 @@ def is_native(data: object) -> bool:
     return is_polars or isinstance(data, pa.Table | pa.RecordBatch)
 
 
+def is_list_type(kind: pa.DataType) -> bool:
+    return pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind)
+
+
+def arrow_to_pandas(table: pa.Table) -> pd.DataFrame:
+    """Lists stay in Arrow, which keeps their zones and makes no object for each."""
+    return table.to_pandas(
+        date_as_object=False, types_mapper=lambda kind: pd.ArrowDtype(kind) if is_list_type(kind) else None
+    )
+
+
 def _wrapped(data: Any) -> Any:
     import narwhals as nw
 
@@ -23,7 +34,7 @@ def _wrapped(data: Any) -> Any:
 def to_pandas(data: Any) -> pd.DataFrame:
     frame = _wrapped(data)
     try:
-        return (frame.collect() if hasattr(frame, "collect") else frame).to_arrow().to_pandas(date_as_object=False)
+        return arrow_to_pandas((frame.collect() if hasattr(frame, "collect") else frame).to_arrow())
     except pa.ArrowException as error:
         raise InputError(f"The table has a column of a type that cannot be read: {error}.") from error
 

@@ -9,6 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..errors import InputError
+from ..files.names import TIME_NAMES, plain
+from ..files.native import is_list_type
 from .ragged import Ragged
 
 
@@ -36,7 +38,7 @@ def from_python(data: Any) -> tuple[Ragged, bool]:
     if isinstance(data, str | bytes | dict | set) or not hasattr(data, "__len__") or getattr(data, "ndim", 1) == 0:
         raise InputError(
             f"Cannot use a {type(data).__name__} as data. Give a list or array of numbers, a list of those, a "
-            "DataFrame, a Series, a datasets.Dataset or the path of a file."
+            "DataFrame, a Series, a datasets.Dataset, a generator or the path of a file."
         )
     if len(data) == 0:
         raise InputError("The input is empty. Give at least one series with one observed value.")
@@ -52,8 +54,12 @@ def from_python(data: Any) -> tuple[Ragged, bool]:
     return Ragged.from_arrays(arrays), single
 
 
-def is_list_type(kind: pa.DataType) -> bool:
-    return pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind)
+def holds_plain_lists(table: pa.Table, target: object) -> bool:
+    """Whether each row is one series without times of its own, as a list of numbers under `target`."""
+    lists = {field.name: field.type.value_type for field in table.schema if is_list_type(field.type)}
+    has_times = any(plain(name) in TIME_NAMES or pa.types.is_temporal(kind) for name, kind in lists.items())
+    is_flat = isinstance(target, str) and not (target in lists and is_list_type(lists[target]))
+    return bool(lists) and is_flat and not has_times
 
 
 def from_list_column(table: pa.Table, name: str) -> Ragged:

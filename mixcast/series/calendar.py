@@ -4,7 +4,6 @@ A calendar numbers times with integer ticks, such that neighbours on a grid are 
 at its own tick, which keeps its anchor: its weekday, its day of the month, its minute past the hour.
 """
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import tzinfo
@@ -13,13 +12,15 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..files.dates import span_start
+from ..files.periods import parse_freq
 
 DAY = 86_400_000_000  # microseconds
 WEEKDAYS = "1111100"
 _DAY_NAMES = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
 
 
-def _local(times: pd.Index) -> np.ndarray:
+def local_micros(times: pd.Index) -> np.ndarray:
     """Microseconds on the local clock."""
     return times.tz_localize(None).as_unit("us").asi8
 
@@ -66,13 +67,30 @@ class Calendar:
 
 
 @dataclass(frozen=True)
+class FiscalYears(Calendar):
+    """Years that are written as spans, such as 2023-24. A tick is the first year of its span."""
+
+    spelling: str = ""
+
+    def ticks(self, times: pd.Index) -> np.ndarray:
+        return np.array([span_start(time) if isinstance(time, str) else time for time in times], np.int64)
+
+    def times(self, ticks: np.ndarray) -> pd.Index:
+        return pd.Index([self.spelling.format(year, year + 1, year % 100, (year + 1) % 100) for year in ticks.tolist()])
+
+    @property
+    def name(self) -> str:
+        return _plural(self.step, "year", "yearly")
+
+
+@dataclass(frozen=True)
 class Fixed(Calendar):
     """Equal durations, in absolute time or, for days in a zone, on the local clock."""
 
     local: bool = True
 
     def ticks(self, times: pd.Index) -> np.ndarray:
-        return _local(times) if self.local else times.as_unit("us").asi8
+        return local_micros(times) if self.local else times.as_unit("us").asi8
 
     def times(self, ticks: np.ndarray) -> pd.Index:
         return (
@@ -107,7 +125,7 @@ class OpenHours(Calendar):
     slots: tuple[int, ...] = (0,)
 
     def ticks(self, times: pd.Index) -> np.ndarray:
-        days, of_day = np.divmod(_local(times), DAY)
+        days, of_day = np.divmod(local_micros(times), DAY)
         open_days = np.busday_count(self._epoch, days.astype("datetime64[D]"), weekmask=self.weekmask)
         return open_days * len(self.slots) + np.searchsorted(self.slots, of_day)
 
@@ -186,7 +204,7 @@ def _candidates(times: pd.Index) -> Iterator[Calendar]:
     if not isinstance(times, pd.DatetimeIndex):
         yield Calendar(resolution=1 if times.dtype.kind == "i" else 1e-6)
         return
-    zone, (days, of_day) = times.tz, np.divmod(_local(times), DAY)
+    zone, (days, of_day) = times.tz, np.divmod(local_micros(times), DAY)
     slots, weekdays = np.unique(of_day), np.bincount((days + 3) % 7, minlength=7) > 0
     if len(slots) == 1:
         months = Months(32, zone, of_day=int(slots[0]))
@@ -221,10 +239,11 @@ def _candidates(times: pd.Index) -> Iterator[Calendar]:
         yield replace(months, day=int(np.median(times.day)))
 
 
-def find_calendar(times: pd.Index, pairs: np.ndarray, counts: np.ndarray) -> Calendar | None:
+def find_calendar(times: pd.Index, pairs: np.ndarray, counts: np.ndarray, sparse: bool = False) -> Calendar | None:
     """The calendar on which most neighbours are one step apart, and all a whole number of steps; or None.
 
-    `pairs` (n, 2) indexes the different `times` that follow each other within a series, `counts` times each.
+    `pairs` (n, 2) indexes the different `times` that follow each other within a series, `counts` times each. In a
+    `sparse` table, few need be one step apart.
     """
     for calendar in _candidates(times):
         gaps = np.diff(calendar.ticks(times)[pairs])[:, 0]
@@ -232,28 +251,10 @@ def find_calendar(times: pd.Index, pairs: np.ndarray, counts: np.ndarray) -> Cal
         if (gaps <= 0).any() or step % calendar.step or (isinstance(calendar, OpenHours | HalfMonths) and step > 1):
             continue
         single = counts[gaps == step].sum()
-        if 3 * single >= counts.sum() and (single >= 3 or (counts * (gaps // step)).sum() <= 2 * counts.sum()):
+        is_regular = 3 * single >= counts.sum() and (single >= 3 or (counts * (gaps // step)).sum() <= 2 * counts.sum())
+        if is_regular or (sparse and not isinstance(calendar, OpenHours | HalfMonths)):
             return replace(calendar, step=step)
     return None
-
-
-_ALIASES = {"H": "h", "T": "min", "S": "s", "M": "ME", "Q": "QE", "Y": "YE", "A": "YE", "AS": "YS", "d": "D", "w": "W"}
-_WORDS = {"hourly": "h", "daily": "D", "weekly": "W", "monthly": "MS", "quarterly": "QS", "yearly": "YS"}
-
-
-def parse_freq(freq: object) -> pd.DateOffset:
-    """A pandas frequency, under its current or its older name."""
-    if isinstance(freq, str):
-        freq = _WORDS.get(freq.lower()) or re.sub(r"^(\d*)([A-Za-z]+)", lambda m: m[1] + _ALIASES.get(m[2], m[2]), freq)
-    try:
-        offset = pd.tseries.frequencies.to_offset(freq)
-    except (ValueError, TypeError, OverflowError):
-        offset = None
-    if offset is None or offset.n < 1:
-        raise InputError(
-            f"`freq` (--freq) is {freq!r}, which is no frequency. Use one such as 15min, h, D, B, W, MS, QS or YS."
-        )
-    return offset
 
 
 def stated_calendar(times: pd.Index, freq: object) -> tuple[Calendar, np.ndarray]:
@@ -277,7 +278,7 @@ def stated_calendar(times: pd.Index, freq: object) -> tuple[Calendar, np.ndarray
         calendar = OpenHours(1, zone)
         return calendar, calendar.ticks(times.tz_localize(None).normalize()) - (times.day_of_week >= 5)
     if kind == "W":
-        days = _local(times) // DAY
+        days = local_micros(times) // DAY
         ends = days + (offset.weekday - 3 - days) % 7
         return Fixed(7 * DAY * offset.n, zone), (ends + (ends.min() - ends) % (7 * offset.n)) * DAY
     if kind not in ("D", "h", "min", "s", "ms", "us"):
@@ -286,4 +287,4 @@ def stated_calendar(times: pd.Index, freq: object) -> tuple[Calendar, np.ndarray
         )
     step = offset.n * (pd.Timedelta(1, kind) // pd.Timedelta(1, "us"))
     calendar = Fixed(step, zone, local=zone is None or step > DAY // 24)
-    return calendar, calendar.ticks(times) - _local(times) % step
+    return calendar, calendar.ticks(times) - local_micros(times) % step

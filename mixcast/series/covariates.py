@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..files.cells import NumberColumn, as_text, is_missing, read_numbers
+from ..files.table import Column, read_numbers
 from .ragged import Ragged
 
 MAX_CATEGORIES = 250  # the most frequent of a column; the others count as one
@@ -36,14 +36,16 @@ class Covariates:
         return replace(self, past=self.past[points.values], offsets=points.offsets, future=future)
 
 
-def _labels(cells: pd.Series) -> tuple[np.ndarray, pd.Index]:
+def _labels(column: Column) -> tuple[np.ndarray, pd.Index]:
     """(each cell's index, the different cells in one spelling, with "" for a missing one)."""
-    encoded = as_text(cells).dictionary_encode()
-    labels = encoded.dictionary.to_pandas().str.lower().str.replace(r"^(-?\d+)\.0$", r"\1", regex=True)
-    return encoded.indices.to_numpy(), pd.Index(labels.replace(_TRUTH).mask(is_missing(encoded.dictionary), ""))
+    codes, texts = column.labels
+    labels = pd.Series([*texts, *[""] * int(codes.min() < 0)], dtype="string[pyarrow]")
+    return codes % len(labels), pd.Index(
+        labels.str.lower().str.replace(r"^(-?\d+)\.0$", r"\1", regex=True).replace(_TRUTH)
+    )
 
 
-def _categories(parts: Sequence[pd.Series]) -> list[np.ndarray]:
+def _categories(parts: Sequence[Column]) -> list[np.ndarray]:
     """Ranks by frequency in the history. A blank is a category if the history has one; what it lacks is unknown."""
     coded = [_labels(cells) for cells in parts]
     codes, labels = coded[0]
@@ -53,29 +55,22 @@ def _categories(parts: Sequence[pd.Series]) -> list[np.ndarray]:
     return [np.where(rank < 0, np.nan, np.minimum(rank, MAX_CATEGORIES)) for rank in ranks]
 
 
-def _holds_codes(columns: Sequence[NumberColumn], parts: Sequence[pd.Series]) -> bool:
-    if isinstance(parts[0].dtype, pd.CategoricalDtype) or columns[0].share < 0.5:
+def _holds_codes(parts: Sequence[Column]) -> bool:
+    if parts[0].is_categorical or parts[0].parsed.share < 0.5:
         return True
-    if all(column.share >= 1 for column in columns):
+    if all(column.parsed.share >= 1 for column in parts):
         return False
     labels = pd.Index(np.concatenate([_labels(cells)[1] for cells in parts])).unique()
     return len(labels) <= MAX_CODES and not labels.str.contains(r"\d[.,]\d").any()
 
 
-def encode(
-    name: Hashable, parts: Sequence[pd.Series], decimal: str | None, delimiters: Sequence[str | None]
-) -> tuple[list[np.ndarray], bool]:
+def encode(parts: Sequence[Column]) -> tuple[list[np.ndarray], bool]:
     """(the values of each part, the history's and perhaps the future table's; whether they are categories)."""
-    columns = [NumberColumn(name, cells, decimal != ",") for cells in parts]
-    if _holds_codes(columns, parts):
+    if _holds_codes(parts):
         return _categories(parts), True
-    mark = decimal or columns[0].mark
-    numbers = [
-        read_numbers([column], column.mark or mark, delimiter, [])[0]
-        for column, delimiter in zip(columns, delimiters, strict=False)
-    ]
+    numbers = read_numbers(parts)
     if any(np.isinf(values).any() for values in numbers):
-        raise InputError(f"The covariate {name!r} holds infinity. Give a number, or leave the cell empty.")
+        raise InputError(f"The covariate {parts[0].name!r} holds infinity. Give a number, or leave the cell empty.")
     if np.isnan(numbers[0]).mean() > 0.5 and not (numbers[0] == 0).any():  # an amount that is blank when there is none
         numbers = [np.nan_to_num(values) for values in numbers]
     return numbers, False

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..files.cells import as_text
-from ..files.dates import read_times
+from ..files.names import part_named
+from ..files.table import Table
 from . import columns as find
 from .covariates import Covariates, encode, on_grid
 from .grid import Placement, show
@@ -32,19 +32,19 @@ class Roles:
 
 
 def shared_columns(
-    frame: pd.DataFrame, ahead: pd.DataFrame, taken: list[Hashable], target_is_named: bool
+    table: Table, ahead: Table, taken: list[Hashable], target_is_named: bool
 ) -> dict[Hashable, Hashable]:
     """The covariates: each column of the history that the future table fills too, mapped to its name there."""
-    filled = {find.plain(name): name for name in ahead.columns if (as_text(ahead[name]).to_pandas() != "").any()}
+    filled = {find.plain(name): name for name in ahead.columns if (ahead[name].text != "").any()}
     if not target_is_named:
         filled = {key: name for key, name in filled.items() if key not in find.TARGET_NAMES}
-    free = [name for name in frame.columns if name not in taken and not find.is_unnamed(name)]
+    free = [name for name in table.columns if name not in taken and not find.is_unnamed(name)]
     return {name: filled[find.plain(name)] for name in free if find.plain(name) in filled}
 
 
 def choose_covariates(
-    frame: pd.DataFrame,
-    ahead: pd.DataFrame | None,
+    table: Table,
+    ahead: Table | None,
     taken: list[Hashable],
     target_is_named: bool,
     covariates: Any = None,
@@ -52,7 +52,7 @@ def choose_covariates(
 ) -> Roles | None:
     """The columns that are named, or that the future table fills too. None if no covariates were asked for."""
     known, past = (
-        [] if names is None else find.lookup(frame, names, option)
+        [] if names is None else find.lookup(table, names, option)
         for names, option in (
             (covariates, "`covariates` (--covariates)"),
             (past_covariates, "`past_covariates` (--past-covariates)"),
@@ -64,28 +64,28 @@ def choose_covariates(
         raise InputError(f"Column {clash[0]!r} cannot be both known ahead and one of `past_covariates`.")
     if ahead is None:
         return Roles({name: name for name in known}, past) if known or past else None
-    return Roles(shared_columns(frame, ahead, [*taken, *past], target_is_named), past)
+    return Roles(shared_columns(table, ahead, [*taken, *past], target_is_named), past)
 
 
-def _items(panel: Panel, ahead: pd.DataFrame) -> np.ndarray:
+def _items(panel: Panel, ahead: Table) -> np.ndarray:
     """The item that each future row belongs to. Ids are compared as text."""
     if not len(panel.items.columns) or (len(panel.items) == 1 and not set(panel.items.columns) & set(ahead.columns)):
         return np.zeros(len(ahead), np.int64)
     names = find.lookup(ahead, list(panel.items.columns), f"{_FUTURE} needs the id column: the history")
     known, given = (
-        pd.MultiIndex.from_arrays([as_text(column).to_pandas() for _, column in table.items()])
-        for table in (panel.items, ahead[names])
+        pd.MultiIndex.from_arrays([table[name].text for name in columns])
+        for table, columns in ((Table(panel.items), panel.items.columns), (ahead, names))
     )
     items = known.get_indexer(given)
     if (items < 0).any():
         row = int(items.argmin())
         raise InputError(
-            f"{_FUTURE} has an extra row {ahead.index[row]}: series {' / '.join(given[row])!r} has no history."
+            f"{_FUTURE} has an extra row {ahead.rows[row]}: series {' / '.join(given[row])!r} has no history."
         )
     return items
 
 
-def _slots(panel: Panel, ahead: pd.DataFrame, horizon: int, by_rows: bool) -> np.ndarray:
+def _slots(panel: Panel, ahead: Table, horizon: int, by_rows: bool) -> np.ndarray:
     """Each future row's place in (items, horizon), which they must fill exactly."""
     items, count = _items(panel, ahead), len(panel.items)
     series = np.arange(count) * len(panel.targets)
@@ -93,17 +93,17 @@ def _slots(panel: Panel, ahead: pd.DataFrame, horizon: int, by_rows: bool) -> np
         np.repeat(series, horizon), (panel.series.lengths[series, None] + np.arange(horizon)).ravel()
     )
     own = [name for name in ahead.columns if find.plain(name) == find.plain(panel.time_name)]
-    timing = find.find_time(ahead, list(panel.items.columns)) or ((own[0], ahead[own[0]], own) if own else None)
+    timing = [name for name in dict.fromkeys([ahead.time, *own]) if name is not None]
     if by_rows:
         steps = pd.Series(items).groupby(items).cumcount().to_numpy()
-        slots, times = np.where(steps < horizon, items * horizon + steps, -1), ahead.index
-    elif timing is None:
+        slots, times = np.where(steps < horizon, items * horizon + steps, -1), ahead.rows
+    elif not timing:
         raise InputError(f"{_FUTURE} needs the time column {panel.time_name!r}.")
     else:
         wanted = pd.MultiIndex.from_arrays([np.repeat(np.arange(count), horizon), panel.calendar.ticks(expected)])
         options = []
-        for name, cells in [timing[:2], *((name, ahead[name]) for name in own if name not in timing[2])]:
-            codes, readings = read_times(name, cells)
+        for name in timing:
+            codes, readings = ahead[name].times
             for reading in readings:
                 times = reading.times
                 if isinstance(times, pd.DatetimeIndex) != isinstance(expected, pd.DatetimeIndex):
@@ -132,64 +132,68 @@ def _slots(panel: Panel, ahead: pd.DataFrame, horizon: int, by_rows: bool) -> np
     if (extra := (slots < 0) | pd.Index(slots).duplicated()).any():
         row = int(extra.argmax())
         raise InputError(
-            f"{_FUTURE} has an extra row {ahead.index[row]}, for {show(times[row])}. "
+            f"{_FUTURE} has an extra row {ahead.rows[row]}, for {show(times[row])}. "
             f"It must hold each series' next {horizon} time(s), once each."
         )
     return slots
 
 
-def _static(frame: pd.DataFrame, placement: Placement, names: Sequence[Hashable]) -> list[Hashable]:
+def _static(table: Table, placement: Placement, names: Sequence[Hashable]) -> list[Hashable]:
     """The columns that differ between series, and never within one."""
     if len(placement.offsets) < 3:
         return []
     within = np.diff(np.searchsorted(placement.offsets, placement.places, side="right")) == 0
-    changes = {name: np.diff(find.factorize(frame[name])[placement.order]) != 0 for name in names}
+    changes = {name: np.diff(table[name].codes[placement.order]) != 0 for name in names}
     return [name for name, change in changes.items() if change.any() and not change[within].any()]
 
 
 def attach_covariates(
     panel: Panel,
-    frame: pd.DataFrame,
+    table: Table,
     placement: Placement,
     roles: Roles,
-    ahead: pd.DataFrame | None,
+    ahead: Table | None,
     horizon: int,
-    decimal: str | None,
     by_rows: bool,
     spare: Sequence[Hashable] = (),
 ) -> Panel:
     """The panel with its covariates. Those of the `spare` columns that are static join them."""
     if ahead is not None:
         order = _slots(panel, ahead, horizon, by_rows).argsort()
-        present = {find.plain(name) for name in (*frame.columns, panel.time_name)}
+        present = {find.plain(name) for name in (*table.columns, panel.time_name)}
         if strangers := [
             name
             for name in ahead.columns
-            if find.plain(name) not in present and not find.is_unnamed(name) and not find.holds_dates(ahead[name])
+            if find.plain(name) not in present
+            and not (
+                find.is_unnamed(name)
+                or name == ahead.time
+                or part_named(name) in ("year", "month")
+                or ahead[name].holds_dates
+            )
         ]:
             raise InputError(
                 f"{_FUTURE} has the column {strangers[0]!r}, which the history lacks. Add its past values, or drop it."
             )
-    static = _static(frame, placement, spare[:MAX_STATIC]) if roles.columns else []
+    static = _static(table, placement, spare[:MAX_STATIC]) if roles.columns else []
     names, offsets = [*roles.columns, *static], placement.offsets
     past = np.empty((offsets[-1], len(names)))
     future = np.full((len(panel.items), horizon, len(names)), np.nan)
     categorical, shown = np.zeros(len(names), bool), []
-    delimiters = [table.attrs.get("delimiter") for table in (frame, ahead) if table is not None]
     for at, name in enumerate(names):
-        parts = [frame[name], ahead[roles.known[name]]] if ahead is not None and name in roles.known else [frame[name]]
-        values, categorical[at] = encode(name, parts, decimal, delimiters)
+        parts = [table[name], ahead[roles.known[name]]] if ahead is not None and name in roles.known else [table[name]]
+        values, categorical[at] = encode(parts)
         past[:, at] = on_grid(values[0][placement.order], placement.places, len(past), categorical[at])
         kinds = {"categories": categorical[at], "past only": name in roles.past, "static": name in static}
         kind = ", ".join(kind for kind, holds in kinds.items() if holds)
         shown.append(f"{name} ({kind})" if kind else str(name))
-        if len(values) > 1:
+        if ahead is not None and len(values) > 1:
             future[..., at] = values[1][order].reshape(len(future), horizon)
             if (unknown := np.isnan(values[1])).any():
                 what = "missing, or new to the history," if categorical[at] else "missing,"
                 panel.notes.append(
                     f"{unknown.sum():,} future value(s) of {name!r} are {what} the first in row "
-                    f"{parts[1].index[unknown.argmax()]}, and count as unknown"
+                    f"{ahead.rows[unknown.argmax()]}, and count as unknown"
                 )
     panel.notes.append(f"covariates: {', '.join(shown) or 'none'}")
     known = np.array([name not in roles.past for name in names], bool)

@@ -9,9 +9,10 @@ import pandas as pd
 from .. import limits
 from ..errors import InputError
 from ..files.dates import Reading
-from .calendar import DAY, Calendar, Fixed, Months, find_calendar, stated_calendar
+from ..files.options import Layout
+from .calendar import DAY, Calendar, FiscalYears, Fixed, Months, find_calendar, stated_calendar
+from .coverage import DENSE, Periods, stray_days
 
-AGGREGATES = ("sum", "mean", "last")
 _ZONES = ("America/New_York", "Europe/London", "Europe/Berlin", "Europe/Athens", "Australia/Sydney", "Pacific/Auckland")
 _FREQ_REMEDY = "Give a frequency and how to combine rows within it: `freq` and `aggregate` (--freq D --aggregate sum)."
 
@@ -32,11 +33,12 @@ class Placement:
 
     calendar: Calendar
     reading: Reading
-    order: np.ndarray | slice
+    order: np.ndarray | slice  # without the rows that were left out
     places: np.ndarray
     first: np.ndarray  # each series' first tick
     offsets: np.ndarray
     events: bool = False  # whether the times were on no grid before `freq` binned them
+    notes: tuple[str, ...] = ()
 
     def times(self, places: np.ndarray) -> pd.Index:
         series = np.searchsorted(self.offsets, places, side="right") - 1
@@ -59,17 +61,38 @@ def show(time: object) -> str:
 class _Timeline:
     """The rows under one reading, in order of series and time. `rank` indexes the sorted distinct `times`."""
 
-    def __init__(self, rows: Rows, reading: Reading) -> None:
+    def __init__(self, rows: Rows, reading: Reading, layout: Layout) -> None:
         rank, self.times = pd.factorize(reading.times, sort=True)  # two spellings of a time become one
-        rank, size = rank[rows.time], len(self.times)
-        key = rows.group * size + rank
+        rank, self.notes = rank[rows.time], []
+        key = rows.group * len(self.times) + rank
         self.order = slice(None) if (key[1:] >= key[:-1]).all() else key.argsort(kind="stable")
+        wants_weekdays = layout.freq is None or (layout.freq == "B" and layout.aggregate is None)
+        if wants_weekdays and not layout.absent_is_zero and (stray := stray_days(self.times)).any():
+            left_out = stray[rank]
+            if np.bincount(rows.group, ~left_out).all():
+                time, row = self.times[rank[left_out.argmax()]], rows.labels[left_out.argmax()]
+                self.notes.append(
+                    f"left out {left_out.sum():,} row(s) outside the usual week, the first row {row} on "
+                    f"{time.day_name()} {show(time)} (--freq D keeps them)"
+                )
+                self.order = np.arange(len(rank))[self.order][~left_out[self.order]]
+                rank, self.times = ((~stray).cumsum() - 1)[rank], self.times[~stray]
+        size = len(self.times)
         self.rows, self.group, self.rank = rows, rows.group[self.order], rank[self.order]
         self.within = self.group[1:] == self.group[:-1]  # whether the next row is of the same series ...
         self.moves = self.within & (self.rank[1:] != self.rank[:-1])  # ... and at another time
         counted = pd.Series((self.rank[:-1] * size + self.rank[1:])[self.moves]).value_counts(sort=False)
         self.pairs = np.stack(np.divmod(counted.index.to_numpy(), size), axis=1)
-        self.found = find_calendar(self.times, self.pairs, counted.to_numpy()) if len(counted) else None
+        self.counts = counted.to_numpy()
+        self.found = find_calendar(self.times, self.pairs, self.counts) if len(counted) else None
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether each series has a row for nearly every time, as regular readings do and transactions do not."""
+        if self.found is None:
+            return not len(self.pairs)
+        steps = np.diff(self.found.ticks(self.times)[self.pairs])[:, 0] // self.found.step
+        return bool(self.counts.sum() >= DENSE * (self.counts * steps).sum())
 
     def error(self, problem: str, bad: np.ndarray, remedy: str = _FREQ_REMEDY) -> InputError:
         """Name the first of the `bad` steps from one row to the next."""
@@ -77,11 +100,15 @@ class _Timeline:
         one, other = (f"{show(self.times[self.rank[row]])} (row {labels[row]})" for row in (at, at + 1))
         return InputError(f"{problem}: in {self.rows.describe(self.group[at])}, {one} is followed by {other}. {remedy}")
 
-    def inferred(self) -> Calendar:
+    def inferred(self, sparse: bool) -> Calendar:
+        """`sparse` says that most times may have no row."""
         is_dated = isinstance(self.times, pd.DatetimeIndex)
         if self.found is not None:
             return self.found
         if len(self.pairs):
+            found = find_calendar(self.times, self.pairs, self.counts, sparse=True) if sparse else None
+            if found is not None and not (isinstance(found, Fixed) and found.step < DAY // 24):
+                return found
             gaps = np.diff((self.times.asi8 if is_dated else self.times.to_numpy())[self.rank])
             usual = pd.Series(gaps[self.moves]).mode()[0]
             odd = (gaps % usual != 0) & self.moves
@@ -90,8 +117,8 @@ class _Timeline:
             raise InputError("No series has two different times, so the frequency is unknown. Give `freq` (--freq).")
         return Calendar(resolution=1 if self.times.dtype.kind == "i" else 0.5)
 
-    def stated(self, freq: object, aggregate: str | None) -> tuple[Calendar, np.ndarray]:
-        """(calendar, ticks of the times). Times that fit `freq` keep their own anchor; others go into its periods."""
+    def stated(self, freq: object, aggregate: str | None) -> tuple[Calendar, np.ndarray, Periods | None]:
+        """(calendar, ticks of the times, periods). Times that fit `freq` keep their anchor; others go into periods."""
         binned, bins = stated_calendar(self.times, freq)
         options = [replace(binned, day=None) if isinstance(binned, Months) and not binned.roll else binned]
         if isinstance(self.found, Months | Fixed) and type(self.found) is type(binned):
@@ -99,10 +126,11 @@ class _Timeline:
         for calendar in options:
             ticks = calendar.ticks(self.times)
             if (calendar.times(ticks) == self.times).all() and not (np.diff(ticks[self.pairs]) % calendar.step).any():
-                return calendar, ticks
+                return calendar, ticks, None
         if aggregate is None and (shared := (np.diff(bins[self.rank]) == 0) & self.moves).any():
             raise self.error(f"Several times fall in one period of {freq}", shared)
-        return binned, bins
+        is_coarser = (bins[1:] == bins[:-1]).any()
+        return binned, bins, Periods(binned, freq, self.times, bins, self.found) if is_coarser else None
 
 
 def _check_gaps(line: _Timeline, calendar: Calendar, ticks: np.ndarray, starts: np.ndarray, inferred: bool) -> None:
@@ -120,34 +148,75 @@ def _check_gaps(line: _Timeline, calendar: Calendar, ticks: np.ndarray, starts: 
         raise line.error(f"The series differ in frequency (most are {calendar.name})", coarser[line.group[1:]], remedy)
 
 
-def _place(rows: Rows, reading: Reading, freq: object, aggregate: str | None) -> Placement:
-    line = _Timeline(rows, reading)
-    if freq is None:
-        calendar = line.inferred()
+def _extents(
+    line: _Timeline, ticks: np.ndarray, starts: np.ndarray, calendar: Calendar, periods: Periods | None, layout: Layout
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each series' first and last tick, without a period that is summed in part, and with transactions' idle ends."""
+    ends, step = np.append(starts[1:], len(ticks)) - 1, calendar.step
+    first, last = ticks[starts], ticks[ends]
+    if not layout.absent_is_zero and layout.aggregate != "sum":
+        return first, last
+    shares_extent = layout.absent == "zero" or not line.is_dense
+    if layout.absent_is_zero and shares_extent and (idle := (last.max() - last) // step).any():
+        last = last + idle * step
+        line.notes.append(f"{np.count_nonzero(idle):,} series go on as 0 after their last row, to the table's end")
+    if periods is None or layout.aggregate != "sum":
+        return first, last
+    if shares_extent or periods.own is None:
+        begun, unfinished = periods.open_ends()
+        begun, unfinished = begun & (first == first.min()), unfinished & (last == last.max())
+    else:
+        begun, unfinished = periods.lack_steps(line.rank[starts], line.rank[ends])
+    whole_first, whole_last = first + begun * step, last - unfinished * step
+    if layout.absent_is_zero and shares_extent and whole_last.max() >= whole_first.min():
+        whole_first = np.minimum(whole_first, whole_last)  # a series that only has rows in the last period
+    has_whole = whole_first <= whole_last
+    for end, cut, edge in (("first", begun & has_whole, first), ("last", unfinished & has_whole, last)):
+        if cut.any():
+            among = "" if cut.all() else f" of {cut.sum():,} series"
+            time = show(calendar.times(edge[cut][:1])[0])
+            line.notes.append(f"left out the {end} period{among} ({time}), which the data covers only in part")
+    if not has_whole.all():
+        line.notes.append(f"{(~has_whole).sum():,} series cover no whole period, so their sums are of part periods")
+    return np.where(has_whole, whole_first, first), np.where(has_whole, whole_last, last)
+
+
+def _place(rows: Rows, reading: Reading, layout: Layout) -> Placement:
+    line, periods = _Timeline(rows, reading, layout), None
+    if layout.freq is None:
+        calendar = line.inferred(sparse=layout.absent is not None)
         ticks = calendar.ticks(line.times)
     else:
-        calendar, ticks = line.stated(freq, aggregate)
+        calendar, ticks, periods = line.stated(layout.freq, layout.aggregate)
+    calendar = FiscalYears(calendar.step, spelling=reading.spelling) if reading.spelling else calendar
     ticks, starts = ticks[line.rank], np.flatnonzero(np.concatenate([[True], ~line.within]))
-    counts, first = np.diff(starts, append=len(ticks)), ticks[starts]
-    sizes = (ticks[starts + counts - 1] - first) // calendar.step + 1
-    if (sizes > counts).any():
-        _check_gaps(line, calendar, ticks, starts, inferred=freq is None)
-    offsets = np.concatenate([[0], np.cumsum(sizes)])
+    counts = np.diff(starts, append=len(ticks))
+    if ((ticks[starts + counts - 1] - ticks[starts]) // calendar.step >= counts).any():
+        _check_gaps(line, calendar, ticks, starts, inferred=layout.freq is None)
+    first, last = _extents(line, ticks, starts, calendar, periods, layout)
+    sizes = (last - first) // calendar.step + 1
+    if sizes.sum(dtype=float) - len(ticks) > limits.MAX_FILLED_POINTS:
+        raise InputError(
+            f"Counting absent times as 0 up to {show(line.times[-1])} would need {sizes.sum():,} points, over the "
+            "limit. Correct a mistyped time, or give a coarser `freq` (--freq)."
+        )
+    offsets, order = np.concatenate([[0], np.cumsum(sizes)]), line.order
     places = (ticks - np.repeat(first, counts)) // calendar.step + np.repeat(offsets[:-1], counts)
+    if periods is not None and not (kept := (ticks >= first[line.group]) & (ticks <= last[line.group])).all():
+        order, places = np.arange(len(rows.group))[order][kept], places[kept]
     events = line.found is None and len(line.pairs) > 0
-    return Placement(calendar, reading, line.order, places, first, offsets, events)
+    return Placement(calendar, reading, order, places, first, offsets, events, tuple(line.notes))
 
 
-def place_rows(
-    rows: Rows, readings: list[Reading], freq: object, aggregate: str | None, dayfirst: bool | None
-) -> Placement:
+def place_rows(rows: Rows, readings: list[Reading], layout: Layout) -> Placement:
     """Place the rows under the reading that gives the tightest grid."""
-    if dayfirst is not None and len(readings) > 1:
-        readings = [reading for reading in readings if reading.order == ("dmy" if dayfirst else "mdy")] or readings
+    if layout.dayfirst is not None and len(readings) > 1:
+        order = "dmy" if layout.dayfirst else "mdy"
+        readings = [reading for reading in readings if reading.order == order] or readings
     placements, errors = [], []
     for reading in readings:
         try:
-            placements.append(_place(rows, reading, freq, aggregate))
+            placements.append(_place(rows, reading, layout))
         except InputError as error:
             errors.append(error)
     if not placements:
@@ -166,63 +235,3 @@ def place_rows(
             "readings fit. Pass --dayfirst or --no-dayfirst (`dayfirst=True` or `False`)."
         )
     return best
-
-
-def _repeated_hour(placement: Placement, rows: Rows, values: np.ndarray, starts: np.ndarray) -> pd.Timestamp | None:
-    """The first time that a clock change gave two values, if any. Any other time with two values is an error.
-
-    `values` is in the placement's order, and `starts` has the first row at each time.
-    """
-    differs = np.fmin.reduceat(values, starts, axis=1) < np.fmax.reduceat(values, starts, axis=1)
-    if not len(conflicts := np.flatnonzero(differs.any(0))):
-        return None
-    sizes, times = np.diff(starts, append=values.shape[1]), placement.times(placement.places[starts[conflicts]])
-    excused = placement.clock_changes(times, repeated=True) & (sizes[conflicts] == 2)
-    if excused.all():
-        return times[0]
-    at = conflicts[excused.argmin()]
-    here = starts[at] + np.arange(sizes[at])
-    column = values[differs[:, at].argmax(), here]
-    one, other = rows.labels[placement.order][np.sort(here[[np.nanargmin(column), np.nanargmax(column)]])]
-    raise InputError(
-        f"{show(times[excused.argmin()])} occurs twice in {rows.describe(rows.group[placement.order][here[0]])} "
-        f"with different values, in rows {one} and {other}. Combine such rows with `aggregate` (--aggregate sum, "
-        "mean or last), or name the column that tells series apart with `id_column` (--id-column)."
-    )
-
-
-def _combine(values: np.ndarray, starts: np.ndarray, aggregate: str) -> np.ndarray:
-    seen = ~np.isnan(values)
-    count = np.add.reduceat(seen, starts, axis=1, dtype=np.int64)
-    if aggregate == "last":
-        merged = np.take_along_axis(values, np.maximum.reduceat(seen * np.arange(seen.shape[1]), starts, axis=1), 1)
-    else:
-        merged = np.add.reduceat(np.where(seen, values, 0), starts, axis=1)
-    return np.where(count > 0, merged / count.clip(1) if aggregate == "mean" else merged, np.nan)
-
-
-def fill_grid(
-    placement: Placement, rows: Rows, values: np.ndarray, aggregate: str | None, notes: list[str]
-) -> np.ndarray:
-    """(columns, rows) of a table -> (columns, grid points), with NaN in the gaps."""
-    places, values, total = placement.places, values[:, placement.order], int(placement.offsets[-1])
-    if (places[1:] == places[:-1]).any():
-        starts = np.flatnonzero(np.diff(places, prepend=-1))
-        if aggregate:
-            notes.append(f"combined {len(places):,} rows into {len(starts):,} by {aggregate}")
-        elif (hour := _repeated_hour(placement, rows, values, starts)) is not None:
-            notes.append(f"averaged the hour that a clock change repeats, from {hour}")
-        else:
-            notes.append(f"dropped {len(places) - len(starts):,} repeated row(s)")
-        values, places = _combine(values, starts, aggregate or "mean"), places[starts]
-    if len(places) == total:
-        return values
-
-    no_events = placement.events and aggregate == "sum"
-    grid = np.full((len(values), total), 0.0 if no_events else np.nan)
-    grid[:, places] = values
-    gap = placement.times(places[[np.diff(places, append=total).argmax()]] + 1)
-    cause = ", which a clock change skips" if placement.clock_changes(gap, repeated=False)[0] else ""
-    treated = "with no events counted as 0" if no_events else "absent and filled as missing"
-    notes.append(f"gaps: {total - len(places):,} time(s) {treated}, the longest gap at {show(gap[0])}{cause}")
-    return grid

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from panels import times_of
 
 from mixcast import InputError, limits
-from mixcast.series.frames import Layout, to_panel
 
 DAYS = pd.date_range("2024-01-25", periods=20)
 MONTHS = pd.date_range("2022-01-01", periods=20, freq="MS")
@@ -39,22 +39,6 @@ DATES = [
     "%Y/%m/%d 12:00 AM",
     "%a %d %b %Y",
 ]
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("files") / "data.csv"
-
-    def read(content, **layout):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return to_panel(path, Layout(**layout))
-
-    return read
-
-
-def times_of(panel, series=0):
-    size = panel.series.lengths[series]
-    return list(panel.times(np.full(size, series), np.arange(size)))
 
 
 def table(times, values=VALUES):

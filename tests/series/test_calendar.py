@@ -135,6 +135,8 @@ def test_events_need_a_frequency_and_are_then_binned_as_pandas_does(freq, how):
     with pytest.raises(InputError, match=r"no regular grid.*--freq D --aggregate sum"):
         to_panel(events, Layout())
     panel, expected = to_panel(events, Layout(freq=freq, aggregate=how)), events.resample(freq).agg(how)
+    if how == "sum":  # the events run from Wednesday, January 10 to Sunday, December 22
+        expected = expected.iloc[{"W": slice(1, None), "MS": slice(1, -1)}.get(freq, slice(None))]
     np.testing.assert_allclose(panel.series[0], expected)
     assert following(panel, 1) == [expected.index[-1] + expected.index.freq]
 

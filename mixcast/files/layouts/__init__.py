@@ -1,0 +1,35 @@
+"""The ways in which tables spread their times and values.
+
+A recogniser takes a `Table`, and returns it nearer to one row for each series and time, or as it is if the layout is
+another. They run in turn, so that each may leave the rest to a later one: a grid of years by months is only stacked,
+and its year and month are then joined as they would be in a long table.
+"""
+
+from collections.abc import Callable
+
+from ..table import Table
+from .across import times_across
+from .date_parts import date_parts
+from .grids import day_grid, month_grid, year_grid
+from .lists import lists_in_rows
+from .summaries import longer_periods, unfilled_ends
+from .time_column import time_column, time_of_day
+
+RECOGNISERS: tuple[Callable[[Table], Table], ...] = (
+    lists_in_rows,
+    times_across,
+    year_grid,
+    month_grid,
+    day_grid,
+    date_parts,
+    time_column,
+    time_of_day,
+    longer_periods,
+    unfilled_ends,
+)
+
+
+def recognise(table: Table) -> Table:
+    for recogniser in RECOGNISERS:
+        table = recogniser(table)
+    return table

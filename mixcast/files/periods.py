@@ -1,0 +1,96 @@
+"""Labels for a period within a year (Jan, M01, Q1, W05), for a longer one (Annual, M13), and pandas frequencies."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from .cells import TOTAL
+from .dates import MONTHS, are_year_spans, coded_dates, looks_like_date, without_footnote, year_of
+from .names import unaccented
+
+GRAINS = ("year", "half", "quarter", "season", "month", "week", "day", "hour")  # ever finer
+COUNTS = {"half": 2, "quarter": 4, "season": 12, "month": 12, "week": 53, "day": 31, "hour": 25}
+_WORDS = {
+    "half": "h s hy half sem semester halbjahr",
+    "quarter": "q qtr quarter quartal trimestre trim t k kwartaal",
+    "month": "m mo mon month monat mois mes 月",
+    "week": "w wk week kw cw woche semaine semana",
+    "day": "d day tag",
+    "hour": "he hr hour",
+}
+_GRAIN_OF = {word: grain for grain, words in _WORDS.items() for word in words.split()}
+_YEARLY = re.compile(r"ann(ual|ee)?\b|y(ea)?r\b|yearly|jahr|a(no|nno|01)$|an av|j-d$|d-n$|ytd$|all\b|metann|年")
+_ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
+
+
+def period_of(text: str) -> tuple[str, int] | None:
+    """(grain, number) of a label. A season of three months has the number of its first month, or middle for DJF."""
+    text = unaccented(without_footnote(text.strip())).lower()
+    if len(text) > 40:
+        return None
+    if _YEARLY.match(text) or TOTAL.search(text):
+        return "year", 0
+    if text in _ROMAN:
+        return "quarter", _ROMAN[text]
+    words = [word for word in re.findall(r"[^\W\d_]+", text) if word not in ("st", "nd", "rd", "th", "er", "e", "to")]
+    numbers = [int(number) for number in re.findall(r"\d+", text)]
+    months = [MONTHS[word] for word in words if word in MONTHS]
+    if len(words) == len(months) == 1 and numbers in ([], months):
+        return "month", months[0]
+    if len(words) == len(months) == 2 and not numbers:
+        return ("season", months[0]) if (months[1] - months[0]) % 12 == 2 else ("year", 0)
+    if len(text) == 3 and text in "djfmamjjasondj":
+        return "season", "djfmamjjasondj".index(text) + 1
+    if len(words) == len(numbers) == 1 and (grain := _GRAIN_OF.get(words[0])):
+        if 1 <= numbers[0] <= COUNTS[grain] or (grain, numbers[0]) == ("hour", 0):
+            return grain, numbers[0]
+        if (grain, numbers[0]) in (("month", 13), ("quarter", 5), ("half", 3)):  # as the BLS codes a year's mean
+            return "year", 0
+    return None
+
+
+def day_of_any_year(text: str) -> tuple[int, int] | None:
+    """(month, day) of a label such as Jan 5, 05-Jan or 01/05, where the month comes first."""
+    parts = re.findall(r"[a-z]+|\d+", unaccented(text[:20]).lower())
+    if len(parts) != 2:
+        return None
+    month, day = parts[::-1] if parts[1] in MONTHS else parts
+    number = MONTHS.get(month) or (int(month) if month.isdecimal() and "." not in text else 0)
+    return (number, int(day)) if day.isdecimal() and 1 <= number <= 12 and 1 <= int(day) <= 31 else None
+
+
+def period_columns(names: list[str], least: int = 3) -> list[int]:
+    """The positions of the headers that are whole times (2024, 2024Q1, Jan 2024), if these run across the top."""
+    found = [at for at, name in enumerate(names) if are_year_spans([name], 1) or looks_like_date(name)]
+    if len(found) < least:
+        years = [year_of(name) or (int(name) if name.isdecimal() and len(name) in (4, 6, 8) else 0) for name in names]
+        found = np.flatnonzero(years).tolist()
+        numbers = np.array(years, float)[found]
+        gaps = np.diff(numbers) * (np.sign(numbers[-1] - numbers[0]) if found else 1)
+        if len(found) < least or (gaps <= 0).any():
+            return []
+        is_even = (np.ptp(gaps) == 0 and gaps[0] <= 10) or (len(gaps) > 3 and np.median(gaps) == 1)
+        if not (coded_dates(numbers) or (is_even and 1700 <= numbers.min() < 2100)):
+            return []
+    return found if found[-1] - found[0] < 1.5 * len(found) else []
+
+
+_ALIASES = {"H": "h", "T": "min", "S": "s", "M": "ME", "Q": "QE", "Y": "YE", "A": "YE", "AS": "YS", "d": "D", "w": "W"}
+_NAMED = {"hourly": "h", "daily": "D", "weekly": "W", "monthly": "MS", "quarterly": "QS", "yearly": "YS"}
+
+
+def parse_freq(freq: object) -> pd.DateOffset:
+    """A pandas frequency, under its current or its older name."""
+    if isinstance(freq, str):
+        freq = _NAMED.get(freq.lower()) or re.sub(r"^(\d*)([A-Za-z]+)", lambda m: m[1] + _ALIASES.get(m[2], m[2]), freq)
+    try:
+        offset = pd.tseries.frequencies.to_offset(freq)
+    except (ValueError, TypeError, OverflowError):
+        offset = None
+    if offset is None or offset.n < 1:
+        raise InputError(
+            f"`freq` (--freq) is {freq!r}, which is no frequency. Use one such as 15min, h, D, B, W, MS, QS or YS."
+        )
+    return offset
