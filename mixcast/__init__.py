@@ -49,6 +49,7 @@ __all__ = [
     "backtest",
     "bundled",
     "finetune",
+    "plot",
 ]
 
 _registry.register_model(TimeExpertModel, TimeExpertForPrediction)
@@ -62,9 +63,10 @@ _registry.register_layout("timer", TimeExpertGConfig)
 _registry.register_pipeline("forecasting", ForecastingPipeline, _DEFAULT)
 _registry.register_pipeline("anomaly-detection", AnomalyDetectionPipeline, "moment-tiny")
 
-# These need PEFT or the Trainer, which a forecast should not wait for.
+# These need PEFT, the Trainer or matplotlib, which a forecast should not wait for.
 _LAZY = {
     "finetune": "training.finetune",
+    "plot": "plots",
     "GatedDSICConfig": "adapters.gated_dsic",
     "GatedDSICCallback": "adapters.callback",
 }

@@ -10,7 +10,9 @@ from transformers import Pipeline
 from ..errors import InputError
 from ..hub.loading import Unloadable
 from ..hub.push import push_saved
+from ..modeling.precision import with_precision
 from ..series.panel import Panel
+from .forecasters import unwrap
 
 
 def log_notes(panel: Panel, data: object) -> None:
@@ -24,7 +26,8 @@ class SeriesPipeline(Pipeline):
 
     _load_processor = _load_image_processor = _load_video_processor = _load_feature_extractor = _load_tokenizer = False
 
-    def __init__(self, model: Any, **kwargs: Any) -> None:
+    def __init__(self, model: Any, precision: str = "float32", **kwargs: Any) -> None:
+        """`precision` is that of the large matrix products: "float32", "bfloat16", or "int8" on a CPU."""
         if isinstance(model, Unloadable):
             raise model.error
         kwargs.pop("local_files_only", None)  # `pipeline()` has used it, and passes it on as well
@@ -33,7 +36,15 @@ class SeriesPipeline(Pipeline):
                 torch.empty(0, device=device)
             except (RuntimeError, AssertionError) as error:
                 raise InputError(f"Cannot use the device {device!r}: {error}") from error
+        if precision == "int8":
+            kwargs["device"] = "cpu" if device is None else device
+        if precision != "float32":
+            model = with_precision(unwrap(model), precision)
         super().__init__(model.eval(), **kwargs)
+        if precision == "int8" and self.device.type != "cpu":
+            raise InputError(
+                f'int8 runs on a CPU only; found the device {self.device}. Use precision="bfloat16" there.'
+            )
         # Freeing one large block makes glibc keep, up to that size, the memory that each batch frees. Otherwise the
         # next batch faults it all in again, which takes a fifth of the time.
         torch.empty(31 * 2**20, dtype=torch.uint8)

@@ -1,4 +1,4 @@
-"""Series to quantiles: batches by length, scaling in float64, any quantile levels, the floor at zero."""
+"""Series to quantiles: batches by length, scaling in float64, any quantile levels."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -70,10 +70,13 @@ def _observed_lengths(series: Ragged) -> np.ndarray:
     return lengths
 
 
-def _batches(widths: np.ndarray, order: np.ndarray, points: int, size: int | None) -> Iterator[np.ndarray]:
+def _batches(
+    widths: np.ndarray, loads: np.ndarray, order: np.ndarray, points: int, size: int | None
+) -> Iterator[np.ndarray]:
+    """Runs of `order`, in which `widths` fall: of `size` series, or else of as many as have `loads` within `points`."""
     start = 0
     while start < len(order):
-        count = size or min(max(points // int(widths[order[start]]), 1), 512)
+        count = size or min(max(points // int(loads[order[start]]), 1), 512)
         rows = order[start : start + count]
         if size is None:  # no series is padded to more than twice its length
             rows = rows[: max(np.searchsorted(-widths[rows], -(widths[rows[0]] // 2 - 16)), 1)]
@@ -108,9 +111,10 @@ class Engine:
         widths = np.minimum(ends, min(self.context_length or model.context_length, model.context_length))
         result = np.empty((len(series), horizon, len(levels)))
         points = model.batch_points * (1 if model.device.type == "cpu" else 16)
+        loads = np.minimum(widths, model.window_length or widths).clip(min=model.step_points * min(horizon, 1024))
         for group in filter(len, (np.flatnonzero(skips == 0), np.flatnonzero(skips))):
             order = group[np.argsort(-widths[group], kind="stable")]
-            for rows in _batches(np.minimum(widths, model.window_length or widths), order, points, self.batch_size):
+            for rows in _batches(widths, loads, order, points, self.batch_size):
                 width = int(widths[rows[0]])
                 result[rows] = self._batch(
                     series.windows(rows, ends[rows] - width, width), skips[rows], horizon, levels
@@ -133,9 +137,3 @@ class Engine:
         if model.standardise:
             return result * scale[..., None] + loc[..., None]
         return np.where(scale[..., None] > 0, result, loc[..., None])
-
-
-def apply_floor(quantiles: np.ndarray, series: Ragged) -> np.ndarray:
-    """In place: no negative forecast for a series that was never negative."""
-    never_negative = np.fmin.reduceat(series.values, series.offsets[:-1]) >= 0
-    return np.maximum(quantiles, np.where(never_negative, 0, -np.inf)[:, None, None], out=quantiles)

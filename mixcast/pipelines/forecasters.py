@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn.parallel import DataParallel, DistributedDataParallel
 
+from ..configuration.timeexpert_g import TimeExpertGConfig
 from ..errors import InputError
 from ..modeling.forecasting import ForecastingModel, roll_forward
 from ..modeling.layers.patching import fit_length
@@ -28,7 +29,8 @@ class Forecaster:
     device: torch.device
     batch_points: int  # how many points of history make a batch that suits a CPU's cache
     standardise: bool = True  # transformers' models scale their own input, and some depend on its sign
-    window_length: int | None = None  # the most points in one pass, where that is less than the context
+    window_length: int | None = None  # the most points that attention reads, where that is less than the context
+    step_points: int = 0  # the memory that a step of the horizon takes, in points of history
 
 
 def points_per_token(config: Any) -> int:
@@ -117,14 +119,18 @@ def as_forecaster(model: Any) -> Forecaster:
                 f"The forecasting head of this {config.model_type} checkpoint was never trained. Fine-tune it first: "
                 "`mixcast finetune FILE --model MODEL --horizon N --output DIR`, or `mixcast.finetune`."
             )
-        points = 2048 * points_per_token(config)
+        points, window, step_points = 2048 * points_per_token(config), config.window_length, 0
+        if isinstance(config, TimeExpertGConfig):  # its many small operations need larger batches to pay their way
+            points, window = 2 * points, config.max_tokens * config.patch_length
+            step_points = 4 if config.stepwise_head else 0
         return Forecaster(
             model.forecast,
             config.context_length,
             config.quantile_levels,
             model.device,
             points,
-            window_length=config.window_length,
+            window_length=window,
+            step_points=step_points,
         )
     levels: list[float] | None
     if kind in ("TimesFmModelForPrediction", "TimesFm2_5ModelForPrediction"):

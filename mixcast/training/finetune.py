@@ -28,6 +28,7 @@ from ..hub.layout import RESULTS
 from ..hub.loading import load_model
 from ..modeling.base import MixcastPreTrainedModel
 from ..modeling.moment import MomentForPrediction, MomentForReconstruction
+from ..modeling.precision import with_precision
 from ..pipelines.base import log_notes
 from ..pipelines.engine import Engine, NotFinite
 from ..pipelines.forecasters import as_forecaster, points_per_token, unwrap
@@ -46,7 +47,7 @@ def _starting_model(model: Any, task: str, horizon: int, head: str | None) -> An
     """A model of our own to change. MOMENT's untrained head is rebuilt for the horizon."""
     model = model.model if isinstance(model, Pipeline) else model
     if hasattr(model, "config"):
-        model = merge_adapter(copy.deepcopy(unwrap(model)).float())
+        model = merge_adapter(copy.deepcopy(with_precision(unwrap(model), "float32")).float())
     else:
         model = load_model(model, task, dtype=torch.float32)
     if not isinstance(model, MixcastPreTrainedModel):

@@ -11,7 +11,8 @@ TINY = 1e-30  # the deviation of a constant history
 
 def squash(values: Tensor) -> Tensor:
     """Linear near zero and logarithmic far from it, like asinh at a fraction of its cost on a CPU."""
-    return values.abs().log1p().copysign(values)
+    size = values.abs().log1p()
+    return size * values.sign() if torch.compiler.is_exporting() else size.copysign(values)  # ONNX has no copysign
 
 
 def split_channels(values: Tensor, observed_mask: Tensor | None = None) -> Tensor:

@@ -66,7 +66,7 @@ def find_periods(window: Tensor, span: Tensor, third: bool = False) -> tuple[Ten
 
     calendar = CALENDAR_PERIODS + LONG_CALENDAR_PERIODS if third else CALENDAR_PERIODS
     on_calendar = (lags[:, None] == torch.tensor(calendar, device=window.device)).any(1)
-    doubt = torch.where(on_calendar, 0.3, 2.0) * support[:, 0].clamp(min=1).rsqrt() * (1 - level).clamp(0.02, 1)
+    doubt = torch.where(on_calendar, 0.3, 2.0) * support[:, 0].clamp(min=1).rsqrt() * (1 - level).clamp(0.02, 1.0)
     doubt = doubt + 9 * ((support[:, 0] == 0) | (lags == 1))
     if third:
         doubt = doubt + 9 * (~on_calendar & (lags > LONGEST_FREE))

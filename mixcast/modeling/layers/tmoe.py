@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from .backends import widen
-from .linear import Linear
+from .linear import Linear, project
 
 EVERY = slice(None)
 LAST = slice(-1, None)
@@ -54,7 +54,8 @@ def mix_experts(
 
 def _rotate(heads: Tensor, cos: Tensor, sin: Tensor) -> Tensor:
     """Half-split rotary positions, in one new contiguous tensor: the usual four take a tenth of inference's time."""
-    half, turned = heads.shape[-1] // 2, heads.contiguous() * cos
+    half, is_traced = heads.shape[-1] // 2, torch.is_grad_enabled() or torch.compiler.is_compiling()
+    turned = heads.contiguous() * cos if is_traced else torch.mul(heads, cos, out=heads.new_empty(heads.shape))
     turned[..., :half].addcmul_(heads[..., half:], sin[:, :half], value=-1)
     turned[..., half:].addcmul_(heads[..., :half], sin[:, half:])
     return turned
@@ -63,10 +64,10 @@ def _rotate(heads: Tensor, cos: Tensor, sin: Tensor) -> Tensor:
 def pool_tokens(hidden: Tensor, present: Tensor | None, pooling: str, running: bool) -> Tensor:
     """Equation 3's summary of (batch, tokens, width): of all tokens, (batch, 1, width), or of each prefix."""
     hidden = hidden.to(torch.promote_types(hidden.dtype, torch.float32))
-    keep = torch.ones_like(hidden[..., :1]) if present is None else present[..., None].to(hidden.dtype)
+    keep = torch.ones_like(hidden[:1, :, :1]) if present is None else present[..., None].to(hidden.dtype)
     if pooling == "mean":  # one small product, which is faster than a running sum
         weights = keep.mT * keep.new_ones(hidden.shape[1], hidden.shape[1]).tril()[EVERY if running else LAST]
-        return (weights / weights.sum(-1, keepdim=True).clamp(min=1)) @ hidden
+        return (weights / weights.sum(-1, keepdim=True).clamp(min=1)).expand(hidden.shape[0], -1, -1) @ hidden
     if running:  # a shift by the maximum would see later tokens; float64 has the range to do without
         wide = widen(hidden)
         limit = 600 if wide.dtype == torch.float64 else 70
@@ -128,8 +129,11 @@ class TMOEAttention(nn.Module):
 
         `present` (batch, tokens) hides padding from other tokens; `rotary` is (cos, sin), each (tokens, head width).
         """
-        query = self._heads(self.q_proj(hidden[:, asked]))
-        key, value = self._heads(self.k_proj(hidden)), self._heads(self.v_proj(hidden))
+        if asked == EVERY:
+            parts = project(hidden, self.q_proj, self.k_proj, self.v_proj)
+        else:
+            parts = [self.q_proj(hidden[:, asked]), *project(hidden, self.k_proj, self.v_proj)]
+        query, key, value = map(self._heads, parts)
         scale = query.shape[-1] ** -0.5
 
         shared = None

@@ -90,7 +90,11 @@ class CausalTokeniser:
         is_later = F.pad(seen.any(-1).cumsum(1)[:, :-1] > 0, (1, 0))
         moves = [(mean - mean.roll(1, 1)) / scale, scale.roll(1, 1) / scale - 1, step.roll(1, 1) / step - 1]
         summary = torch.stack(
-            [*(torch.where(is_later, 2 * move, 0.0) for move in moves), (step / scale).log() / 2, count.log() / 2 - 2],
+            [
+                *(torch.where(is_later, 2 * move, 0.0) for move in moves),
+                (step / scale).log() / 2,
+                (count.log() / 2 - 2).to(scale.dtype),
+            ],
             -1,
         )
         features = [
