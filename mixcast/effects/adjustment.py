@@ -1,14 +1,11 @@
-"""What every kind of effect comes to: a history without it, and a way to put it into a forecast."""
+"""Putting an effect into a forecast, and the arithmetic on histories with gaps that all effects share."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
-import pandas as pd
 
-from ..series.calendar import DAY, Fixed, HalfMonths, Months, OpenHours
-from ..series.panel import Panel
 from ..series.ragged import Ragged
 
 Model = Callable[[Ragged, int, Sequence[float]], np.ndarray]
@@ -70,32 +67,6 @@ def local_mean(values: np.ndarray, reach: int) -> np.ndarray:
     seen = ~np.isnan(values)
     count = total(seen)
     return (total(np.where(seen, values, 0)) / np.where(count > 0, count, np.nan)).astype(values.dtype)
-
-
-def steps_per_day(panel: Panel) -> float | None:
-    """None for a panel without dates. Days on which a calendar has no step are not counted."""
-    calendar = panel.calendar
-    if isinstance(calendar, Fixed):
-        return DAY / calendar.step
-    if isinstance(calendar, OpenHours):
-        return len(calendar.slots)
-    if isinstance(calendar, Months | HalfMonths):
-        return (2 if isinstance(calendar, HalfMonths) else 32 / calendar.step) / 30.436875
-    return None
-
-
-def local_times(panel: Panel, rows: np.ndarray, before: int, after: int) -> np.ndarray:
-    """Microseconds on the local clock, of the last `before` steps of each series and the next `after`.
-
-    The result is (rows, steps), or (1, steps) if they all end together.
-    """
-    calendar, lengths = panel.calendar, panel.series.lengths[rows]
-    origins, which = np.unique(panel.first[rows // len(panel.targets)] + lengths * calendar.step, return_inverse=True)
-    times = origins[:, None] + np.arange(-before, after) * calendar.step
-    if not (isinstance(calendar, Fixed) and calendar.local):
-        codes, ticks = pd.factorize(times.ravel().clip(panel.first.min()))
-        times = calendar.times(ticks).tz_localize(None).as_unit("us").asi8[codes].reshape(times.shape)
-    return times if len(origins) == 1 else times[which]
 
 
 def ends(series: Ragged, steps: int, rows: np.ndarray | None = None) -> np.ndarray:

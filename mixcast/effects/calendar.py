@@ -8,10 +8,11 @@ import numpy as np
 from ..series.calendar import DAY
 from ..series.panel import Panel
 from ..series.ragged import Ragged
-from .adjustment import Effect, average, ends, local_times, steps_per_day, write_ends
+from .adjustment import Effect, average, ends, write_ends
+from .clock import local_times, steps_per_day
 from .dates import Holidays, candidates
 from .events import Ledger, marked, pooled, shrunk, turns
-from .search import Occasions, normal_scores, noise, shortlist, table_scores, usual
+from .search import Occasions, normal_scores, shortlist, surprises, table_scores, usual
 
 YEARS = 8  # of each history that are searched
 SHORTEST = 28  # days
@@ -83,8 +84,7 @@ def _explain(
     values: np.ndarray, week: int, occasions: Occasions
 ) -> tuple[np.ndarray, Ledger, list[tuple[np.ndarray, np.ndarray, np.ndarray]]] | None:
     """(the rows of (series, cells) that may have effects, their ledger, the (rows, candidates, shares) entered)."""
-    residuals = values - (rough := usual(values, week))
-    scores = normal_scores(residuals / noise(residuals, week), week)
+    scores = normal_scores(surprises(values, rough := usual(values, week), week), week)
     shared = _shared(scores, week, occasions)
     tried = shortlist(scores, week, occasions)
     active = np.arange(len(values)) if shared else np.unique(tried.rows)
@@ -111,7 +111,7 @@ def _explain(
 def _by_time_of_day(
     values: np.ndarray, occasions: Occasions, entries: list[tuple[np.ndarray, np.ndarray, np.ndarray]]
 ) -> Ledger:
-    """The same dates for each row of (series, times of day, days): a holiday changes the morning more than the night."""
+    """The same dates for each row of (series, times of day, days), as a holiday hardly changes the night."""
     count, slots, size = values.shape
     rows, chosen, _ = map(np.concatenate, zip(*entries, strict=True))
     special = marked((count, size), rows, chosen, occasions).repeat(slots, axis=0)

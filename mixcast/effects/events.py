@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .adjustment import average, ratio
-from .search import Occasions, Shortlist, by_weekday, noise, usual
+from .search import NEIGHBOURS, Occasions, Shortlist, by_weekday, noise, usual
 
 # An effect is a share of the usual value; or a step towards the week's quietest day, as when a holiday is like a
 # Sunday; or a fixed amount. The later forms must fit better by this much.
@@ -38,6 +38,7 @@ class Ledger:
         self.base = np.nan_to_num(weeks.reshape(base.shape))
         self.positive = (values < 0).sum(1) <= 0.01 * (values > 0).sum(1)
         self.shapes = np.stack([self.base.clip(0) * self.positive[:, None], above, np.ones_like(base)])
+        self.reach = NEIGHBOURS * week
         self.swing = average(np.abs(base - average(base)))[:, 0]
         self.share, self.amount, self.variance = np.zeros((3, *base.shape), np.float32)
 
@@ -72,9 +73,14 @@ class Ledger:
         return Estimate(form, size, error, np.sqrt(ratio((variance - scaled_noise).clip(0) * count, weight)))
 
     def matters(self, rows: np.ndarray, cells: np.ndarray, found: Estimate) -> np.ndarray:
-        """Whether an effect is more than the slight error that a median makes at the peak of a season."""
+        """Whether an effect is more than the error that a median makes at the peak of a season, or at its edge."""
         largest = self.shapes[found.form[:, None], rows[:, None], cells].max(1)
-        return np.abs(found.size) * largest > 0.08 * self.swing[rows]
+        before, after = (
+            self.base[rows[:, None], (cells + reach).clip(0, self.base.shape[1] - 1)]
+            for reach in (-self.reach, self.reach)
+        )
+        step = average(np.where(np.isnan(self.left[rows[:, None], cells]), np.nan, np.abs(after - before)))[:, 0]
+        return np.abs(found.size) * largest > np.maximum(0.08 * self.swing[rows], 0.3 * step)
 
     def enter(self, rows: np.ndarray, cells: np.ndarray, found: Estimate, keep: np.ndarray) -> np.ndarray:
         """Take in the effects of the rows to `keep`, and give each as a share of the usual value, or NaN."""

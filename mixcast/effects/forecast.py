@@ -62,10 +62,13 @@ class _Job:
         def add(quantiles: np.ndarray, effect: np.ndarray) -> np.ndarray:
             return np.moveaxis(scale.add(np.moveaxis(quantiles, 2, 0), effect[:, past:]), 0, 2)
 
-        found = self.dates(pool.as_panel(self.panel, scale.remove(history, account.covariate[:, :past])))
-        rest = pool.as_panel(self.panel, scale.remove(ends(found.rest, past), account.rhythm[:, :past])).series
-        dated = self.with_dates(add(self.model(rest, self.horizon, self.levels), account.rhythm), found)
-        quantiles, before = add(dated.quantiles, account.covariate), self.median(dated.quantiles)
+        rest = scale.remove(scale.remove(history, account.covariate[:, :past]), account.yearly[:, :past])
+        found = self.dates(pool.as_panel(self.panel, rest))
+        rest = scale.remove(ends(found.rest, past), account.weekly[:, :past])
+        quantiles = self.model(pool.as_panel(self.panel, rest).series, self.horizon, self.levels)
+        dated = self.with_dates(add(quantiles, account.weekly), found)
+        quantiles = add(dated.quantiles, account.yearly)
+        quantiles, before = add(quantiles, account.covariate), self.median(quantiles)
         low, high = (scale.add(before, account.covariate[:, past:] + sign * account.doubt) for sign in (-1, 1))
         quantiles = widen(quantiles, self.levels, np.abs(high - low) / 2)
         return Explained(quantiles, dated.calendar, self.median(quantiles) - before, found.rest), found.findings

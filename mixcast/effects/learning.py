@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..series.covariates import Covariates
-from . import features, regression
+from . import regression
 from .adjustment import average, ratio
-from .features import Design
+from .drivers import as_driver, delays
+from .features import WEEKLY, YEARLY, Design, build
 from .pools import Pool
 from .scales import Additive, Proportional, Scale
 
 FITTED = 17_600  # the latest points of each history: two years of hours
-L = dict(half=400, steps=200, blk=0.4, small=0.01)
+HALF_LIFE = 400, 200  # of an observation's weight: so many days, and at least so many steps
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,8 @@ class Account:
 
     scale: Scale
     covariate: np.ndarray  # (series, past + horizon); 0 without an event, and on average
-    rhythm: np.ndarray  # the same for the usual day and week
+    yearly: np.ndarray  # the same for the usual month and year
+    weekly: np.ndarray  # and for the usual day and week
     doubt: np.ndarray  # (series, horizon), a standard deviation
     sure: np.ndarray  # (series, horizon): where an event moves the series far beyond its noise
     sources: np.ndarray  # the covariates that have an effect
@@ -33,17 +35,18 @@ class Learner:
     def __init__(self, pool: Pool, history: np.ndarray, design: Design, unknown: np.ndarray) -> None:
         self.pool, self.design, self.unknown, self.past = pool, design, unknown, history.shape[1]
         linear = Additive.of(history, pool.clock.reach)
-        self.scales: list[Scale] = [linear, Proportional.of(history, linear)]
+        self.scales: list[Scale] = [linear.by_steps(history), Proportional.of(history, linear)]
         self.varies = np.fmax.reduce(history, axis=1) > np.fmin.reduce(history, axis=1)
         self.start, reach = max(self.past - FITTED, 0), pool.clock.reach
         history = history[:, self.start :]
         seen = ~np.isnan(history) & self.varies[:, None]
-        age = np.arange(history.shape[1], dtype=np.float32)[::-1] / max(L["half"] * pool.clock.per_day, L["steps"])
+        half_life = max(HALF_LIFE[0] * pool.clock.per_day, HALF_LIFE[1])
+        age = np.arange(history.shape[1], dtype=np.float32)[::-1] / half_life
         self.weights = seen * np.float32(0.5) ** (age.clip(0, 6) / 2)
         targets = np.stack([scale.to_scale(history) for scale in self.scales], axis=1)
         targets = np.nan_to_num(targets - average(targets)).astype(np.float32)
         self.columns, self.targets = (
-            regression.contrast(values, seen, reach, regression.P["memory"])
+            regression.contrast(values, seen, reach)
             for values in (design.columns[..., self.start : self.past], targets)
         )
         self.columns *= self.weights[:, None]
@@ -58,23 +61,23 @@ class Learner:
         clock, past, drivers, lags = pool.clock, history.shape[1], [], []
         horizon = pool.covariates.shape[2] - past
         for at, values in enumerate(pool.covariates):
-            if driver := features.as_driver(at, values, past, about.categorical[at], about.known[at], clock):
-                found = features.delays(driver, history, clock, max(2 * horizon, 4 * clock.reach, 30))
+            if driver := as_driver(at, values, past, about.categorical[at], about.known[at], clock):
+                found = delays(driver, history, clock, max(2 * horizon, 4 * clock.reach, 30))
                 if driver.known or found or driver.flags is not None:
                     drivers.append(driver)
                     lags.append(found)
         if not drivers:
             return None
-        design = features.build(drivers, lags, clock, past, int((~np.isnan(history)).sum()))
+        design = build(drivers, lags, clock, past, int((~np.isnan(history)).sum()))
         steps = (past + np.arange(horizon) - design.lag[:, None]).clip(0, past + horizon - 1)
-        unknown = np.isnan(pool.covariates).swapaxes(0, 1)[:, design.source[:, None], steps]
+        unknown = np.isnan(pool.covariates).swapaxes(0, 1)[:, design.source.clip(0)[:, None], steps]
         return cls(pool, history, design, unknown & (design.source >= 0)[:, None])
 
     def _fits(self, end: int) -> list[regression.Fit]:
         columns, targets, weights = (
             part[..., : end - self.start] for part in (self.columns, self.targets, self.weights)
         )
-        block = max(2, int(L["blk"] * self.pool.clock.reach))
+        block = max(2, int(0.4 * self.pool.clock.reach))
         return regression.fit(columns, targets, weights, self.design.group, self.pool.units, block)
 
     def _effect(self, coefficients: np.ndarray) -> np.ndarray:
@@ -119,19 +122,21 @@ class Learner:
         design, accounts = self.design, []
         for scale, fit in zip(self.scales, self._fits(self.past), strict=True):
             events = self._effect(fit.coefficients * design.event)[:, self.past :]
+            doubt = self._doubt(fit, events)
             sources = [
                 source
                 for source in np.unique(design.source[design.source >= 0])
                 if (part := fit.coefficients * (design.source == source)).any()
-                and np.nansum((self._share(part) / fit.noise) ** 2) > max(12, min(L["small"] * self.weights.sum(), 100))
+                and np.nansum((self._share(part) / fit.noise) ** 2) > max(12, min(0.01 * self.weights.sum(), 100))
             ]
             accounts.append(
                 Account(
                     scale,
                     self._effect(fit.coefficients * (design.source >= 0)),
-                    self._effect(fit.coefficients * (design.source < 0)),
-                    self._doubt(fit, events),
-                    np.abs(events) > 3 * fit.noise,
+                    self._effect(fit.coefficients * (design.source == YEARLY)),
+                    self._effect(fit.coefficients * (design.source == WEEKLY)),
+                    doubt,
+                    np.abs(events) > np.maximum(3 * fit.noise, 2 * doubt),
                     np.array(sources, int),
                 )
             )

@@ -10,12 +10,13 @@ from ..series.calendar import DAY
 from ..series.covariates import Covariates
 from ..series.panel import Panel
 from ..series.ragged import Ragged
-from .adjustment import ends, local_times, steps_per_day
-from .features import MAX_COLUMNS, Clock
+from .adjustment import ends
+from .clock import Clock, local_times, steps_per_day
+from .features import MAX_COLUMNS
 
 LONGEST = 35_100  # points of each history: four years of hours
-POOL_VALUES = 60_000_000  # about how many numbers a pool's regression holds, which bounds memory
-MAX_KINDS = 3  # static columns whose values have effects of their own
+POOL_VALUES = 80_000_000  # about how many numbers a pool's regression holds, which bounds memory
+MAX_KINDS = 5  # static columns whose values have effects of their own
 
 
 @dataclass(frozen=True)
@@ -59,14 +60,14 @@ def _units(kinds: list[np.ndarray], count: int) -> list[np.ndarray]:
     for codes in (pd.factorize(codes)[0] for codes in kinds):
         if 0 < codes.max() < count / 2 and not any((codes == other).all() for other in units):
             units.append(codes)
-    return sorted(units, key=np.max)[: 1 + 2 * MAX_KINDS] + [np.arange(count)] * (count > 1)
+    return sorted(units, key=np.max)[: 1 + MAX_KINDS] + [np.arange(count)] * (count > 1)
 
 
 def pools(panel: Panel, covariates: Covariates, horizon: int) -> Iterator[Pool]:
     """All series in one pool where memory allows; else those of a kind, and of about one length, stay together."""
     per_day, lengths = steps_per_day(panel), panel.series.lengths.clip(None, LONGEST)
     kinds, width = _kinds(panel, covariates), len(covariates.names)
-    columns = min(MAX_COLUMNS, (80 + 70 * width) if (per_day or 0) > 1 else (10 + 20 * width))
+    columns = min(MAX_COLUMNS, (80 + 70 * width) if (per_day or 0) > 1 else (50 + 20 * width))
     order = np.lexsort([*sorted(kinds, key=np.max), -np.ceil(np.log2(lengths.clip(1024)))])
     while len(order):
         steps = np.maximum.accumulate(lengths[order[: POOL_VALUES // columns**2]])

@@ -6,7 +6,10 @@ import numpy as np
 
 from .adjustment import average, ratio
 
-P = dict(huber=2.0, doubt=2.0, rounds=3, its=3, memory=0.6, kappa=1.0)
+MEMORY = 0.6  # the share of an error that is taken to last into the next step
+MARGIN = 3  # a lone column needs a squared t statistic of 1 more than this; a group needs less for each column
+HUBER = 2  # standard deviations beyond which an error counts no further
+ROUNDS = 3  # of estimating the noise, each with as many updates of the prior variances
 
 
 @dataclass(frozen=True)
@@ -17,8 +20,8 @@ class Fit:
     noise: np.ndarray  # their standard deviation, (series, 1)
 
 
-def contrast(values: np.ndarray, seen: np.ndarray, reach: int, memory: float) -> np.ndarray:
-    """(series, columns, time) less its local level, and less `memory` times the step before; 0 where not `seen`.
+def contrast(values: np.ndarray, seen: np.ndarray, reach: int) -> np.ndarray:
+    """(series, columns, time) less its local level, and less `MEMORY` times the step before; 0 where not `seen`.
 
     A target and its covariates go through this alike, so that two series which merely drift do not seem related.
     """
@@ -30,8 +33,7 @@ def contrast(values: np.ndarray, seen: np.ndarray, reach: int, memory: float) ->
     mask = seen[:, None].astype(np.float32)
     result = values * mask
     result -= local(result) * (mask / local(mask).clip(1e-6))
-    if memory:
-        result[..., 1:] -= result[..., :-1] * (np.float32(memory) * mask[..., 1:])
+    result[..., 1:] -= result[..., :-1] * (np.float32(MEMORY) * mask[..., 1:])
     return result
 
 
@@ -39,22 +41,25 @@ def _sums(values: np.ndarray, unit: np.ndarray) -> np.ndarray:
     """The sum over the series of each unit."""
     if unit[-1] == len(unit) - 1 and (np.diff(unit) == 1).all():
         return values
-    members = (unit == np.arange(unit.max() + 1)[:, None]).astype(values.dtype)
-    return (members @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+    return np.stack([values[unit == number].sum(0) for number in range(unit.max() + 1)])
 
 
 def _posterior(gram: np.ndarray, moment: np.ndarray, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(coefficients, the share of each that the data decide), for each unit, under `prior` variances."""
+    from scipy.linalg.lapack import dpotrf, dtrtri
+
     used = np.flatnonzero(prior)
-    root = np.sqrt(prior[used])
-    system = gram[:, used[:, None], used] * np.outer(root, root)
-    diagonal = np.einsum("uii->ui", system)
-    diagonal += 1 + 1e-5 * diagonal  # the sums are of float32
-    inverse = np.linalg.inv(system)
-    coefficients, decided = np.zeros((2, *moment.shape))
-    coefficients[:, used] = root * (inverse @ (root * moment[:, used])[..., None])[..., 0]
-    decided[:, used] = (1 - np.einsum("uii->ui", inverse)).clip(0)
-    return coefficients, decided
+    root, (coefficients, decided) = np.sqrt(prior[used]), np.zeros((2, *moment.shape))
+    scaling, step = np.outer(root, root), len(used) + 1
+    for unit in range(len(gram) if len(used) else 0):
+        system = gram[unit].take(used, 0).take(used, 1) * scaling
+        system.flat[::step] = 1 + system.flat[::step] * (1 + 1e-4)  # more than the rounding in sums of float32
+        factor, failed = dpotrf(system.T, lower=True, overwrite_a=True)
+        if not failed:
+            inverse = dtrtri(factor, lower=True, overwrite_c=True)[0]
+            coefficients[unit, used] = root * (inverse @ (root * moment[unit, used]) @ inverse)
+            decided[unit, used] = 1 - np.einsum("ij,ij->j", inverse, inverse)
+    return coefficients, decided.clip(0)
 
 
 def _relevance(
@@ -64,12 +69,12 @@ def _relevance(
 
     A group must beat chance by a margin, or its variance sinks to 0.
     """
-    every = -(-len(gram) // max(4, int(2e7 / len(group) ** 3)))
+    every = -(-len(gram) // np.clip(int(2e7 / len(group) ** 3), 4, 200))
     gram, moment = gram[::every], moment[::every]
-    for _ in range(P["its"]):
+    for _ in range(ROUNDS):
         coefficients, decided = _posterior(gram, moment, (prior / inflation)[group])
         freedom = np.bincount(group, decided.sum(0))
-        margin = 1 + P["doubt"] / np.sqrt(np.bincount(group, (decided > 0).sum(0)).clip(1))
+        margin = 1 + MARGIN / np.sqrt(np.bincount(group, (decided > 0).sum(0)).clip(1))
         prior = ratio(np.bincount(group, (coefficients**2).sum(0)), freedom * margin) * (freedom > 0.02)
     return prior
 
@@ -83,7 +88,7 @@ def _inflation(columns: np.ndarray, errors: np.ndarray, group: np.ndarray, block
     scores = np.einsum("spbt,sbt->spb", blocks, errors[:, start:].reshape(count, -1, block))
     expected = np.bincount(group, np.einsum("spbt,spbt->sp", blocks, blocks).T @ (errors != 0).any(1))
     found = [(scores.sum(0) ** 2).sum(-1), (scores**2).sum((0, 2))]
-    return [np.maximum(ratio(np.bincount(group, sums), expected), 1) ** P["kappa"] for sums in found]
+    return [np.maximum(ratio(np.bincount(group, sums), expected), 1) for sums in found]
 
 
 def fit(
@@ -125,7 +130,7 @@ def _fit(
     noise, response = noise_of(target, 1), target
     priors = [np.full(group[-1] + 1, size**2 * (0.1 if at else 1)) for at in range(len(units))]
     inflations = [np.ones(group[-1] + 1)] * 2
-    for _ in range(P["rounds"]):
+    for turn in range(ROUNDS):
         weighted, moment = gram / noise[..., None] ** 2, (columns @ (response / noise**2)[..., None])[..., 0]
         total, variances, freedom = np.zeros(moment.shape), np.zeros(moment.shape), np.ones(noise.shape)
         for at, unit in enumerate(units):
@@ -140,7 +145,9 @@ def _fit(
             freedom += (decided.sum(1) / np.bincount(unit))[unit, None]
         fitted = (total[:, None].astype(np.float32) @ columns)[:, 0]
         noise = noise_of(target - fitted, freedom)
-        bound = P["huber"] * noise * weights
+        if turn == ROUNDS - 1:
+            break
+        bound = HUBER * noise * weights
         response = fitted + (errors := (target - fitted).clip(-bound, bound))
         errors = ratio(errors, weights)
         errors = ratio(errors, np.sqrt(average(np.where(weights > 0, errors**2, np.nan))))

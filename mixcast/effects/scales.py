@@ -6,7 +6,7 @@ import numpy as np
 
 from .adjustment import average, local_mean
 
-Z = dict(soft=2)
+CALM = 2  # spreads from the mean within which a series is hardly drawn in
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,12 @@ class Additive:
         centre = average(history)
         spread = average(np.abs(history - centre - local_mean(history - centre, reach)))
         return cls(centre, np.where(spread > 0, spread, 1))
+
+    def by_steps(self, history: np.ndarray) -> "Additive":
+        """In units of the median step, which is the same whether or not a series has met an event."""
+        steps = np.sort(np.abs(np.diff(history, axis=1, append=np.nan)), axis=1)
+        median = np.take_along_axis(steps, (~np.isnan(steps)).sum(1, keepdims=True) // 2, axis=1)
+        return Additive(self.centre, np.fmax(median, self.spread / 4))
 
     def of_rows(self, rows: np.ndarray) -> "Additive":
         return Additive(self.centre[rows], self.spread[rows])
@@ -61,14 +67,14 @@ class Proportional:
         return np.where(self.positive, np.log(shares + self.pad), self._drawn_in(values))
 
     def _drawn_in(self, values: np.ndarray) -> np.ndarray:
-        return np.arcsinh(self.linear.to_scale(values) / Z["soft"])
+        return np.arcsinh(self.linear.to_scale(values) / CALM)
 
     def _move(self, values: np.ndarray, effect: np.ndarray, sign: int) -> np.ndarray:
         effect = effect.clip(-8, 8)
         result = values * ((1 + self.pad) * np.exp(effect) - self.pad).clip(0.02) ** sign
         if self.positive.all():
             return result
-        moved = Z["soft"] * np.sinh(self._drawn_in(values) + sign * effect)
+        moved = CALM * np.sinh(self._drawn_in(values) + sign * effect)
         return np.where(self.positive, result, self.linear.centre + self.linear.spread * moved)
 
     def add(self, values: np.ndarray, effect: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .adjustment import average, local_mean, ratio
-from .dates import FAMILIAR, LISTED, MONTHLY, OBSCURE, Candidates
+from .dates import FAMILIAR, MONTHLY, OBSCURE, Candidates
 
 NEIGHBOURS = 3  # weeks to either side, of which the same weekday shows what is usual
 # In standard deviations, by kind of candidate: what shows that a series follows the calendar at all; and, once that is
@@ -22,6 +22,7 @@ class Occasions:
     cells: np.ndarray
     counts: np.ndarray
     about: Candidates
+    members: np.ndarray  # the same cells without the padding, but at least one for each candidate
 
     @classmethod
     def on_axis(cls, about: Candidates, start: int, size: int, width: int) -> "Occasions":
@@ -29,10 +30,12 @@ class Occasions:
         cell, owner = (about.days - start) // width, np.repeat(np.arange(len(about.names)), np.diff(about.offsets))
         keep = (cell >= 0) & (cell < size - 1)
         keep[1:] &= (np.diff(cell) != 0) | (np.diff(owner) != 0)
-        counts = np.bincount(owner[keep], minlength=len(about.names))
-        cells = np.full((len(counts), max(counts.max(), 1)), size - 1)
-        cells[np.arange(cells.shape[1]) < counts[:, None]] = cell[keep]
-        return cls(cells, counts, about)
+        cell, owner = cell[keep], owner[keep]
+        counts = np.bincount(owner, minlength=len(about.names))
+        starts = np.cumsum(counts) - counts
+        cells = np.full((len(counts), max(counts.max(), 1)), size - 1, np.int32)
+        cells[owner, np.arange(len(cell)) - starts[owner]] = cell
+        return cls(cells, counts, about, np.insert(cell, starts[counts == 0], size - 1))
 
     def of(self, chosen: np.ndarray) -> np.ndarray:
         return self.cells[chosen, : self.counts[chosen].max(initial=1)]
@@ -40,8 +43,7 @@ class Occasions:
     def sums(self, values: np.ndarray) -> np.ndarray:
         """(series, cells) -> (series, candidates)."""
         sizes = self.counts.clip(1)
-        members = self.cells[np.arange(self.cells.shape[1]) < sizes[:, None]]
-        return np.add.reduceat(values.take(members, axis=1), np.cumsum(sizes) - sizes, axis=1, dtype=np.float32)
+        return np.add.reduceat(values.take(self.members, axis=1), np.cumsum(sizes) - sizes, axis=1, dtype=np.float32)
 
 
 def by_weekday(values: np.ndarray, week: int) -> np.ndarray:
@@ -81,6 +83,21 @@ def noise(residuals: np.ndarray, week: int) -> np.ndarray:
     local = np.fmax(local_mean(sizes, reach), 0.05 * typical + 1e-7)
     weekday = average(by_weekday(sizes / local, week), 1).clip(0.3)
     return 1.45 * (by_weekday(local, week) * weekday).reshape(local.shape)
+
+
+def surprises(values: np.ndarray, base: np.ndarray, week: int) -> np.ndarray:
+    """How far each value is from the `usual` one, in units of its noise."""
+    residuals = values - base
+    result = residuals / noise(residuals, week)
+    # Where a season starts or ends, the usual value is unsure by a good part of the step.
+    inner, step = np.s_[:, 2 * week : -2 * week], np.abs(base[:, 4 * week :] - base[:, : -4 * week])
+    result[inner][np.abs(residuals[inner]) < step / 2] = 0
+    # Beside months in which nothing happens, every day of the season would rank as extreme.
+    idle = np.flatnonzero((values[:, 1:] == values[:, :-1]).sum(1) > 0.2 * (~np.isnan(values)).sum(1))
+    if len(idle):
+        busy = local_mean((np.abs(residuals[idle]) > 0).astype(np.float32), 2 * week) > 0
+        result[idle] = np.where(busy, result[idle], np.nan)
+    return result
 
 
 def _normal(share: np.ndarray) -> np.ndarray:

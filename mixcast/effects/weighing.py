@@ -6,9 +6,9 @@ from ..series.ragged import Ragged
 from .adjustment import Model, average, ratio
 from .learning import Learner
 
-CONTEXT = 1100  # points that the model reads for each window
-POINTS = 70_000  # that it reads for all windows of one kind of forecast
-ORIGINS = 20
+CONTEXT = 512  # points that the model reads for each window
+POINTS = 24_000  # that it reads for all windows of one kind of forecast
+ORIGINS = 17
 LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 UNTESTED = np.array([0.5, 0.5, 0])
 _MIXES = np.array([(one, other, 10 - one - other) for one in range(11) for other in range(11 - one)]) / 10
@@ -21,7 +21,7 @@ def _windows(history: np.ndarray, first: int, steps: int, rng: np.random.Generat
     counts = np.pad(np.cumsum(~np.isnan(history), axis=1), ((0, 0), (1, 0)))
     before = counts[:, origins] - counts[:, (origins - CONTEXT).clip(0)]
     rows, which = np.nonzero((before >= 4) & (counts[:, origins + steps] > counts[:, origins]))
-    chosen = rng.permutation(len(rows))[: min(POINTS // min(first, CONTEXT), 16 + 6 * len(history), 400)]
+    chosen = rng.permutation(len(rows))[: min(POINTS // min(first, CONTEXT), 12 + 5 * len(history), 400)]
     return rows[chosen], origins[which[chosen]]
 
 
@@ -32,7 +32,7 @@ def weigh(model: Model, learner: Learner, history: np.ndarray, horizon: int) -> 
     """
     past, clock, rng = history.shape[1], learner.pool.clock, np.random.default_rng(0)
     held = min((past - learner.start) // 4, max(12 * horizon, 8 * clock.reach))
-    steps = min(max(horizon, 7), 2 * held // 3, CONTEXT // 3)
+    steps = min(max(horizon, 7), 2 * held // 3, CONTEXT // 2)
     if steps < 3 or (learner.weights[:, :-held] > 0).sum() < 20:
         return UNTESTED
     rows, origins = _windows(history, past - held, steps, rng)

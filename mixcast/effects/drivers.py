@@ -1,0 +1,117 @@
+"""One covariate made ready for a regression: on a common scale, without gaps, and with the delays that it shows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .adjustment import average, local_mean, ratio
+from .clock import Clock
+
+MAX_FLAGS = 30  # categories of one column with an effect of their own
+KNOTS = [0.02, 0.07, 0.15, 0.24, 0.33, 0.42, 0.5, 0.58, 0.67, 0.76, 0.85, 0.93, 0.98]  # quantiles where a curve bends
+
+
+@dataclass(frozen=True)
+class Driver:
+    """One covariate of (series, time) without gaps: a standardised amount, or flags, or both."""
+
+    source: int
+    known: bool
+    amount: np.ndarray | None  # (series, 1, time)
+    flags: np.ndarray | None  # (series, flags, time)
+    knots: np.ndarray
+
+    @property
+    def main(self) -> np.ndarray:
+        return self.flags if self.amount is None else self.amount  # type: ignore[return-value]
+
+
+def _profile(values: np.ndarray, season: int) -> np.ndarray:
+    """The mean at each point's place in the season; or of the whole series, where that has few seasons."""
+    count, length = values.shape
+    season, centre = season if length >= 8 * season else 1, average(values)
+    cycles = np.pad(values - centre, ((0, 0), (0, -length % season)), constant_values=np.nan).reshape(count, -1, season)
+    return centre + np.tile(average(cycles, 1)[:, 0], cycles.shape[1])[:, :length]
+
+
+def _memory(rest: np.ndarray) -> np.ndarray:
+    """How much of each series' departure from 0 is left a step later."""
+    return ratio(average(rest[:, 1:] * rest[:, :-1]), average(rest**2)).clip(-1, 1)
+
+
+def _fill(values: np.ndarray, clock: Clock) -> np.ndarray:
+    """Gaps take the usual value of the season at the local level, and what lasts of their neighbours' departures."""
+    if not (missing := np.isnan(values)).any():
+        return values
+    usual, steps = _profile(values, clock.season), np.arange(values.shape[1])
+    level = np.where(missing, np.nan, local_mean(values - usual, clock.reach))
+    rest = values - usual - level
+    memory = _memory(rest).clip(0)
+    before = np.maximum.accumulate(np.where(missing, 0, steps), axis=1)
+    after = np.minimum.accumulate(np.where(missing, steps[-1], steps)[:, ::-1], axis=1)[:, ::-1]
+    total, weights = np.zeros((2, *values.shape))
+    for side in (before, after):
+        distance = np.abs(side - steps)
+        guess = np.take_along_axis(level, side, 1) + memory**distance * np.take_along_axis(rest, side, 1)
+        weight = ~np.isnan(guess) / distance.clip(1)
+        total, weights = total + weight * np.nan_to_num(guess), weights + weight
+    return usual + ratio(total, weights)
+
+
+def as_driver(
+    source: int, values: np.ndarray, past: int, categorical: bool, known: bool, clock: Clock
+) -> Driver | None:
+    """None for a covariate that never varied within a series. The first `past` points are the history."""
+    history = values[:, :past]
+    if not (np.fmax.reduce(history, axis=1) > np.fmin.reduce(history, axis=1)).any():
+        return None
+    seen, counts = np.unique(history[~np.isnan(history)], return_counts=True)
+    usual, none = seen[counts.argmax()], np.empty(0)
+    if categorical:
+        others = seen[np.argsort(-counts, kind="stable")[1 : MAX_FLAGS + 1]]
+        return Driver(source, known, None, (values[:, None] == others[:, None]).astype(np.float32), none)
+    if len(seen) == 2:  # a third value in the future lies on the line through the two
+        share = np.nan_to_num((values - usual) / (seen[counts.argmin() if counts[0] != counts[1] else 1] - usual))
+        return Driver(source, known, None, share.clip(-1, 2)[:, None].astype(np.float32), none)
+    flags, values = None, values / np.abs(seen).max()
+    if 2 * counts.max() > counts.sum():  # such as a discount, or rain
+        values = np.nan_to_num(values - usual / np.abs(seen).max())
+        flags, sample = (values != 0)[:, None].astype(np.float32), values[:, :past][values[:, :past] != 0]
+        values, sample = (part / np.sqrt(np.mean(sample**2)) for part in (values, sample))
+    else:
+        means, present = average(values[:, :past]), ~np.isnan(history).all(1)
+        if means[present].var() > average((values[:, :past] - means) ** 2, (0, 1)).item():  # as prices of products do
+            values = ratio(values, means) - 1 if seen[0] >= 0 else values - means
+            values[~present] = np.nan
+        sample = values[:, :past][~np.isnan(history)]
+        values, sample = ((part - sample.mean()) / sample.std() for part in (values, sample))
+        values = _fill(values, clock)
+    low, high = min(sample.min(), 0), max(sample.max(), 0)
+    values = values.clip(low - (high - low) / 2, high + (high - low) / 2)
+    knots = np.quantile(sample, KNOTS)
+    return Driver(source, known, values[:, None].astype(np.float32), flags, knots.astype(np.float32))
+
+
+def _innovations(values: np.ndarray, season: int) -> np.ndarray:
+    """(series, time) without what its last value and its season foretell, of unit size and with 0 for NaN."""
+    rest = values - _profile(values, season)
+    rest = rest[:, 1:] - _memory(rest) * rest[:, :-1]
+    return np.nan_to_num(ratio(rest, np.sqrt(average(rest**2)))).clip(-6, 6)
+
+
+def delays(driver: Driver, target: np.ndarray, clock: Clock, most: int) -> list[int]:
+    """The few lags at which surprises in the covariate clearly lead to surprises in `target`, strongest first."""
+    past = target.shape[1]
+    most = min(most, past // 3)
+    cause = driver.main[:, :, :past].sum(1, dtype=np.float64)
+    pair = [_innovations(np.where(np.isnan(target), np.nan, part), clock.season) for part in (cause, target)]
+
+    def lagged_sums(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        size = 1 << (past + most).bit_length()
+        return np.fft.irfft((np.fft.rfft(one, size).conj() * np.fft.rfft(other, size)).sum(0), size)
+
+    sums = lagged_sums(*pair)
+    scores = ratio(sums, np.sqrt(np.maximum(lagged_sums(pair[0] ** 2, pair[1] ** 2), 0) + 1))
+    # Series that move together repeat each other's accidents, which shows at lags of either sign.
+    scores = np.abs(scores[1 : most + 1]) / max(1, 1.5 * np.median(np.abs(scores[np.arange(-most, most + 1)])))
+    return [int(lag) + 1 for lag in np.argsort(-scores)[:4] if scores[lag] > 3.6]
