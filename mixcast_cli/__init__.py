@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from . import backtest, detect, evaluate, finetune, forecast, models, push, train
+from . import backtest, detect, evaluate, export, finetune, forecast, models, push, train
 from .console import note
 
 app = typer.Typer(
@@ -23,6 +23,7 @@ for _command in (
     train.train,
     evaluate.evaluate,
     push.push,
+    export.export,
     models.models,
 ):
     app.command()(_command)
