@@ -1,14 +1,17 @@
 """Speed of the default checkpoint and its peers, in one run on every core. Use an idle machine.
 
-    python benchmarks/speed.py
+    python benchmarks/speed.py [--model FOLDER] [--cpu-time] [--brief]
 
 It needs the `benchmark` extra. Each rate is the best of several tries, and for the peers of several batch sizes.
+With `--cpu-time` it runs on one thread and counts CPU seconds, which a busy machine disturbs less.
 """
 
+import argparse
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +20,7 @@ import torch
 from torch.utils.flop_counter import FlopCounterMode
 from transformers import T5Config, pipeline
 
+from mixcast.checkpoints import DEFAULT, resolve
 from mixcast.evaluation.open_suite import competition_tasks
 from mixcast.modeling.layers.linear import Linear
 from mixcast.training.collators import to_tensors
@@ -29,14 +33,16 @@ from mixcast.training.trainer import has_fast_bfloat16
 
 ROOT = Path(__file__).parents[1]
 SERIES, CONTEXT, HORIZON = 1024, 512, 48
+LONG_SERIES, LONG_CONTEXT, LONG_HORIZON = 64, 8192, 720
+clock = time.perf_counter
 
 
 def seconds(work: Callable[[], object], tries: int = 3) -> float:
     times = []
     for _ in range(tries):
-        began = time.perf_counter()
+        began = clock()
         work()
-        times.append(time.perf_counter() - began)
+        times.append(clock() - began)
     return min(times)
 
 
@@ -107,13 +113,39 @@ def training_rate() -> float:
 
 
 def main() -> None:
-    forecaster, data = pipeline("forecasting"), synthetic_series(np.random.default_rng(0), SERIES, CONTEXT)
+    global clock
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--model", default=DEFAULT)
+    parser.add_argument("--cpu-time", action="store_true")
+    parser.add_argument("--brief", action="store_true", help="Only mixcast's rates and Chronos-Bolt-tiny's.")
+    args = parser.parse_args()
+    if args.cpu_time:
+        clock = time.process_time
+        torch.set_num_threads(1)
+
+    precisions = ["float32", "int8", *(["bfloat16"] if has_fast_bfloat16() else [])]
+    forecasters = {
+        name: pipeline("forecasting", resolve(args.model), device="cpu", precision=name) for name in precisions
+    }
+    data = synthetic_series(np.random.default_rng(0), SERIES, CONTEXT)
+    long = synthetic_series(np.random.default_rng(1), LONG_SERIES, LONG_CONTEXT)
+    bolt, rates = chronos_bolt_tiny(data), {}
+    print(f"{torch.get_num_threads()} threads; Chronos-Bolt-tiny: {bolt:,.1f} series/s")
+    for name, forecaster in forecasters.items():
+        rates[name] = SERIES / seconds(partial(forecaster, data, prediction_length=HORIZON), 5)
+        far = LONG_SERIES / seconds(partial(forecaster, long, prediction_length=LONG_HORIZON), 2)
+        print(
+            f"mixcast in {name}: {rates[name]:,.0f} series/s, {rates[name] / bolt:.1f} times as fast; "
+            f"{far:,.1f} series/s at {LONG_CONTEXT:,} points and {LONG_HORIZON} steps"
+        )
+    if args.brief:
+        return
+
+    forecaster, ours = forecasters["float32"], rates["float32"]
     monthly = list(next(task for task in competition_tasks() if task.name == "m3_monthly").split()[0])
-    ours = SERIES / seconds(lambda: forecaster(data, prediction_length=HORIZON), 5)
     ours_monthly = len(monthly) / seconds(lambda: forecaster(monthly, prediction_length=18), 5)
-    print(f"{torch.get_num_threads()} threads; mixcast: {ours:,.0f} series/s, and {ours_monthly:,.0f} on M3 monthly")
+    print(f"mixcast in float32 on M3 monthly: {ours_monthly:,.0f} series/s")
     for name, rate, own in (
-        ("Chronos-Bolt-tiny", lambda: chronos_bolt_tiny(data), ours),
         ("Fracast-0", lambda: fracast(data), ours),
         ("AutoETS on M3 monthly", lambda: auto_ets(monthly), ours_monthly),
     ):
@@ -128,6 +160,7 @@ def main() -> None:
     reached = counter.get_total_flops() / 64 * ours
     print(f"matrix products: {reached / 1e9:.0f} of {peak / 1e9:.0f} float32 GFLOP/s ({reached / peak:.0%})")
     print(f"training, without compilation: {training_rate():,.0f} tokens/s")
+    clock = time.perf_counter  # these are other processes
     cold_start("--help")
     cold_start("forecast", str(ROOT / "examples/co2.csv"), "--horizon", "48")
 
