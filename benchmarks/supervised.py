@@ -38,7 +38,7 @@ def main() -> None:
     parser.add_argument("--validation-only", action="store_true", help="for choosing settings")
     args = parser.parse_args()
     split = customary_split(args.file)
-    fixed = [f"supervised.split={split}", "data.columns={freq: rows}"]
+    fixed = [f"supervised.split={split}", "data.columns={freq: rows, missing_values: []}"]
     if args.recipe.startswith("adamixt"):  # before the user's settings, which may replace the experts
         fixed.append(f"model.experts.0.checkpoint={minilm()}")
     for horizon in args.horizons:

@@ -56,8 +56,8 @@ def competition_tasks() -> Iterator[Task]:
 
 
 def read_columns(path: Path) -> Ragged:
-    """A benchmark file's columns, row for row: the protocols count rows, whatever the dates say."""
-    return to_panel(path, Layout(freq="rows")).series
+    """A benchmark file's columns, row for row: the protocols count rows, whatever the dates say, and keep markers."""
+    return to_panel(path, Layout(freq="rows", missing_values=[])).series
 
 
 def file_tasks(folder: Path) -> Iterator[Task]:
