@@ -29,6 +29,7 @@ def backtest(
     context_length: options.ContextLength = None,
     batch_size: options.BatchSize = None,
     device: options.Device = None,
+    precision: shaping.Precision = None,
     **reading: Any,
 ) -> None:
     """Score forecasts of the file's own past, beside seasonal naive. --output saves the scores of each series."""
@@ -37,19 +38,20 @@ def backtest(
     from mixcast.files.output import PLOTS, TABLES, check_destination, write_table
     from mixcast.limits import check_horizon
     from mixcast.pipelines.forecasting import as_pipeline
-    from mixcast.pipelines.plan import Plan
     from mixcast.series.frames import Layout, to_panel
 
     check_horizon(horizon)
     check_destination(output, TABLES, [file])
     check_destination(plot, PLOTS, [file])
     shape = shaping.take(reading)
-    past_covariates, plan = shape.pop("past_covariates", None), Plan(**shape)
+    past_covariates = shape.pop("past_covariates", None)
     panel = to_panel(file, Layout(**reading), covariates=covariates or None, past_covariates=past_covariates)
     models = {
-        name: as_pipeline(name, device=device) for name in model or [options.DEFAULT_MODEL] if name != baseline.NAME
+        name: as_pipeline(name, device=device, precision=precision)
+        for name in model or [options.DEFAULT_MODEL]
+        if name != baseline.NAME
     }
-    result = backtest_panel(models, panel, horizon, windows, plan, step, season, context_length, batch_size)
+    result = backtest_panel(models, panel, horizon, windows, shape, step, season, context_length, batch_size)
     note(f"Read {panel.summary()}")
     if as_json:
         print(json.dumps(result.to_dict(), indent=2))

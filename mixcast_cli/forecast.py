@@ -23,6 +23,7 @@ def forecast(
     context_length: options.ContextLength = None,
     batch_size: options.BatchSize = None,
     device: options.Device = None,
+    precision: shaping.Precision = None,
     **reading: Any,
 ) -> None:
     """Forecast every series in a file. A folder of Parquet files is forecast in parts, into the --output folder."""
@@ -46,11 +47,11 @@ def forecast(
     if in_parts or file.is_dir() or int(os.environ.get("WORLD_SIZE", "1")) > 1:
         if output is None or output.suffix.lower() in TABLES or plot:
             raise InputError(f"{file} is forecast in parts: give --output a folder, and no --plot.")
-        return _in_parts(file, future, output, model, layout, settings, batch_size, device)
+        return _in_parts(file, future, output, model, layout, settings, batch_size, device, precision)
     check_destination(output, TABLES, [file, future])
     check_destination(plot, PLOTS, [file, future])
     panel = to_panel(file, layout, future, horizon, past_covariates=settings.pop("past_covariates", None))
-    result = as_pipeline(model, device=device)(panel, batch_size=batch_size, **settings)
+    result = as_pipeline(model, device=device, precision=precision)(panel, batch_size=batch_size, **settings)
     note(f"Read {panel.summary()}")
     levels = [name for name in result.columns[result.columns.get_loc("predictions") :] if name[0].isdigit()]
     deliver(result, output, result.drop(columns=sorted(levels, key=float)[1:-1]))
@@ -70,6 +71,7 @@ def _in_parts(
     settings: dict[str, Any],
     batch_size: int | None,
     device: str | None,
+    precision: str | None,
 ) -> None:
     import torch
     from accelerate import PartialState
@@ -79,14 +81,16 @@ def _in_parts(
     from mixcast.pipelines.forecasting import as_pipeline
     from mixcast.pipelines.sharded import forecast_parts
 
-    state = PartialState(cpu=device == "cpu" or not torch.accelerator.is_available())
-    forecaster = as_pipeline(load_model(model).to(device or state.device))
+    state = PartialState(cpu=device == "cpu" or precision == "int8" or not torch.accelerator.is_available())
+    loaded = load_model(model).to(device or state.device)
+    job = {"model": weights_hash(loaded), "precision": None if precision == "float32" else precision}
+    forecaster = as_pipeline(loaded, precision=precision)
     written, skipped = forecast_parts(
         lambda frame, ahead: forecaster(frame, future_df=ahead, batch_size=batch_size, **settings, **vars(layout)),
         source,
         folder,
         layout,
-        settings | {"model": weights_hash(forecaster.model)},
+        settings | job,
         state.process_index,
         state.num_processes,
         future,

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+Precision = Annotated[str | None, typer.Option(help="float32 (the default), bfloat16, or int8 on a CPU.")]
+
 _EFFECTS, _TOTALS, _LIMITS = "Dates and covariates", "Totals and parts", "Bounds and faults"
 _FLAGS: dict[str, tuple[Any, Any, str, str]] = {
     "calendar_effects": (bool, True, _EFFECTS, "Carry forward the recurring dates that a history shows."),

@@ -16,7 +16,7 @@ from ..pipelines.base import log_notes
 from ..pipelines.engine import Engine
 from ..pipelines.forecasters import DECILES, as_forecaster
 from ..pipelines.forecasting import as_pipeline
-from ..pipelines.outcome import Members, Outcome
+from ..pipelines.outcome import Members
 from ..pipelines.plan import Plan
 from ..pipelines.steps import as_predict, chain
 from ..pipelines.totals.groups import Groups, find_groups
@@ -26,9 +26,11 @@ from ..series.calendar import Fixed, OpenHours
 from ..series.frames import Layout, any_panel
 from ..series.panel import Panel
 from . import baseline, metrics
+from .scoring import Scored, report
 from .windows import SHORTEST_HISTORY, Window, observed_before
 
 WITHOUT = "{} without covariates"
+_INHERITED = ("calendar_effects", "holidays", "bounds", "floor_at_zero", "clean")  # from a pipeline's own defaults
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,14 +65,18 @@ class BacktestResult:
         return f"Backtest of {self.windows} window(s) of {self.prediction_length} steps\n{self.overall.round(4)}"
 
 
-def _named(forecasters: Any) -> dict[str, Any]:
+def _named(forecasters: Any, precision: str | None) -> dict[str, Any]:
     if isinstance(forecasters, Mapping):
-        return {str(name): as_pipeline(model) for name, model in forecasters.items() if name != baseline.NAME}
+        return {
+            str(name): as_pipeline(model, precision=precision)
+            for name, model in forecasters.items()
+            if name != baseline.NAME
+        }
     named: dict[str, Any] = {}
     for model in forecasters if isinstance(forecasters, list | tuple) else [forecasters]:
         if model == baseline.NAME:
             continue
-        pipe = as_pipeline(model)
+        pipe = as_pipeline(model, precision=precision)
         name = (
             str(model)
             if isinstance(model, str | Path)
@@ -78,20 +84,6 @@ def _named(forecasters: Any) -> dict[str, Any]:
         )
         named[f"{name} ({len(named) + 1})" if name in named else name] = pipe
     return named
-
-
-def _scores(target: np.ndarray, quantiles: np.ndarray, scale: np.ndarray, by_series: bool) -> dict[str, np.ndarray]:
-    """From (series, windows, steps). A point forecast stands for all its quantiles in WQL, and has no coverage."""
-    axis = (1, 2) if by_series else None
-    median = quantiles[..., quantiles.shape[-1] // 2]
-    covered = metrics.coverage(target, quantiles[..., 0], quantiles[..., -1], axis)
-    return {
-        "MASE": metrics.mase(target, median, scale, 1 if by_series else None),
-        "WQL": metrics.wql(target, quantiles, DECILES, axis),
-        "MAE": metrics.mae(target, median, axis),
-        "sMAPE": metrics.smape(target, median, axis),
-        "coverage": covered if quantiles.shape[-1] > 1 else covered * np.nan,
-    }
 
 
 def _windows(panel: Panel, groups: Groups, origins: np.ndarray, horizon: int) -> list[Window]:
@@ -124,9 +116,11 @@ class _Contender:
     """A model, with or without covariates; or with no engine, seasonal naive."""
 
     engine: Engine | None
+    plan: Plan
     has_covariates: bool
 
-    def forecast(self, window: Window, plan: Plan, groups: Groups, season: int) -> tuple[Members, list[str]]:
+    def forecast(self, window: Window, groups: Groups, season: int) -> tuple[Members, list[str]]:
+        plan = self.plan
         if not self.has_covariates:
             window = replace(window, panel=replace(window.panel, covariates=None))
         if self.engine is None:  # unbounded in a sum, which would otherwise lie above the sum of its forecasts
@@ -147,51 +141,20 @@ class _Contender:
         return DECILES if self.engine is None or self.engine.forecaster.levels else [0.5]
 
 
-@dataclass(frozen=True)
-class _Scored:
-    """A model's forecast of one window, beside what happened."""
-
-    outcome: Outcome
-    is_made: np.ndarray  # by row, like `actual`
-    actual: np.ndarray
-    scale: np.ndarray  # by series: MASE's, for a period
-
-
-def _report(name: str, windows: list[_Scored], totals: Panel) -> tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]:
-    """One model's (overall scores, scores by series, forecasts)."""
-    count, width = len(totals.series), len(windows[0].outcome.levels)
-    most = max(np.bincount(window.outcome.periods.series).max() for window in windows)
-    target = np.full((count, len(windows), most), np.nan)
-    quantiles, frames, owners = np.full((*target.shape, width), np.nan), [], []
-    for at, window in enumerate(windows):
-        outcome, made = window.outcome, window.is_made
-        series = outcome.periods.series
-        places = series[made], at, (np.arange(len(series)) - np.searchsorted(series, series))[made]
-        target[places], quantiles[places] = window.actual[made], outcome.quantiles[made]
-        columns = {"model": np.full(len(made), name), "window": np.full(len(made), at + 1), "actual": window.actual}
-        columns |= {"predictions": outcome.median}
-        columns |= {"0.1": outcome.quantiles[:, 0], "0.9": outcome.quantiles[:, -1]} if width > 1 else {}
-        frames.append(outcome.frame(columns | outcome.extras)[made])
-        owners.append(series[made])
-    scale = np.stack([window.scale for window in windows], axis=1)
-    scores = {"model": np.full(count, name), **_scores(target, quantiles, scale, by_series=True)}
-    forecasts = pd.concat(frames).iloc[np.argsort(np.concatenate(owners), kind="stable")]
-    return _scores(target, quantiles, scale, by_series=False), totals.frame(np.arange(count), None, scores), forecasts
-
-
 def backtest_panel(
     forecasters: Any,
     panel: Panel,
     horizon: int,
     windows: int,
-    plan: Plan,
+    options: dict[str, Any],
     step: int | None = None,
     season: int | None = None,
     context_length: int | None = None,
     batch_size: int | None = None,
+    precision: str | None = None,
 ) -> BacktestResult:
-    """`backtest`, of data that is read already. Notes go to the panel."""
-    windows = limits.whole_number("windows", windows, limits.MAX_HORIZON)
+    """`backtest`, of data that is read already. `options` are a `Plan`'s, and notes go to the panel."""
+    plan, windows = Plan(**options), limits.whole_number("windows", windows, limits.MAX_HORIZON)
     step = horizon if step is None else limits.whole_number("step", step)
     season = panel.calendar.season if season is None else limits.whole_number("season", season)
     if len(panel.series) * windows * horizon * len(DECILES) > limits.MAX_FORECAST_VALUES:
@@ -204,14 +167,16 @@ def backtest_panel(
     cuts = _windows(panel, groups, all_origins, horizon)
 
     contenders = {}
-    for name, pipe in _named(forecasters).items():
-        engine = Engine(as_forecaster(pipe.model), context_length, batch_size)
-        contenders[name] = _Contender(engine, panel.covariates is not None)
+    for name, pipe in _named(forecasters, precision).items():
+        length = pipe.defaults.get("context_length") if context_length is None else context_length
+        engine = Engine(as_forecaster(pipe.model), length, batch_size)
+        own = Plan(**({name: value for name, value in pipe.defaults.items() if name in _INHERITED} | options))
+        contenders[name] = _Contender(engine, own, panel.covariates is not None)
         if panel.covariates is not None:
-            contenders[WITHOUT.format(name)] = _Contender(engine, False)
-    contenders[baseline.NAME] = _Contender(None, False)
+            contenders[WITHOUT.format(name)] = _Contender(engine, own, False)
+    contenders[baseline.NAME] = _Contender(None, plan, False)
 
-    scored: dict[str, list[_Scored]] = {name: [] for name in contenders}
+    scored: dict[str, list[Scored]] = {name: [] for name in contenders}
     for origins, window in zip(all_origins, cuts, strict=True):
         notes: list[str] = []
         periods = find_periods(replace(totals, notes=notes), origins, horizon, plan.sum_over)
@@ -221,17 +186,17 @@ def backtest_panel(
         histories = totals.series.slices(every, 0 * every, origins.clip(0))
         scale = steps * metrics.seasonal_error(histories, season)
         for at, (name, contender) in enumerate(contenders.items()):
-            members, said = contender.forecast(window, plan, groups, season)
+            members, said = contender.forecast(window, groups, season)
             outcome = plan.conclude(members, totals, origins, periods, contender.levels)
             if contender.engine is None and plan.sums and plan.floor_at_zero and not (histories.values < 0).any():
                 outcome = replace(outcome, median=outcome.median.clip(0), quantiles=outcome.quantiles.clip(0))
-            scored[name].append(_Scored(outcome, np.isin(periods.series, members.total_of), actual, scale))
+            scored[name].append(Scored(outcome, np.isin(periods.series, members.total_of), actual, scale))
             notes += said if at == 0 else []
     panel.notes.extend(f"in the last window, {note}" if windows > 1 else note for note in notes)
     if plan.sums and (unknown := sum(np.isnan(window.actual).sum() for window in scored[baseline.NAME])):
         panel.notes.append(f"{unknown:,} total(s) hold a missing value, and are not scored")
 
-    overall, per_series, forecasts = zip(*(_report(name, scored[name], totals) for name in scored), strict=True)
+    overall, per_series, forecasts = zip(*(report(name, scored[name], totals) for name in scored), strict=True)
     table = pd.DataFrame(list(overall), index=pd.Index(list(scored), name="model")).astype(float)
     by_series, listed = (pd.concat(parts, ignore_index=True) for parts in (per_series, forecasts))
     return BacktestResult(table, by_series, listed, horizon, windows, season)
@@ -249,6 +214,7 @@ def backtest(
     past_covariates: Any = None,
     context_length: int | None = None,
     batch_size: int | None = None,
+    precision: str | None = None,
     **options: Any,
 ) -> BacktestResult:
     """Score forecasts of each series' last `windows` stretches, beside seasonal naive.
@@ -264,9 +230,10 @@ def backtest(
         season: The cycle for seasonal naive and MASE; by default it follows the frequency, and is 1 for arrays.
         covariates: Columns that count as known ahead. Each model is then scored without covariates too.
         past_covariates: Columns that are known only up to each origin.
-        context_length, batch_size: As for the pipeline.
+        context_length, batch_size, precision: As for the pipeline.
         options: The pipeline's `calendar_effects`, `holidays`, `bounds`, `floor_at_zero`, `clean`, `mean`,
             `components`, `sum_over` and `sum_by` (the totals are then scored), and its options for reading a table.
+            A pipeline that was made with one of the first five, or with `context_length`, keeps it by default.
 
     Returns:
         The scores, overall and by series, and the forecasts.
@@ -274,8 +241,10 @@ def backtest(
     horizon = limits.check_horizon(prediction_length)
     if "future_df" in options:
         raise InputError("A backtest takes no `future_df`. Name the columns that are known ahead in `covariates`.")
-    plan = Plan(**{entry.name: options.pop(entry.name) for entry in fields(Plan) if entry.name in options})
+    shape = {entry.name: options.pop(entry.name) for entry in fields(Plan) if entry.name in options}
     panel, _ = any_panel(data, Layout.of(**options), covariates=covariates, past_covariates=past_covariates)
-    result = backtest_panel(forecaster, panel, horizon, windows, plan, step, season, context_length, batch_size)
+    result = backtest_panel(
+        forecaster, panel, horizon, windows, shape, step, season, context_length, batch_size, precision
+    )
     log_notes(panel, data)
     return result

@@ -38,7 +38,7 @@ class Window:
         origin are forecast together, beside others that are cut at that time: as many as keep the work in proportion.
         """
         panel, width = self.panel, len(self.panel.targets)
-        is_due = self.counts.reshape(-1, width).any(1)
+        is_due = np.asarray(self.counts.reshape(-1, width).any(1))
         if not is_pooled:
             yield is_due, self.origins * is_due
             return

@@ -1,7 +1,9 @@
 """Steps that pass over faulty readings: a stretch that was filled in, and a few wild points in a short history."""
 
 import numpy as np
+import pandas as pd
 
+from ..effects.dates import Holidays
 from ..modeling.layers.seasonality import CALENDAR_PERIODS
 from ..series.grid import show
 from ..series.panel import Panel
@@ -87,17 +89,34 @@ def find_wild(series: Ragged, reach: int = REACH) -> np.ndarray:
     return np.sort(np.concatenate(found))
 
 
-def _is_explained(panel: Panel, start: int, stop: int) -> bool:
+def _is_holiday(panel: Panel, row: int, run: np.ndarray, holidays: Holidays | None) -> bool:
+    """Whether half of the run, or more, lies on the user's holidays."""
+    if holidays is None or not isinstance(times := panel.times(np.full(len(run), row), run), pd.DatetimeIndex):
+        return False
+    days = times.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
+    return bool(np.isin(days, list(holidays.between(times[0].year, times[-1].year))).mean() >= 0.5)
+
+
+def _is_announced(panel: Panel, row: int, run: np.ndarray) -> bool:
     """Whether a covariate, such as `open`, holds a value over the run that elsewhere means that reading, or is new."""
     if panel.covariates is None:
         return False
-    row = int(np.searchsorted(panel.series.offsets, start, side="right")) - 1
-    values, run = panel.series[row], np.arange(start, stop) - panel.series.offsets[row]
+    values = panel.series[row]
     known = panel.covariates.past[panel.covariates.offsets[row // len(panel.targets)] :][: len(values)]
     alike = (known == known[run[0]]) & ~np.isnan(values)[:, None]
     is_steady = alike[run].all(0)
     alike[run] = False
     return bool((is_steady & (2 * alike[values == values[run[0]]].sum(0) >= alike.sum(0))).any())
+
+
+def _unexplained_stuck(panel: Panel, reach: int, holidays: Holidays | None) -> np.ndarray:
+    found, offsets = [np.arange(0)], panel.series.offsets
+    for start, stop in zip(*find_stuck(panel.series, reach), strict=True):
+        row = int(np.searchsorted(offsets, start, side="right")) - 1
+        run = np.arange(start, stop) - offsets[row]
+        if not _is_announced(panel, row, run) and not _is_holiday(panel, row, run, holidays):
+            found.append(run + offsets[row])
+    return np.concatenate(found)
 
 
 def _without(request: Request, places: np.ndarray) -> Request:
@@ -120,7 +139,7 @@ def _note(panel: Panel, places: np.ndarray, what: str) -> None:
     )
 
 
-def cleaning(reach: int = REACH) -> tuple[Step, Step]:
+def cleaning(reach: int, holidays: Holidays | None) -> tuple[Step, Step]:
     """The two halves of cleaning, between which effects are taken out.
 
     A stuck stretch goes first, while it is still of one value. Wild points go last, so that a holiday or a promotion
@@ -128,12 +147,11 @@ def cleaning(reach: int = REACH) -> tuple[Step, Step]:
     """
 
     def before(request: Request, rest: Predict) -> Forecast:
-        panel, runs = request.panel, zip(*find_stuck(request.panel.series, reach), strict=True)
-        stuck = np.concatenate([np.arange(0), *(np.arange(*run) for run in runs if not _is_explained(panel, *run))])
+        stuck = _unexplained_stuck(request.panel, reach, holidays)
         forecast = rest(_without(request, stuck))
         for places, what in ((stuck, "stuck readings"), (find_wild(forecast.remainder, reach), "wild reading(s)")):
             if len(places):
-                _note(panel, places, what)
+                _note(request.panel, places, what)
         return forecast
 
     def after(request: Request, rest: Predict) -> Forecast:

@@ -65,6 +65,11 @@ class ForecastingPipeline(SeriesPipeline):
         super().__init__(model, **kwargs)
         as_forecaster(self.model)  # refuse at once what cannot forecast
 
+    @property
+    def defaults(self) -> dict[str, Any]:
+        """The options of a call that were given to `pipeline()`."""
+        return dict(self._preprocess_params)
+
     def preprocess(
         self,
         inputs: Any,
@@ -107,9 +112,10 @@ class ForecastingPipeline(SeriesPipeline):
 
 
 def as_pipeline(model: Any, **options: Any) -> ForecastingPipeline:
-    """A forecasting pipeline as it is, or one around a model or what names it."""
+    """A forecasting pipeline as it is, or one around a model or what names it, with those `options` that are given."""
+    options = {name: value for name, value in options.items() if value is not None}
     if isinstance(model, ForecastingPipeline):
-        return model
+        return as_pipeline(model.model, **(model.defaults | options)) if options else model
     if hasattr(model, "config"):
-        return ForecastingPipeline(model, task="forecasting", device=model.device)
+        return ForecastingPipeline(model, task="forecasting", **({"device": model.device} | options))
     return ForecastingPipeline(load_model(model), task="forecasting", **options)

@@ -1,11 +1,12 @@
 """The list of steps that makes a forecast. The pipeline, backtests and forecasting in parts all run it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..effects.dates import read_holidays
 from ..effects.forecast import forecast_with_effects
 from ..errors import InputError
 from ..series.panel import Panel
@@ -38,9 +39,12 @@ class Plan:
     components: bool = False
 
     def __post_init__(self) -> None:
+        if isinstance(self.holidays, Iterator):  # it is read for each window
+            object.__setattr__(self, "holidays", list(self.holidays))
         for name in ("clean", "calendar_effects", "mean", "components"):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise InputError(f"`{name}` must be True or False; found {getattr(self, name)!r}.")
+        read_holidays(self.holidays)
         check_bounds(self.bounds)
         check_sum_over(self.sum_over)
         check_sum_by(self.sum_by)
@@ -57,7 +61,7 @@ class Plan:
         """From the outermost inwards."""
         if not self.clean:
             return [self.bound, self._effects]
-        skip_stuck, skip_wild = cleaning(min(engine.context_length or REACH, REACH))
+        skip_stuck, skip_wild = cleaning(min(engine.context_length or REACH, REACH), read_holidays(self.holidays))
         return [self.bound, skip_stuck, self._effects, skip_wild]
 
     def _effects(self, request: Request, rest: Predict) -> Forecast:
@@ -68,7 +72,7 @@ class Plan:
         found = forecast_with_effects(model, panel, horizon, levels, self.calendar_effects, self.holidays)
         panel.notes.extend(found.notes)
         effects = {"calendar_effect": found.calendar, "covariate_effect": found.covariate}
-        return Forecast(found.quantiles, getattr(found, "remainder", panel.series), effects)
+        return Forecast(found.quantiles, found.remainder, effects)
 
     def levels(self, wanted: Sequence[float], own: Sequence[float]) -> list[float]:
         """What to request. A mean or a total rests on all of the model's `own` levels."""
@@ -102,7 +106,9 @@ class Plan:
         if len(own) > 1 and (self.mean or self.sums):
             steps = Steps(forecast.quantiles[..., [levels.index(level) for level in own]], own, forecast.limits)
             if members.model is not None:
-                steps.correct(members.histories, season, members.model)
+                is_read = ~np.isnan(forecast.remainder.values)  # zeros of an outage or a closure are no lack of demand
+                histories = Ragged(np.where(is_read, members.histories.values, np.nan), members.histories.offsets)
+                steps.correct(histories, season, members.model)
             extras = {"mean": added(steps.mean)} if self.mean else {}
             if (several := added(np.ones(steps.mean.shape)) > 1).any():
                 tables = add_distributions(

@@ -8,6 +8,7 @@ import pytest
 
 import mixcast
 from mixcast.evaluation.windows import Window
+from mixcast.pipelines.forecasting import as_pipeline
 from mixcast.pipelines.steps import Forecast
 from mixcast.series.frames import Layout, to_panel
 
@@ -62,3 +63,10 @@ def test_a_target_that_begins_late_is_scored_where_it_can_be(forecaster):
     forecasts = mixcast.backtest({"a": forecaster}, frame, prediction_length=5).forecasts.query("model == 'a'")
     assert forecasts.groupby("target_name")["window"].unique().map(list).to_dict() == {"old": [1, 2, 3], "new": [3]}
     assert (forecasts["predictions"] == forecasts["actual"]).all()
+
+
+def test_a_pipeline_keeps_the_options_that_it_was_made_with(forecaster):
+    capped, values = as_pipeline(forecaster, bounds=(None, 3)), [5.0] * 20
+    for options, expected in (({}, [3, 5, 5]), ({"bounds": (None, 4)}, [4, 4, 4])):
+        result = mixcast.backtest([capped, forecaster], values, prediction_length=1, windows=1, **options)
+        assert result.forecasts["predictions"].tolist() == expected

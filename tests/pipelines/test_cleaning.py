@@ -93,4 +93,11 @@ def test_what_a_covariate_explains_is_no_fault(forecaster, caplog, days, value):
     sold = np.where(flag, value, np.random.default_rng(0).normal(100, 3, 127))
     frame = pd.DataFrame({"date": pd.date_range("2024", periods=127), "flag": flag.astype(int), "sold": sold})
     result = forecaster(frame[:120], 7, future_df=frame[120:].drop(columns="sold"))
-    assert abs(result["predictions"][3] - value) < 50 and "stuck" not in caplog.text
+    assert abs(result["predictions"][3] - value) < 50 and "passed over" not in caplog.text
+
+
+def test_a_shutdown_on_the_users_holidays_is_no_fault(forecaster, caplog):
+    sold = pd.Series(np.random.default_rng(0).normal(100, 3, 120), pd.date_range("2024", periods=120))
+    sold["2024-02-05":"2024-02-14"] = 0
+    result = forecaster(sold, 5, holidays=[*pd.date_range("2024-02-05", "2024-02-14"), "2024-05-02"])
+    assert result["predictions"][2] < 20 < 90 < result["predictions"][0] and "passed over" not in caplog.text

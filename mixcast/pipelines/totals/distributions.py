@@ -16,7 +16,7 @@ BLOCK = 2**21  # values worked on together
 _SOBOL = 512  # members of a sum that get evenly spread draws; more are as well served by random ones
 
 
-def _scores(levels: Sequence[float]) -> np.ndarray:
+def _scores(levels: Sequence[float] | np.ndarray) -> np.ndarray:
     return np.array([NormalDist().inv_cdf(level) for level in levels])
 
 

@@ -33,7 +33,7 @@ def check_sum_over(sum_over: Any) -> int | str | pd.DateOffset | None:
         return sum_over and "horizon"
     if isinstance(sum_over, str) and sum_over.isdecimal():
         sum_over = int(sum_over)
-    if isinstance(sum_over, numbers.Integral) and not isinstance(sum_over, bool) and sum_over >= 1:
+    if isinstance(sum_over, numbers.Integral) and not isinstance(sum_over, bool) and int(sum_over) >= 1:
         return int(sum_over)
     try:
         offset = parse_freq(sum_over)
