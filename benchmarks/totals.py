@@ -21,7 +21,8 @@ from mixcast.pipelines.forecasting import as_pipeline
 COUNT, DAYS, HORIZON, GROUP = 500, 365, 28, 5
 
 
-def generated(rng: np.random.Generator) -> Iterator[tuple[str, pd.DataFrame]]:
+def generated(rng: np.random.Generator) -> Iterator[tuple[str, pd.DataFrame, float]]:
+    """(kind, sales, the total to expect of the last 28 days from how they were drawn)."""
     shape = (COUNT, DAYS + HORIZON)
     wander = np.exp(0.02 * rng.standard_normal(shape).cumsum(1))
     kinds = {
@@ -34,16 +35,20 @@ def generated(rng: np.random.Generator) -> Iterator[tuple[str, pd.DataFrame]]:
     index = pd.MultiIndex.from_product([range(COUNT), days], names=["id", "timestamp"])
     for name, (chance, sizes) in kinds.items():
         frame = pd.DataFrame({"target": ((rng.random(shape) < chance) * sizes).ravel()}, index).reset_index()
-        yield name, frame.assign(group=frame["id"] // GROUP)
+        expected = np.broadcast_to(chance, shape)[:, DAYS:].clip(max=1).sum() * sizes.mean()
+        yield name, frame.assign(group=frame["id"] // GROUP), expected
 
 
-def score(forecaster: Any, frame: pd.DataFrame, horizon: int, windows: int, **sums: Any) -> dict[str, float]:
+def score(
+    forecaster: Any, frame: pd.DataFrame, horizon: int, windows: int, expected: float = np.nan, **sums: Any
+) -> dict[str, float]:
     options = {"id_column": ["group", "id"], "target": "target", "mean": True, **sums}
     result = mixcast.backtest({"ours": forecaster}, frame, prediction_length=horizon, windows=windows, **options)
     rows = result.forecasts.query("model == 'ours'").dropna(subset="actual")
     return {
         "totals": len(rows),
         "mean / actual": rows["mean"].sum() / rows["actual"].sum(),
+        "mean / expected": rows["mean"].sum() / expected,
         "coverage": result.overall.loc["ours", "coverage"],
         "below": (rows["actual"] < rows["0.1"]).mean(),
         "WQL / seasonal naive": result.overall["WQL"].iloc[0] / result.overall["WQL"].iloc[-1],
@@ -58,10 +63,12 @@ def main() -> None:
     args = parser.parse_args()
     logging.getLogger("mixcast").setLevel(logging.ERROR)
     forecaster, rows = as_pipeline(args.model), {}
-    for name, frame in generated(np.random.default_rng(args.seed)):
-        rows[name, "28 days"] = score(forecaster, frame, HORIZON, 1, sum_over="horizon")
+    for name, frame, expected in generated(np.random.default_rng(args.seed)):
+        rows[name, "28 days"] = score(forecaster, frame, HORIZON, 1, expected, sum_over="horizon")
         if len(rows) == 1:
-            rows[name, f"7 days, {GROUP} series"] = score(forecaster, frame, HORIZON, 1, sum_over=7, sum_by="group")
+            rows[name, f"7 days, {GROUP} series"] = score(
+                forecaster, frame, HORIZON, 1, expected, sum_over=7, sum_by="group"
+            )
     if args.pasta:
         frame = pd.read_parquet(args.pasta)
         frame["group"] = frame["id"].str.split("_").str[1]  # the brand

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from ._atomic import atomic_file
 from .errors import InputError
 from .files.native import is_native, to_pandas
 from .pipelines.outcome import SUMMED
+from .pipelines.steps import take
 from .pipelines.totals.groups import find_groups
 from .series.frames import Layout, any_panel
 from .series.panel import Panel
@@ -91,7 +93,11 @@ def _histories(
 def _like(panel: Panel, result: pd.DataFrame) -> tuple[Panel, pd.DataFrame]:
     """(the histories, summed across series as `result` is; the rows of the first ones, numbered in `_series`)."""
     kept = [name for name in panel.items.columns if name in result.columns]
-    is_wide_total = len(panel.targets) > 1 and not result["target_name"].isin(panel.targets).all()
+    is_used = pd.Index(panel.targets).isin(result["target_name"].unique())
+    is_wide_total = len(panel.targets) > 1 and not is_used.any()
+    if is_used.any():  # the others were covariates, or not asked for
+        series = take(panel.series, np.flatnonzero(np.tile(is_used, len(panel.items))))
+        panel = replace(panel, series=series, targets=list(compress(panel.targets, is_used)))
     if is_wide_total or len(kept) < len(panel.items.columns):
         panel = find_groups(replace(panel, notes=[]), kept, 0).totals
     every, keys = np.arange(len(panel.series)), [*kept, "target_name"]

@@ -105,6 +105,13 @@ def test_models_lists_what_is_bundled(cli):
         (["--model", "moment-tiny"], "Fine-tune it"),
         (["--freq", "often"], "no frequency"),
         (["--quantiles", "low"], "quantile_levels"),
+        (["--bounds", "100"], "LOW,HIGH"),
+        (["--bounds", "5,-5"], "crossed"),
+        (["--holidays", "Atlantis"], "no known country"),
+        (["--sum-over", "MS"], "fills no whole period"),
+        (["--sum-by", "shop"], "no id column"),
+        (["--past-covariates", "rain"], "'rain', which is not a column"),
+        (["--precision", "int3"], "bfloat16"),
         (["--device", "abacus"], "abacus"),
         (["--future", "absent.csv"], "Cannot read absent.csv"),
     ],
@@ -123,3 +130,12 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         draft.write_text("half")
         raise RuntimeError
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("kept.csv", "old")]
+
+
+def test_flags_shape_a_forecast_as_the_keywords_do(cli, file, forecaster):
+    flags = ["--bounds", ",30", "--sum-over", 3, "--sum-by", "none", "--mean", "--components", "--holidays", "DE"]
+    run = cli("forecast", file, "--horizon", 7, *flags)
+    options = {"bounds": (None, 30), "sum_over": 3, "sum_by": [], "mean": True, "components": True, "holidays": "DE"}
+    expected = forecaster(file, 7, **options).astype({"date": str})
+    pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(run.out)), expected, check_dtype=False)
+    assert "outside `bounds`" in run.err and "left out the last 1 step" in run.err
