@@ -1,11 +1,29 @@
 """`mixcast detect`."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from . import options
+from . import console, options
 from .console import deliver, note
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_NOTED = 10
+
+
+def _note_events(events: "pd.DataFrame", several: bool) -> None:
+    """The strongest events in the order of time, for those who send the table elsewhere."""
+    from mixcast.files.output import with_text_times
+
+    for *keys, start, end, peak, kind in with_text_times(
+        events.nlargest(MAX_NOTED, "peak_score").sort_index()
+    ).itertuples(index=False):
+        where = f"{' / '.join(map(str, keys))}: " if several else ""
+        note(f"  {where}{kind}, {start}{'' if start == end else f' to {end}'}, peak score {peak:,.1f}")
+    if len(events) > MAX_NOTED:
+        note(f"  and {len(events) - MAX_NOTED:,} weaker ones; --events lists them all")
 
 
 @options.reads_table
@@ -13,29 +31,42 @@ def detect(
     file: options.File,
     model: options.Model = "moment-tiny",
     threshold: Annotated[
-        float | None, typer.Option(help="Flag scores above this. By default set from the data.")
+        float | None, typer.Option(help="Flag scores above this. By default 4.5, or more with reconstruction.")
     ] = None,
+    method: Annotated[str, typer.Option(help="auto, or reconstruction for MOMENT's errors alone.")] = "auto",
+    causal: Annotated[bool, typer.Option("--causal", help="Judge each point by earlier ones alone.")] = False,
+    since: Annotated[str | None, typer.Option(help="Report from this time on, such as 2024-06-20.")] = None,
+    events: Annotated[bool, typer.Option("--events", help="One row an event instead of one a point.")] = False,
     output: options.Output = None,
     plot: options.Plot = None,
     device: options.Device = None,
     **reading: Any,
 ) -> None:
-    """Give every point of a file an anomaly score and a flag. A terminal shows the flagged points."""
+    """Find what a file's series have not done before. A terminal shows events; a file or a pipe gets every point."""
     from mixcast import AnomalyDetectionPipeline
     from mixcast.files.output import PLOTS, TABLES, check_destination
     from mixcast.hub.loading import load_model
-    from mixcast.series.frames import Layout, to_panel
+    from mixcast.pipelines.anomaly import event_table, point_table, reading_layout
+    from mixcast.series.frames import to_panel
 
     check_destination(output, TABLES, [file])
     check_destination(plot, PLOTS, [file])
-    panel = to_panel(file, Layout(**reading))
+    panel = to_panel(file, reading_layout(**reading))
     note(f"Read {panel.summary()}")
-    result = AnomalyDetectionPipeline(load_model(model, "anomaly-detection"), device=device)(panel, threshold=threshold)
-    flags = result["is_anomaly"].to_numpy()
-    note(f"Flagged {flags.sum():,} of {len(flags):,} points")
-    deliver(result, output, result[flags].drop(columns="is_anomaly"))
+    detector = AnomalyDetectionPipeline(load_model(model, "anomaly-detection"), device=device)
+    job = detector.preprocess(panel, method=method, threshold=threshold, causal=causal, since=since)
+    results = detector._forward(job)
+    for finding in job.panel.notes:
+        note(f"Allowed for {finding}")
+    points, found = point_table(job, results), event_table(job, results)
+    note(f"Flagged {points['is_anomaly'].sum():,} of {len(points):,} points, in {len(found):,} event(s)")
+    if points.empty:
+        note(f"The data ends before {since}")
+    if output is not None or not (events or console.is_terminal()):
+        _note_events(found, len(panel.series) > 1)
+    deliver(found if events else points, output, found)
     if plot is not None:
-        from mixcast.plots import plot_anomalies
+        from mixcast.anomaly_plot import plot_anomalies
 
-        plot_anomalies(panel, flags, plot)
+        plot_anomalies(panel, found, plot)
         note(f"Drew {plot}")

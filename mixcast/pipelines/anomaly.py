@@ -1,26 +1,32 @@
-"""`pipeline("anomaly-detection")`: a point is unusual when MOMENT cannot fill it in from what surrounds it."""
+"""`pipeline("anomaly-detection")`: an anomaly is what a series has not done before, at this time of day or week."""
 
-import math
 import numbers
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import torch
+import pandas as pd
 
 from .. import limits
+from ..checkpoints import bundled
 from ..errors import InputError
-from ..modeling.layers.scaling import fill_missing
+from ..files.native import in_kind_of
+from ..hub.loading import load_model
 from ..modeling.moment import MomentForReconstruction
 from ..series.frames import Layout, any_panel
 from ..series.panel import Panel
-from ..series.ragged import Ragged
 from .base import SeriesPipeline
-from .engine import standardise
+from .detection.detector import by_evidence, by_reconstruction
+from .detection.events import Judged, kind, spans
+from .detection.forecasts import looking_ahead
+from .detection.since import first_reported
+from .forecasters import Forecaster, as_forecaster
 
-PASSES = 4  # each hides every fourth patch
-FALSE_ALARMS = 1e-4  # per point, if the errors' tail is exponential
+METHODS = ("auto", "reconstruction")
 SHORTEST = 16
+# By name and not the defaults, which may change: the limits were chosen with these weights.
+FORECASTER, RECONSTRUCTOR = "timeexpert-g-mini", "moment-tiny"
 
 
 @dataclass(frozen=True)
@@ -29,117 +35,154 @@ class AnomalyJob:
     kind: str
     threshold: float | None
     batch_size: int
+    method: str
+    causal: bool
+    events: bool
+    first: np.ndarray  # the first position to report in each series
 
 
-def _windows(lengths: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """(series, start, the points of the window that it answers for): its middle, except at a series' ends."""
-    margin = width // 8
-    stride = width - 2 * margin
-    counts = 1 + -(-(lengths - width).clip(0) // stride)
-    rows = np.repeat(np.arange(len(lengths)), counts)
-    number = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts)
-    starts = np.minimum(number * stride, lengths[rows] - width)
-    first = np.where(number == 0, 0, number * stride + margin)
-    last = np.where(number == counts[rows] - 1, lengths[rows], (number + 1) * stride + margin)
-    return rows, starts, np.stack([first - starts, last - starts], axis=1)
+def reading_layout(missing_values: Any = None, **options: Any) -> Layout:
+    """A reading of -999 is for a detector to flag, so it is no marker unless the user names markers."""
+    return Layout.of(missing_values=() if missing_values is None else missing_values, **options)
 
 
-def expected_values(model: MomentForReconstruction, series: Ragged, batch_size: int) -> np.ndarray:
-    """What the model puts at each point while that point's patch is hidden."""
-    width, patch = model.config.context_length, model.config.patch_length
-    rows, starts, answers = _windows(series.lengths, width)
-    steps = np.arange(width)
-    hidden = torch.from_numpy(steps // patch % PASSES == np.arange(PASSES)[:, None]).to(model.device)
-    expected = np.empty_like(series.values)
-    for batch in np.array_split(np.arange(len(rows)), -(-len(rows) // batch_size)):
-        values = series.windows(rows[batch], starts[batch], width)
-        values[np.isnan(values).all(1), -1] = 0
-        time, seen = steps - np.nanmean(values * 0 + steps, axis=1, keepdims=True), ~np.isnan(values)
-        trend = time * (np.nansum(values * time, axis=1) / np.maximum((seen * time**2).sum(1), 1))[:, None]
-        context, loc, scale = standardise(values - trend)  # a trend would make a window's ends hard to fill in
-        inputs = torch.from_numpy(context).to(model.device)
-        gaps = inputs.isnan() & (~inputs.isnan()).cummax(1).values
-        inputs = torch.where(gaps, fill_missing(inputs)[0], inputs)  # one missing point need not hide its whole patch
-        inputs = inputs[:, None].expand(-1, PASSES, -1).flatten(0, 1)[..., None]
-        with torch.no_grad():
-            filled = model(past_values=inputs, hidden_mask=hidden.repeat(len(batch), 1)[..., None]).reconstruction
-        filled = (filled.view(len(batch), PASSES, width) * hidden).sum(1).double().cpu().numpy() * scale + loc + trend
-        keep = (steps >= answers[batch, :1]) & (steps < answers[batch, 1:])
-        expected[((series.offsets[rows[batch]] + starts[batch])[:, None] + steps)[keep]] = filled[keep]
-    return expected
+def event_table(job: AnomalyJob, results: list[Judged]) -> pd.DataFrame:
+    """One row an event. One that is under way at `since` starts at its first flag from then on."""
+    rows = []
+    for index, (series, since) in enumerate(zip(results, job.first, strict=True)):
+        flags = series.flags
+        for first, last in spans(flags):
+            if last >= since:
+                start = max(first, since) + flags[max(first, since) : last + 1].argmax()
+                peak = np.nanmax(series.scores[start : last + 1])
+                rows.append((index, start, last, peak, kind(series, first, last, job.causal)))
+    found = rows or [(0, 0, 0, 0.0, "")]  # an empty table still has its types
+    owners, starts, ends, peaks, kinds = map(np.array, zip(*found, strict=True))
+    times = {"start": job.panel.times(owners, starts), "end": job.panel.times(owners, ends)}
+    table = job.panel.frame(owners, None, {**times, "peak_score": peaks, "kind": kinds})[: len(rows)]
+    return table.drop(columns={"one": ["item_id", "target_name"], "many": ["target_name"]}.get(job.kind, []))
 
 
-def score_errors(values: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, float]:
-    """(one series' errors in units of its usual error, the threshold that their own tail suggests).
-
-    The tail beyond the 75th and 90th percentiles is taken to be exponential, which is cautious for normal noise.
-    """
-    errors = np.abs(values - expected)
-    low, high = np.nanquantile(errors, [0.75, 0.9])
-    unit = max(low, 1e-3 * (np.nanmax(values) - np.nanmin(values)), 1e-9 * np.nanmax(np.abs(values)), 1e-300)
-    return errors / unit, max((high + (high - low) * math.log(0.1 / FALSE_ALARMS) / math.log(2.5)) / unit, 4.5)
+def point_table(job: AnomalyJob, results: list[Judged]) -> pd.DataFrame:
+    """One row a point."""
+    series = job.panel.series
+    rows = np.repeat(np.arange(len(series)), series.lengths)
+    positions = np.arange(len(rows)) - series.offsets[rows]
+    names = {"actual": "values", "expected": "expected", "scores": "scores", "is_anomaly": "flags"}
+    columns = {name: np.concatenate([getattr(result, field) for result in results]) for name, field in names.items()}
+    table = job.panel.frame(rows, positions, columns)
+    return table[positions >= job.first[rows]].reset_index(drop=True) if job.first.any() else table
 
 
 class AnomalyDetectionPipeline(SeriesPipeline):
-    """A score and a flag for every point, from the same inputs as the forecasting pipeline.
+    """A score and a flag for every point, or a table of events, from the same inputs as the forecasting pipeline.
 
-    One series gives a dict with `scores`, `is_anomaly`, `expected` and `threshold`; several give a list of such dicts;
-    a table gives a long DataFrame. A missing point has the score NaN and is not flagged.
+    The model is a MOMENT with its reconstruction head, or a forecaster. It replaces the bundled one of its kind.
 
     Args of a call:
-        threshold: Flag scores above this. By default each series gets one from its own scores, with no labels.
-        batch_size: Windows per forward pass.
+        inputs: One series, several, a table or a file's path. The options for reading a table apply too.
+        method: "auto" weighs how new each stretch is, the time of day and week, a forecast and MOMENT's
+            reconstruction. "reconstruction" is MOMENT's errors alone.
+        threshold: Flag scores above this. The default needs no labels: 4.5, or with "reconstruction" at least that.
+        causal: Judge each point by the earlier ones alone, so that later data never changes a score.
+        since: Report from this time on; for series without times, from this position. Earlier points are still read.
+        events: Return one row an event instead of one a point.
+        batch_size: MOMENT's windows per forward pass.
+
+    Returns:
+        For one series, a dict with `scores`, `is_anomaly`, `expected` and `threshold`; for several, a list of such
+        dicts; for a table, a long table with `actual`, `expected`, `scores` and `is_anomaly`. A missing point has the
+        score NaN and is not flagged. With `events`, always a table: `start`, `end` (the last flagged point),
+        `peak_score` and `kind`, which is "spike", "dip", "shift", "flat" or "missed".
 
     Example:
         >>> pipeline("anomaly-detection")(values)["is_anomaly"].nonzero()
+        >>> pipeline("anomaly-detection")("load.csv", causal=True, since="2024-06-20", events=True)
     """
 
     def __init__(self, model: Any, **kwargs: Any) -> None:
         super().__init__(model, **kwargs)
-        base = self.model.get_base_model() if hasattr(self.model, "get_base_model") else self.model
-        if not isinstance(base, MomentForReconstruction):
+        self._base = self.model.get_base_model() if hasattr(self.model, "get_base_model") else self.model
+        self._reconstructs = isinstance(self._base, MomentForReconstruction)
+        self._check_method(self._preprocess_params.get("method", "auto"))
+        if not self._reconstructs:
+            as_forecaster(self.model)
+
+    def _check_method(self, method: object) -> None:
+        if method not in METHODS:
+            raise InputError(f"method must be 'auto' or 'reconstruction'; found {method!r}.")
+        if method == "reconstruction" and not self._reconstructs:
             raise InputError(
-                f"Anomaly detection needs a MomentForReconstruction, such as moment-tiny; "
-                f"found a {type(base).__name__}."
+                f"The method 'reconstruction' needs a MomentForReconstruction, such as moment-tiny; "
+                f"found a {type(self._base).__name__}."
             )
 
+    @cached_property
+    def _other(self) -> Any:
+        """The bundled model of the kind that the pipeline was not given."""
+        return (
+            load_model(FORECASTER if self._reconstructs else RECONSTRUCTOR, "anomaly-detection").to(self.device).eval()
+        )
+
+    def _models(self, causal: bool) -> tuple[Forecaster, MomentForReconstruction | None]:
+        """(what forecasts, what looks both ways). Causally, a MOMENT of the user's own has to forecast to be of use."""
+        if not self._reconstructs:
+            return as_forecaster(self.model), None if causal else self._other
+        if causal and (self.model is not self._base or self.model.name_or_path != bundled(RECONSTRUCTOR)):
+            return looking_ahead(self.model), None
+        return as_forecaster(self._other), None if causal else self.model
+
+    def __call__(self, inputs: Any, *args: Any, **kwargs: Any) -> Any:
+        return in_kind_of(inputs, super().__call__(inputs, *args, **kwargs))
+
     def preprocess(
-        self, inputs: Any, *, threshold: float | None = None, batch_size: int = 8, **layout: Any
+        self,
+        inputs: Any,
+        *,
+        method: str = "auto",
+        threshold: float | None = None,
+        causal: bool = False,
+        since: Any = None,
+        events: bool = False,
+        batch_size: int = 8,
+        **layout: Any,
     ) -> AnomalyJob:
+        self._check_method(method)
         if threshold is not None and not (isinstance(threshold, numbers.Real) and threshold > 0):
             raise InputError(f"threshold must be a number above 0; found {threshold!r}.")
-        panel, kind = any_panel(inputs, Layout.of(**layout))
+        for name, switch in {"causal": causal, "events": events}.items():
+            if not isinstance(switch, bool | np.bool_):
+                raise InputError(f"{name} must be True or False; found {switch!r}.")
+        if causal and method == "reconstruction":
+            raise InputError("The method 'reconstruction' looks both ways, so it cannot be causal. Use 'auto'.")
+        panel, kind = any_panel(inputs, reading_layout(**layout))
+        panel = replace(panel, notes=[] if panel is inputs else panel.notes)  # a panel's maker reports its notes
         if (short := panel.series.lengths < SHORTEST).any():
             raise InputError(
                 f"{panel.label(int(short.argmax()))} is too short to judge. Give at least {SHORTEST} points."
             )
-        return AnomalyJob(panel, kind, threshold, limits.whole_number("batch_size", batch_size))
+        batch_size = limits.whole_number("batch_size", batch_size)
+        return AnomalyJob(panel, kind, threshold, batch_size, method, causal, events, first_reported(panel, since))
 
-    def _judge(self, job: AnomalyJob, expected: np.ndarray) -> list[dict[str, Any]]:
-        results = []
-        for values, usual in zip(job.panel.series, Ragged(expected, job.panel.series.offsets), strict=True):
-            scores, threshold = score_errors(values, usual)
-            threshold = job.threshold or threshold
-            results.append(
-                {"scores": scores, "is_anomaly": scores > threshold, "expected": usual, "threshold": threshold}
-            )
-        return results
+    def _forward(self, job: AnomalyJob) -> list[Judged]:
+        if job.method == "reconstruction":
+            results = by_reconstruction(self.model, job.panel.series, job.batch_size)
+        else:
+            results = by_evidence(*self._models(job.causal), job.panel, job.batch_size)
+        return [result._replace(threshold=job.threshold or result.threshold) for result in results]
 
-    def _forward(self, job: AnomalyJob) -> list[dict[str, Any]]:
-        series = job.panel.series
-        expected = expected_values(self.model, series, job.batch_size)
-        flags = np.concatenate([result["is_anomaly"] for result in self._judge(replace(job, threshold=None), expected)])
-        if flags.any():  # an anomaly misleads the model about its neighbours, so look again without it
-            cleaned = np.where(flags, np.nan, series.values)
-            expected = expected_values(self.model, Ragged(cleaned, series.offsets), job.batch_size)
-        return self._judge(job, expected)
-
-    def postprocess(self, job: AnomalyJob, results: list[dict[str, Any]]) -> Any:
-        if job.kind != "table":
-            return results[0] if job.kind == "one" else results
-        series = job.panel.series
-        rows = np.repeat(np.arange(len(series)), series.lengths)
-        columns = {
-            name: np.concatenate([result[name] for result in results]) for name in ("expected", "scores", "is_anomaly")
-        }
-        return job.panel.frame(rows, np.arange(len(rows)) - series.offsets[rows], {"actual": series.values, **columns})
+    def postprocess(self, job: AnomalyJob, results: list[Judged]) -> Any:
+        if job.events:
+            return event_table(job, results)
+        if job.kind == "table":
+            return point_table(job, results)
+        dicts = [
+            {
+                "scores": result.scores[first:],
+                "is_anomaly": result.flags[first:],
+                "expected": result.expected[first:],
+                "threshold": result.threshold,
+            }
+            for result, first in zip(results, job.first, strict=True)
+        ]
+        return dicts[0] if job.kind == "one" else dicts

@@ -1,0 +1,55 @@
+"""What a forecaster expected at each point, from an origin shortly before it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+
+from ...modeling.moment import MomentForReconstruction
+from ...series.ragged import Ragged
+from ..engine import Engine
+from ..forecasters import Forecaster
+
+CONTEXT = 384
+_ORIGINS = 4096  # at a time, which bounds the memory
+
+
+def _origins(length: int, causal: bool) -> Iterator[tuple[int, int]]:
+    """(origin, steps). They are denser when `causal`, where no other model looks, and while the history is short."""
+    origin = 8
+    while origin < length:
+        steps = min(origin // 8, 32) if causal else min(origin, 64)
+        yield origin, steps
+        origin += steps
+
+
+def forecast_quantiles(forecaster: Forecaster, series: Ragged, causal: bool) -> np.ndarray:
+    """(points, 3): the 0.1, 0.5 and 0.9 quantiles. NaN where nothing came before."""
+    result, engine = np.full((len(series.values), 3), np.nan), Engine(forecaster)
+    plan = [(row, *origin) for row, length in enumerate(series.lengths.tolist()) for origin in _origins(length, causal)]
+    rows, origins, steps = np.array(plan).T
+    widths = np.minimum(
+        -(-origins // 128) * 128, CONTEXT
+    )  # set by the origin alone, so that no batch changes a forecast
+    for width in np.unique(widths).tolist():
+        group = np.flatnonzero(widths == width)
+        for batch in np.array_split(group, -(-len(group) // _ORIGINS)):
+            contexts = series.windows(rows[batch], origins[batch] - width, width)
+            seen = ~np.isnan(contexts[:, -width // 2 :]).all(1)
+            if not len(batch := batch[seen]):
+                continue
+            ahead = np.arange(32 if causal else 64)
+            quantiles = engine(Ragged.from_matrix(contexts[seen]), len(ahead), [0.1, 0.5, 0.9])
+            keep = ahead < np.minimum(steps, series.lengths[rows] - origins)[batch, None]
+            result[((series.offsets[rows[batch]] + origins[batch])[:, None] + ahead)[keep]] = quantiles[keep]
+    return result
+
+
+def looking_ahead(model: MomentForReconstruction) -> Forecaster:
+    """MOMENT as a point forecaster: it fills in the patches after a history."""
+
+    def forecast(context: torch.Tensor, horizon: int) -> torch.Tensor:
+        window = torch.nn.functional.pad(context, (0, horizon), value=torch.nan)
+        return model(past_values=window[..., None]).reconstruction[:, -horizon:]
+
+    return Forecaster(forecast, model.config.context_length, None, model.device, 16384)
