@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...effects.adjustment import steps_per_day
 from ...effects.calendar import applies, describe, find_calendar_effects
+from ...effects.clock import steps_per_day
 from ...series.calendar import DAY, Fixed, OpenHours
 from ...series.future import cut_panel
 from ...series.panel import Panel
