@@ -18,10 +18,9 @@ def _is_marker(value: float, count: int, rest: np.ndarray) -> bool:
         return value < -99.5
     low, high = rest.min(), rest.max()
     if value < 0:
-        is_far, is_lone_negative = low - value > 2 * (high - low), low > value / 3
         if value < -99.5:
-            return bool(is_far or is_lone_negative)
-        return bool(count > 1 and is_lone_negative and low - value > (high - low) / 2)
+            return bool(low - value > 2 * (high - low) or low > value / 3)
+        return bool(count > 1 and low > value / 2 and low - value > (high - low) / 2)
     size, kinds = max(-low, high), len(np.unique(rest))
     if value < 999:
         return bool(count > 2 and value > 4 * size and kinds >= 20 and (rest % 1).any())

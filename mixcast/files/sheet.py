@@ -1,5 +1,6 @@
 """The shape of a sheet: titles above the header, blank rows and comments, totals and remarks below."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -162,7 +163,12 @@ def column_names(header: list[str] | None, width: int) -> list[str]:
 
 
 def _is_comment(row: list[str]) -> bool:
-    return bool(row) and (row[0] == "#" or row[0][:2] in ("# ", "##")) and not is_value(row[1:]).any()
+    """Unlike a header `#` or `# of sales`, and an id `#12`."""
+    if not row or not row[0].startswith("#"):
+        return False
+    return (not any(row[1:]) and row[0][1:2] in "# ") or (
+        bool(re.match("##|# (?!of )", row[0])) and not is_value(row[1:]).any()
+    )
 
 
 def table_of_rows(rows: list[list[str]], first_row: int = 1) -> pd.DataFrame:
@@ -171,7 +177,7 @@ def table_of_rows(rows: list[list[str]], first_row: int = 1) -> pd.DataFrame:
     if leading is None:
         raise InputError("it is empty")
     rows, first_row = rows[leading:], first_row + leading
-    header, start = find_header(rows[:SAMPLE_ROWS])
+    header, start = find_header([rows[0], *([] if _is_comment(row) else row for row in rows[1:SAMPLE_ROWS])])
     kept = [at for at in range(start, len(rows)) if not _is_comment(rows[at])]
     names = column_names(header, max((len(rows[at]) for at in kept), default=0))
     if len(kept) * len(names) > max(10 * sum(map(len, rows)), limits.SMALL_SHEET_CELLS):

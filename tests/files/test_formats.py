@@ -1,0 +1,217 @@
+"""Encodings, spreadsheets, the Monash format, other libraries' tables and streams; and mangled input."""
+
+import io
+import itertools
+import zipfile
+
+import datasets
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from panels import assert_holds
+
+from mixcast import InputError, limits
+from mixcast.files.native import in_kind_of
+from mixcast.series.frames import Layout, any_panel
+
+DAYS = pd.date_range("2024-01-30", periods=4)
+A, B = pd.Series([1.5, 2, 3, 4.125], DAYS), pd.Series([7.0, 8, 9], DAYS[1:])
+LONG = pd.concat({"a": A, "b": B}, names=["id", "timestamp"]).rename("target").reset_index()
+ROWS = [{"id": name, "timestamp": list(part.index), "target": list(part)} for name, part in {"a": A, "b": B}.items()]
+
+
+def zipped(files):
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w") as packed:
+        for name, content in files.items():
+            packed.writestr(name, content)
+    return archive.getvalue()
+
+
+def ods(rows):
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"' for name in ("office", "table", "text")
+    )
+    table = f'<table:table table:name="data">{rows}</table:table>'
+    body = f"<office:body><office:spreadsheet>{table}</office:spreadsheet></office:body>"
+    content = f"<office:document-content {spaces}>{body}</office:document-content>"
+    return zipped(
+        {
+            "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+            "META-INF/manifest.xml": "<m/>",
+            "content.xml": content,
+        }
+    )
+
+
+def test_an_open_document_sheet(read):
+    word = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'.format
+    cells = '<table:table-cell office:value-type="date" office:date-value="{:%Y-%m-%d}"/>'
+    cells += '<table:table-cell office:value-type="float" office:value="7"/>'
+    cells += '<table:table-cell office:value-type="float" office:value="{}"/>'
+    rows = [word("day") + word("id") + word("y"), *(cells.format(*pair) for pair in A.items())]
+    book = ods("".join(f"<table:table-row>{row}</table:table-row>" for row in rows))
+    assert_holds(panel := read(book), A)
+    assert panel.name(0) == "7"
+    with pytest.raises(InputError, match=r"no sheet 'other'. Its sheets are: data"):
+        read(book, sheet="other")
+    with pytest.raises(InputError, match="damaged"):
+        read(zipped({"xl/workbook.bin": "not a workbook"}))
+
+
+def test_an_archive_with_its_metadata(read):
+    assert_holds(read(zipped({"Metadata_Country.csv": "a,b", "data.csv": LONG.to_csv()})), A, B)
+
+
+TSF = """# made up
+@relation demo
+@attribute series_name string
+@attribute state string
+@attribute start_timestamp date
+@frequency daily
+@data
+a:NSW:2024-01-30 00-00-00:1.5,2,3,4.125
+b:VIC:2024-01-31 00-00-00:7,?,9
+"""
+
+
+def test_the_monash_format(read):
+    assert_holds(read(TSF), A, B.mask(B == 8))
+    assert "every 10 minutes" in read(TSF.replace("daily", "10_minutes")).summary()
+    assert_holds(read("@attribute series_name string\n@data\nT1:4,5\n"), [4, 5])
+    with pytest.raises(InputError, match="row 9: 'oops'"):
+        read(TSF.replace("?", "oops"))
+
+
+@pytest.mark.parametrize(
+    "names, encoding", [("北京 上海", "gbk"), ("门店 销量", "gbk"), ("서울 부산", "cp949"), ("Москва Самара", "cp1251")]
+)
+def test_a_legacy_encoding_is_guessed_or_named(read, names, encoding):
+    content = LONG.replace(dict(zip("ab", names.split(), strict=True))).to_csv(index=False).encode(encoding)
+    assert "--encoding" in read(content).summary()
+    assert read(content, encoding=encoding).items["id"].tolist() == names.split()
+    assert encoding == "cp1251" or read(content).items["id"].tolist() == names.split()
+    with pytest.raises(InputError, match="line 2 is not valid ascii"):
+        read(content, encoding="ascii")
+    with pytest.raises(InputError, match="unknown"):
+        read(content, encoding="rot13")
+
+
+def test_a_header_longer_than_the_csv_modules_limit(read):
+    names = [f"{'sensor ' * 1000}{at}" for at in range(20)]
+    assert_holds(read(pd.DataFrame(dict.fromkeys(names, A)).to_csv()), *[A] * 20)
+
+
+def test_comments_and_closing_delimiters(read):
+    rows = [f"#{at % 2},{at // 2},{at}," for at in range(6)]
+    text = "\n".join(
+        ["# a note, with a comma", "# id,t,y", *rows[:3], "# revised, later, again, here", *rows[3:], "# end"]
+    )
+    assert_holds(read(text), [0, 2, 4], [1, 3, 5])
+
+
+@pytest.mark.parametrize("make", [pl.from_pandas, lambda frame: pl.from_pandas(frame).lazy(), pa.table])
+def test_polars_and_arrow_in_and_out(forecaster, make):
+    data = make(LONG)
+    result = forecaster(data, prediction_length=2)
+    assert isinstance(result, pa.Table if make is pa.table else pl.DataFrame)
+    pd.testing.assert_frame_equal(result.to_pandas(), forecaster(LONG, prediction_length=2), check_dtype=False)
+
+
+def test_dates_come_back_as_dates():
+    data = pl.from_pandas(LONG).cast({"timestamp": pl.Date})
+    assert in_kind_of(data, LONG).equals(data)
+
+
+class Stream(torch.utils.data.IterableDataset):
+    def __iter__(self):
+        return ({**row, "target": torch.tensor(row["target"])} for row in ROWS)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: datasets.Dataset.from_list(ROWS),
+        lambda: datasets.Dataset.from_list(ROWS).to_iterable_dataset(),
+        lambda: datasets.Dataset.from_pandas(LONG).to_iterable_dataset(),
+        lambda: pd.DataFrame(ROWS),
+        lambda: pl.DataFrame(ROWS),
+        lambda: iter(ROWS),
+        lambda: (part for _, part in LONG.groupby("id")),
+        Stream,
+    ],
+)
+def test_a_list_of_times_in_each_row_is_kept(make):
+    panel, kind = any_panel(make(), Layout())
+    assert_holds(panel, A, B)
+    assert (kind, panel.name(1), panel.time_name) == ("table", "b", "timestamp")
+
+
+def test_several_targets_and_covariates_in_lists(read):
+    nested = [{**row, "target": [row["target"], [-value for value in row["target"]]]} for row in ROWS]
+    by_time = [{**row, "target": [[value, -value] for value in row["target"]]} for row in ROWS]
+    for rows in (nested, by_time):
+        assert_holds(any_panel(datasets.Dataset.from_list(rows), Layout(target="target"))[0], A, -A, B, -B)
+    columns = pd.DataFrame(
+        [{"id": 1, "timestamp": list(DAYS.tz_localize("Asia/Tokyo")), "u": list(A), "v": list(-A), "size": 3}]
+    )
+    assert_holds(read(columns.to_parquet()), A.tz_localize("Asia/Tokyo"), -A.tz_localize("Asia/Tokyo"))
+    panel = any_panel(columns, Layout(), past_covariates="v")[0]
+    assert panel.targets == ["u"] and panel.covariates.past[:, 0].tolist() == list(-A)
+    with pytest.raises(InputError, match="'target', row 1: 2 values, where 'timestamp' has 3"):
+        any_panel([ROWS[0], {**ROWS[1], "target": [1.0, 2.0]}], Layout())
+
+
+def test_generators_of_numbers_and_of_series(monkeypatch):
+    one, many = any_panel((value for value in A), Layout()), any_panel(map(np.array, [A, B]), Layout())
+    assert (one[1], many[1]) == ("one", "many")
+    assert_holds(many[0], list(A), list(B))
+    monkeypatch.setattr(limits, "MAX_STREAMED_VALUES", 1000)
+    with pytest.raises(InputError, match="has not ended"):
+        any_panel(itertools.count(), Layout())
+
+
+SEEDS = [
+    TSF,
+    "# a note\n# year mo   v\n" + "".join(f" {2020 + at // 12} {at % 12 + 1:3} {at:4}.5\n" for at in range(15)),
+    "Title\nYear,Q1,Q2,Q3,Q4,Total\n2020-21,1,2,3,4,10\n2021-22,5,6 p,7,8,26\n2022-23,9,<1,***,,\n",
+    "source,x\n\ngeo\t2001\t2002\t2003\nA\t1\t:\t3\nB\t4\t5\t-999\n",
+    "date;hour;tz;v\n" + "".join(f"0{1 + at // 3}.02.2024;{at % 3};CET;{at},5\n" for at in range(9)),
+    "when,v\n2020,4\n2020 Q1,1\n2020 Q2,1\n2020 Q3,1\n2020 Q4,1\n",
+]
+PIECES = [
+    *'",;\n\t -:/#@09e%<*',
+    "",
+    "2020",
+    "Jan",
+    "Q1",
+    "M13",
+    "   ",
+    "\n\n",
+    "99999999999999999999",
+    "1e999",
+    "EST",
+    "é",
+    "²",
+]
+
+
+@settings(max_examples=200)
+@given(
+    st.sampled_from(SEEDS),
+    st.lists(st.tuples(st.integers(0, 999), st.integers(0, 9), st.sampled_from(PIECES)), max_size=5),
+)
+def test_any_mangling_gives_a_table_or_an_input_error(read, text, edits):
+    for at, size, piece in edits:
+        text = text[: at % (len(text) + 1)] + piece + text[at % (len(text) + 1) + size :]
+    try:
+        panel = read(text)
+    except InputError as error:
+        assert "as a table:" not in str(error)  # what another library's error becomes
+    else:
+        assert len(panel.series) and panel.summary()
