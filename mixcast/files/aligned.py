@@ -70,7 +70,10 @@ def split_aligned(lines: list[str]) -> list[list[str]]:
 
     def cells(at: int) -> list[str]:
         if at in placed:
-            return [" ".join(placed[at].get(column, ())) for column in range(len(spans))]
+            return [
+                " ".join(placed[at].get(column, ()))
+                for column in range(len(spans) if at < start else max(placed[at]) + 1)
+            ]
         if at in body or (at in heads and len(rows[at]) <= max(width, len(spans))):
             return rows[at]
         if at in heads and len(phrases := _PHRASE.findall(lines[at])) == width:

@@ -36,7 +36,7 @@ _PARTS = {  # of a time, without accents
 _PART_OF = {name: part for part, names in _PARTS.items() for name in names.split()}
 _AROUND_A_PART = re.compile(
     r"^(?:calendar|cal|iso|mmwr|epi|ref|reference|report|reporting|fiscal|financial|water|tax|time|settlement)_?"
-    r"|_(?:id|code|no|nr|nu|num|number|name|utc)$|_?\(.*\)$"
+    r"|_(?:id|code|no|nr|nu|num|number|name|utc)$|_?\([^()]*\)$"
 )
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..errors import InputError
 from .cells import TOTAL
-from .dates import MONTHS, are_year_spans, coded_dates, looks_like_date, without_footnote, year_of
+from .dates import MONTHS, are_year_spans, coded_dates, looks_like_date, parse_date, without_footnote, year_of
 from .names import unaccented
 
 GRAINS = ("year", "half", "quarter", "season", "month", "week", "day", "hour")  # ever finer
@@ -49,6 +49,19 @@ def period_of(text: str) -> tuple[str, int] | None:
         if (grain, numbers[0]) in (("month", 13), ("quarter", 5), ("half", 3)):  # as the BLS codes a year's mean
             return "year", 0
     return None
+
+
+def grain_of_time(text: str) -> int | None:
+    """The place in GRAINS of a label such as 2024, 2024 Total, 2024M13, 2024 Q1 or 2024 JAN."""
+    if year_of(text) or TOTAL.search(text):
+        return 0
+    rest = re.sub(r"^[12]\d{3}|[12]\d{3}$", "", without_footnote(text), count=1).strip(" -/.,_")
+    if rest == text:
+        return None
+    if rest.isdecimal():
+        return 0 if rest == "13" else GRAINS.index("month") if len(rest) < 3 else None
+    period = period_of(rest)
+    return GRAINS.index(period[0]) if period and (period[0] == "year" or parse_date(text, "ymd")) else None
 
 
 def day_of_any_year(text: str) -> tuple[int, int] | None:

@@ -215,17 +215,20 @@ def read_numbers(columns: Sequence[Column], group: np.ndarray | None = None) -> 
     """Columns that settle their decimal mark together, with NaN for markers. `group` numbers each row's series."""
     proven = {column.parsed.mark for column in columns} - {None}
     notes, named = columns[0].origin.notes, columns[0].origin.layout.missing_values
-    results, markers, remarks = [], {}, {}  # type: ignore[var-annotated]
+    results, markers = [], []
+    remarks: dict[str, tuple[str, dict[Hashable, None]]] = {}
     for column in columns:
         values = column.numbers(next(iter(proven)) if len(proven) == 1 else None)
         if (found := find_markers(values, named, group)).any():
-            markers[column.name], values = values[found], np.where(found, np.nan, values)
+            markers.append((column.name, values[found]))
+            values = np.where(found, np.nan, values)
         for remark in column.parsed.remarks:  # one note of each kind
             remarks.setdefault(re.sub("'.*'", "", remark), (remark, {}))[1][column.name] = None
         results.append(values)
     notes += [remark.format(_listed(list(names))) for remark, names in remarks.values()]
     if markers:
-        notes.append(marker_note(np.concatenate(list(markers.values())), named, _listed(list(markers))))
+        names, taken = zip(*markers, strict=True)
+        notes.append(marker_note(np.concatenate(taken), named, _listed(list(dict.fromkeys(names)))))
     return results
 
 

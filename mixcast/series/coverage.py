@@ -17,6 +17,7 @@ def stray_days(times: pd.Index) -> np.ndarray:
     distinct = np.unique(days)
     counts, weeks = np.bincount((distinct + 3) % 7, minlength=7), (distinct[-1] - distinct[0]) / 7
     rare, usual = counts <= max(0.08 * weeks, weeks >= 6), counts >= 0.75 * weeks
+    rare[(distinct[np.isin(distinct + 7, distinct)] + 3) % 7] = False  # two weeks running: a new working day
     return rare[(days + 3) % 7] & (usual.sum() >= 3) & (rare | usual).all()
 
 

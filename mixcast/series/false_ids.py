@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..files.names import ID_LIKE, names_a_time, plain
+from ..files.names import ID_LIKE, names_a_time, part_named, plain
 from ..files.periods import day_of_any_year, period_of
 from ..files.table import Column, Table
 
@@ -34,7 +34,7 @@ def _part_of_a_year(column: Column, sizes: np.ndarray) -> str | None:
     return kinds.get(len(texts)) or ("periods of a year" if ends_midway and len(texts) > 5 else None)
 
 
-def _looks_like(column: Column, times: pd.Index) -> str | None:
+def _looks_like(column: Column, time: Hashable, times: pd.Index) -> str | None:
     codes, texts = column.labels
     if not 3 <= len(texts) <= 400 or (codes < 0).any():
         return None
@@ -42,6 +42,8 @@ def _looks_like(column: Column, times: pd.Index) -> str | None:
     if not isinstance(times, pd.DatetimeIndex):
         if 1500 <= times.min() <= times.max() <= 2200:
             return _part_of_a_year(column, sizes)
+        if part_named(time) in ("month", "week", "day") and (part := part_named(column.name)) in ("day", "hour"):
+            return f"{part}s"
         is_years = 1700 <= numbers.min() <= numbers.max() <= 2100 and (np.diff(np.sort(numbers)) == 1).all()
         return "years" if is_years and 0 <= times.min() <= times.max() <= 366 else None
     if times.year.nunique() == times.nunique() > 2:
@@ -60,7 +62,7 @@ def check_ids(table: Table, ids: Sequence[Hashable], times: pd.Index) -> None:
         key = plain(name)
         if (ID_LIKE.search(key) or _NAMES_A_THING.search(key)) and not names_a_time(name):
             continue
-        if kind := _looks_like(table[name], times):
+        if kind := _looks_like(table[name], table.time, times):
             texts = table[name].labels[1]
             raise InputError(
                 f"Column {name!r} would split the table into {len(texts)} short series, but its cells "

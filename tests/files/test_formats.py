@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import struct
 import zipfile
 
 import datasets
@@ -60,8 +61,29 @@ def test_an_open_document_sheet(read):
     assert panel.name(0) == "7"
     with pytest.raises(InputError, match=r"no sheet 'other'. Its sheets are: data"):
         read(book, sheet="other")
+
+
+def test_a_binary_workbook(read):
+    def record(kind, body=b""):
+        return bytes([kind] if kind < 128 else [kind % 128 + 128, kind // 128]) + bytes([len(body)]) + body
+
+    def text(words):
+        return struct.pack("<I", len(words)) + words.encode("utf-16-le")
+
+    book = record(156, bytes(8) + text("rId1") + text("data")) + record(144) + record(157, bytes(26)) + record(132)
+    sheet = (
+        record(148, struct.pack("<4I", 0, 4, 0, 0))
+        + record(145)
+        + record(0, bytes(17))
+        + record(6, bytes(8) + text("y"))
+    )
+    for row, value in enumerate(A, 1):
+        sheet += record(0, struct.pack("<I13x", row)) + record(5, struct.pack("<8xd", value))
+    links = '<Relationships><Relationship Id="rId1" Target="worksheets/sheet1.bin"/></Relationships>'
+    parts = {"xl/_rels/workbook.bin.rels": links, "xl/worksheets/sheet1.bin": sheet + record(146)}
+    assert_holds(read(zipped({"xl/workbook.bin": book, **parts})), list(A))
     with pytest.raises(InputError, match="damaged"):
-        read(zipped({"xl/workbook.bin": "not a workbook"}))
+        read(zipped({"xl/workbook.bin": book[:9], **parts}))
 
 
 def test_an_archive_with_its_metadata(read):

@@ -57,6 +57,7 @@ LAYOUTS = {  # (frequency, writer)
     "months by years": ("MS", grid({"Month": "%b"}, "%Y")),
     "quarters by years": ("QS", grid({"Quarter": quarter}, "%Y")),
     "months by days": ("D", grid({"year": "%Y", "month": "%m"}, "%d")),
+    "whole months by days": ("D", grid({"month": "%Y-%m"}, "%d")),
     "days by hours": ("h", grid({"date": "%Y-%m-%d"}, "H%H")),
     "months across": (
         "MS",

@@ -251,6 +251,21 @@ def month_day_year_without_a_header():
 
 
 @case
+def a_few_days_of_hours_without_a_header():
+    return each("{t:%Y %m %d %H} {v}", H["2024"]), H["2024"]
+
+
+@case
+def dates_under_unknown_names():
+    return ["rik,misiats,den,v", *each("{t.year},{t.month},{t.day},{v}", D)], D
+
+
+@case
+def months_beside_their_days():
+    return ["Month,Day,Rain", *each("{t:%b %Y},{t.day},{v}", D)], D
+
+
+@case
 def influenza_weeks_from_sunday():
     weeks = made(pd.date_range("2013-12-29", periods=70, freq="W-SUN"))
     rows = [f"National,{2014 + at // 53},{at % 53 + 1},{value}" for at, value in enumerate(weeks)]

@@ -82,3 +82,8 @@ def test_a_stray_saturday_is_no_working_day(stray):
     assert_holds(panel := read(both), weekdays)
     assert "business days" in panel.summary() and f"Saturday {stray[0]}" in panel.summary()
     assert np.nansum(read(both, freq="D").series[0]) == both.sum()
+
+
+def test_saturdays_running_are_a_new_working_day():
+    days = pd.concat([ones("2023-01-02", "2023-12-29", "B"), ones("2023-12-16", "2023-12-30", "W-SAT")])
+    assert np.nansum(read(days).series[0]) == len(days)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from ..table import Table
 from .across import times_across
 from .date_parts import date_parts
-from .grids import day_grid, month_grid, year_grid
+from .grids import day_grid, month_grid, months_beside_days, year_grid
 from .lists import lists_in_rows
 from .summaries import longer_periods, unfilled_ends
 from .time_column import time_column, time_of_day
@@ -19,6 +19,7 @@ RECOGNISERS: tuple[Callable[[Table], Table], ...] = (
     lists_in_rows,
     times_across,
     year_grid,
+    months_beside_days,
     month_grid,
     day_grid,
     date_parts,

@@ -1,7 +1,9 @@
 """A date spread over columns: a year, with a month and perhaps a day, a quarter, a week or a day of the year."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -10,36 +12,53 @@ from ...errors import InputError
 from ..names import FISCAL, TIME_NAMES, is_unnamed, part_named, plain
 from ..periods import day_of_any_year
 from ..table import Column, Table
-from .years import BLANK, LONGER, STRAY, dated_columns, each, grain_of, periods_in, whole, year_column, years_in
+from .years import (
+    BLANK,
+    LONGER,
+    STRAY,
+    dated_columns,
+    each,
+    grain_of,
+    holds_years,
+    periods_in,
+    whole,
+    year_column,
+    years_in,
+)
 
 _MONTHS_IN = {"half": 6, "quarter": 3, "season": 1, "month": 1}
 
 
-def _counts_up(column: Column) -> int:
-    """The highest of a column of whole numbers that mostly move by 1, as the parts of a date do; else 0."""
+def _counts_up(column: Column, step: int | None = 1) -> int:
+    """The highest of a column of whole numbers that mostly move by `step` (None: any one), or never; else 0."""
     if not all(whole(cell) is not None for cell in column.sample) or len(column.labels[1]) > 366:
         return 0
     numbers = each(column, whole)
-    moves = np.diff(numbers)[np.diff(numbers) != 0]
-    return int(numbers.max()) if len(moves) and max((moves == 1).mean(), (moves == -1).mean()) > 0.65 else 0
+    moves = np.abs(np.diff(numbers))[np.diff(numbers) != 0]
+    return int(numbers.max()) if not len(moves) or (moves == (step or np.median(moves))).mean() > 0.65 else 0
 
 
 def _unnamed_parts(table: Table, year: Hashable) -> dict[str, Hashable]:
-    """Without a header, the parts are the columns beside the year that count as such parts would."""
+    """Where names tell nothing, the parts are the columns beside the year that count as such parts would."""
     names = list(table.columns)
     at, last = names.index(year), len(names) - 1  # the last column holds values
     if table[year].codes.max() + 1 > len(table) / 2:
         return {}
     for beside in (names[at + 1 : last], names[max(at - 2, 0) : at][::-1]):
-        tops = [_counts_up(table[name]) for name in beside[:4]] + [0] * 4
-        if 12 < tops[0] <= 31 and 0 < tops[1] <= 12:
-            return {"day": beside[0], "month": beside[1]}
-        if 0 < tops[0] <= 12 and 28 <= tops[1] <= 31:
-            parts = {"month": beside[0], "day": beside[1]}
-            return parts | ({"hour": beside[2]} if tops[2] in (23, 24) else {})
-        if grain := {4: "quarter", 12: "month", 52: "week", 53: "week"}.get(
-            tops[0], "day of the year" * (tops[0] > 58)
-        ):
+        beside = list(takewhile(table.free.__contains__, beside[:4]))
+        tops = [_counts_up(table[name], 1 if place < 2 else None) for place, name in enumerate(beside)] + [0] * 4
+        for month, day in ((0, 1), (1, 0)):
+            if 0 < tops[month] <= 12 and 0 < tops[day] <= 31 and table[beside[day]].varies:
+                if tops[day] < 28 and table[beside[month]].varies:
+                    continue
+                parts = {"month": beside[month], "day": beside[day]}
+                if 12 <= tops[2] <= 24 and table[beside[2]].varies:
+                    parts |= {"hour": beside[2]} | ({"minute": beside[3]} if 30 <= tops[3] < 60 else {})
+                return parts
+        grain = {4: "quarter", 12: "month", 52: "week", 53: "week"}.get(
+            tops[0], "day of the year" * (58 < tops[0] < 367)
+        )
+        if grain and table[beside[0]].varies:
             return {grain: beside[0]}
     return {}
 
@@ -55,18 +74,19 @@ def _find_parts(table: Table) -> dict[str, Hashable]:
     if year is None:  # in two digits, or as fiscal years under any name
         years = (name for name in table.free if plain(name) in ("year", "yy", "yr") or table[name].holds_year_spans)
         year, named = next(years, None), table
-    if year is None:
-        return {}
+    if year is None:  # under a name in an unknown language
+        first = table.columns[0]
+        parts = _unnamed_parts(table, first) if first in table.free and holds_years(table[first]) else {}
+        return {"year": first, **parts} if "day" in parts and not dated_columns(table) else {}
     parts = {"year": year}
+    years_recur = 2 * len(named[year].labels[1]) < len(table)
     for name in named.free:
-        if (
-            name != year
-            and (grain := grain_of(named[name]))
-            and (len(plain(name)) != 1 or len(named[year].labels[1]) < len(table) / 2)
-        ):
-            parts.setdefault(grain, name)
-    if len(parts) == 1 and (not table.origin.has_header or is_unnamed(year)):
-        parts |= _unnamed_parts(table, year)
+        grain = None if name == year else grain_of(named[name])
+        if grain and (not re.fullmatch("[a-z]", plain(name)) or (years_recur and _counts_up(named[name]))):
+            parts.setdefault(grain, name)  # a single letter may as well name a measure
+    if len(parts) == 1:  # under other names, only a month with its days is beyond doubt
+        counted = _unnamed_parts(named, year)
+        parts |= counted if "day" in counted or not table.origin.has_header or is_unnamed(year) else {}
     if "week" in parts and part_named(year) != "year" and named[year].holds_year_spans:  # the weeks of a sports season
         del parts["week"]
     parts = {grain: table.columns[named.columns.get_loc(name)] for grain, name in parts.items()}
@@ -186,8 +206,8 @@ def date_parts(table: Table) -> Table:
         raise blamed.refuse(
             bad, f"{{}} is for a {grains[-1]} that its {'month' if len(grains) > 1 else 'year'} does not have."
         )
-    if not table.origin.has_header and not table.is_grid:
+    if not table.is_grid and all(part_named(name) is None for name in parts.values()):
         table.note(f"took {', '.join(f'{name} for the {grain}' for grain, name in parts.items())}")
-    if hour := parts.pop("hour", None):
-        table = replace(table, frame=table.frame.rename(columns={hour: "hour"}))
+    if of_day := {parts.pop(part): part for part in ("hour", "minute") if part in parts and part not in table.columns}:
+        table = replace(table, frame=table.frame.rename(columns=of_day))  # for `time_of_day`
     return table.with_time("date", days.astype("datetime64[us]"), list(parts.values())).take(exists)

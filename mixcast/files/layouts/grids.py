@@ -5,14 +5,14 @@ from collections.abc import Hashable
 from dataclasses import replace
 
 from ..dates import looks_like_clock
-from ..names import names_a_time, plain
-from ..periods import period_of
+from ..names import names_a_time, part_named, plain
+from ..periods import GRAINS, grain_of_time, period_of
 from ..table import Table
 from .across import is_summary, series_in_rows, stack
 from .years import dated_columns, grain_of, holds_years, whole, year_column
 
 Labels = dict[Hashable, object]  # the columns that head periods, each with its label
-_OF_A_YEAR = {"week": (52, 53), "month": (12,), "season": (4, 12), "quarter": (4,), "half": (2,)}  # a full set
+_OF_A_YEAR = {"week": (52, 53), "month": (10, 11, 12), "season": (4, 12), "quarter": (4,), "half": (2,)}
 
 
 def _headers(table: Table) -> dict[Hashable, str]:
@@ -23,13 +23,13 @@ def _headers(table: Table) -> dict[Hashable, str]:
 
 
 def _full_set(headers: dict[Hashable, str], grain: str, sizes: tuple[int, ...]) -> Labels:
-    """The headers that name each period of a grain once. Bare numbers do, where there are more than four."""
+    """The headers that name each period of a grain once. Bare numbers do, where there are twelve or more."""
     for read in (period_of, lambda text: (grain, whole(text))):
         periods = {name: read(text) for name, text in headers.items() if not re.fullmatch(r"(?i)[tks]\d", text)}
         found = {name: period[1] for name, period in periods.items() if period and period[0] == grain and period[1]}
         is_named = read is period_of and len(set(found.values())) == len(found)
         if len(found) in sizes and (
-            is_named or (len(found) > 4 and list(found.values()) == [*range(1, len(found) + 1)])
+            is_named or (len(found) > 11 and list(found.values()) == [*range(1, len(found) + 1)])
         ):
             return {name: headers[name] for name in found} if is_named or "0" not in headers.values() else {}
     return {}
@@ -83,11 +83,37 @@ def year_grid(table: Table) -> Table:
     if (with_years := _with_years(table, labels)) is not None:
         return _grid(with_years, grain, labels)
     kept = _labels_of_rows(table, labels)
-    is_named = grain == "month" and not any(char.isdecimal() for label in labels.values() for char in str(label))
+    is_named = (
+        grain == "month"
+        and len(labels) == 12
+        and not any(char.isdecimal() for label in labels.values() for char in str(label))
+    )
     if not is_named or not kept or any(table[name].kind != "text" for name in kept):
         return table
     table.note("the months have no year, so they are counted from 1")
     return series_in_rows(table, kept, list(labels), "step", range(1, 13))
+
+
+def months_beside_days(table: Table) -> Table:
+    """A column such as 2024-01 or Jan 2024, with the days in another or across the top, as a year and a month."""
+    if (
+        table.time is not None
+        or len(dated := dated_columns(table)) != 1
+        or {"year", "month"} & set(table.columns) - set(dated)
+    ):
+        return table
+    column = table[dated[0]]
+    if not all(grain_of_time(cell) == GRAINS.index("month") for cell in column.sample):
+        return table
+    days = _full_set(_headers(table), "day", (31,))
+    is_grid = bool(days) and not table[list(days)[-1]].observed.all()  # else the numbers may name 31 series
+    if not is_grid and not any(part_named(name) == "day" and grain_of(table[name]) == "day" for name in table.free):
+        return table
+    codes, readings = column.times
+    months, frame = readings[0].times[codes], table.frame.drop(columns=dated)
+    frame.insert(0, "month", months.month)
+    frame.insert(0, "year", months.year)
+    return replace(table, frame=frame, typed={})
 
 
 def month_grid(table: Table) -> Table:

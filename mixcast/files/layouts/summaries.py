@@ -4,36 +4,21 @@ import re
 
 import numpy as np
 
-from ..cells import TOTAL
-from ..dates import parse_date, without_footnote, year_of
-from ..periods import GRAINS, period_of
+from ..periods import GRAINS, grain_of_time
 from ..table import Table
 from .years import each
-
-
-def _grain(text: str) -> int | None:
-    """The place in GRAINS of a label such as 2024, 2024 Total, 2024M13, 2024 Q1 or 2024 JAN."""
-    if year_of(text) or TOTAL.search(text):
-        return 0
-    rest = re.sub(r"^[12]\d{3}|[12]\d{3}$", "", without_footnote(text), count=1).strip(" -/.,_")
-    if rest == text:
-        return None
-    if rest.isdecimal():
-        return {1: 4, 2: 4}.get(len(rest)) if rest != "13" else 0
-    period = period_of(rest)
-    return GRAINS.index(period[0]) if period and (period[0] == "year" or parse_date(text, "ymd")) else None
 
 
 def longer_periods(table: Table) -> Table:
     """Where one column mixes periods of several lengths, the shortest are the series."""
     if table.time is None or (column := table[table.time]).holds_year_spans:
         return table
-    if 2 * sum(_grain(cell) is not None for cell in column.sample) <= len(column.sample):
+    if 2 * sum(grain_of_time(cell) is not None for cell in column.sample) <= len(column.sample):
         return table
     texts = column.labels[1]
     if len(texts) > 50_000 or any(re.fullmatch(r"\d{4}\W?(1[4-9]|[2-9]\d)|\d{5}|\d{4}\.\d+", text) for text in texts):
         return table  # weeks, or plain numbers
-    grains = each(column, _grain)
+    grains = each(column, grain_of_time)
     finest = grains == grains.max()
     longer = (grains >= 0) & ~finest
     if not longer.any() or len(np.unique(column.codes[finest])) < min(8, len(np.unique(column.codes[longer])) + 1):
