@@ -1,9 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/pip install --quiet --constraint constraints.txt
+FLOORS ?= build/floors
+TESTS ?= tests
+PIP := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt
 
-.PHONY: demo test lint wheel
+.PHONY: demo test lint floors wheel
 
 demo: $(VENV)/.installed
 	$(BIN)/mixcast forecast examples/co2.csv --horizon 52 --plot forecast.png
@@ -17,6 +19,18 @@ lint: $(VENV)/.testable
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
+# The tests on the oldest version of each dependency, beside fev. Use Python 3.11, for which they all have wheels.
+# torch keeps its pin, since its older builds are several GB.
+floors: $(FLOORS)/bin/python
+	sed -nE '/^dependencies/,/^]/ s/^ *"([A-Za-z_-]+)>=([0-9.]+).*/\1==\2/p' pyproject.toml | grep -v ^torch > $(FLOORS)/floors.txt
+	grep -E '^(torch|momentfm)=' constraints.txt >> $(FLOORS)/floors.txt
+	$< -m pip install --quiet --no-compile --constraint $(FLOORS)/floors.txt --editable ".[evaluate,fev]" hypothesis polars pytest
+	$< -m pip install --quiet --no-compile --constraint $(FLOORS)/floors.txt --no-deps momentfm
+	$< -m pytest $(TESTS)
+
+$(FLOORS)/bin/python:
+	$(PYTHON) -m venv $(FLOORS)
+
 wheel: $(VENV)/.installed
 	$(BIN)/pip wheel --no-deps --wheel-dir dist .
 
@@ -25,8 +39,8 @@ $(VENV)/.installed: pyproject.toml constraints.txt
 	$(PIP) --editable .
 	touch $@
 
-# momentfm, the reference for MOMENT, pins old versions of what is already installed, and runs without them.
+# momentfm, the reference for MOMENT, and fev ask for older versions of what is installed, and run without them.
 $(VENV)/.testable: $(VENV)/.installed
 	$(PIP) --editable ".[test]"
-	$(PIP) --no-deps momentfm
+	$(PIP) --no-deps fev momentfm
 	touch $@

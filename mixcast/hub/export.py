@@ -57,7 +57,7 @@ def _check(graph: _Graph, path: Path, length: int) -> None:
     import onnxruntime
 
     past = _sample(4, length, 1)
-    session = onnxruntime.InferenceSession(path, providers=["CPUExecutionProvider"])
+    session = onnxruntime.InferenceSession(str(path), providers=["CPUExecutionProvider"])
     difference = (torch.from_numpy(session.run(None, {"past_values": past.numpy()})[-1]) - graph(past)[-1]).abs().mean()
     if not difference < _TOLERANCE:
         raise InputError(f"In onnxruntime the graph differs from the model by {difference:.3g}, so it was not written.")
@@ -94,16 +94,20 @@ def export_onnx(
     length, steps = sizes
     graph, free = _Graph(model, steps).eval(), {0: torch.export.Dim("batch"), 2: torch.export.Dim("channels")}
     with atomic_file(path) as draft, _quiet():
-        program = torch.onnx.export(
-            graph,
-            (_sample(3, length, 2),),
-            input_names=["past_values"],
-            output_names=OUTPUTS[: 2 if model.config.quantile_levels else 1],
-            dynamic_shapes=(free,),
-            dynamo=True,
-            optimize=False,  # its rewriting loses the bounds of a value that is clamped twice
-            verbose=False,
-        )
+        try:
+            program = torch.onnx.export(
+                graph,
+                (_sample(3, length, 2),),
+                input_names=["past_values"],
+                output_names=OUTPUTS[: 2 if model.config.quantile_levels else 1],
+                dynamic_shapes=(free,),
+                dynamo=True,
+                optimize=False,  # its rewriting loses the bounds of a value that is clamped twice
+                verbose=False,
+            )
+        except torch.onnx.errors.OnnxExporterError as error:
+            cause = str(error.__cause__ or error).strip().splitlines()[0]
+            raise InputError(f"torch cannot export this {type(model).__name__}: {cause}") from error
         assert program is not None
         optimizer.fold_constants(program.model)
         optimizer.remove_unused_nodes(program.model)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from safetensors import SafetensorError
@@ -35,6 +36,8 @@ def load_strictly(load: Any, source: object, *args: Any, **kwargs: Any) -> tuple
     kwargs.setdefault("use_kernels", False)  # on a GPU, transformers would fetch code for them from the Hub
     if not kwargs.pop("use_adapter", True):  # transformers has no switch for this, so it looks where none is
         kwargs["adapter_kwargs"] = {"subfolder": "no-adapter"}
+        if (folder := Path(str(source)).resolve()).is_dir():  # older releases look in a folder's top level only
+            source, kwargs["subfolder"] = folder.parent, folder.name
     try:
         with quiet_loading():
             model, report = load(source, *args, **kwargs)
