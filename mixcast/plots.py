@@ -1,4 +1,4 @@
-"""Plots of forecasts, backtests, anomalies and gate scores. They need no screen, and users' text is never maths."""
+"""Plots of forecasts, backtests and gate scores. They need no screen, and users' text is never maths."""
 
 import warnings
 from collections.abc import Iterator, Sequence
@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from ._atomic import atomic_file
 from .errors import InputError
 from .files.native import is_native, to_pandas
+from .pipelines.anomaly import reading_layout
 from .pipelines.outcome import SUMMED
 from .pipelines.steps import take
 from .pipelines.totals.groups import find_groups
@@ -198,42 +199,21 @@ def plot(data: Any, result: Any, **layout: Any) -> Figure:
     Returns:
         A matplotlib figure, which a notebook shows and `savefig` writes.
     """
-    panel, _ = any_panel(data, Layout.of(**layout))
     result = getattr(result, "forecasts", to_pandas(result) if is_native(result) else result)
     result = [result] if isinstance(result, dict) else result
     names = result.columns if isinstance(result, pd.DataFrame) else ()
     if isinstance(result, list) and result and isinstance(result[0], dict):
         names = result[0].keys()
-    if "is_anomaly" in names:
-        flags = (
-            result["is_anomaly"] if isinstance(result, pd.DataFrame) else np.hstack([r["is_anomaly"] for r in result])
-        )
-        return plot_anomalies(panel, np.asarray(flags), None)
+    if "is_anomaly" in names or "peak_score" in names:
+        from .anomaly_plot import plot_anomalies
+
+        return plot_anomalies(any_panel(data, reading_layout(**layout))[0], result)
     if "predictions" not in names:
         raise InputError(f"Give the result of a forecast, a backtest or a detection; found a {type(result).__name__}.")
+    panel, _ = any_panel(data, Layout.of(**layout))
     if "actual" in names and "window" in names:
         return plot_backtest(panel, result)
     return plot_forecast(panel, _as_table(panel, result) if isinstance(result, list) else result)
-
-
-def plot_anomalies(panel: Panel, flags: np.ndarray, path: Path | None) -> Figure:
-    """The series with the most flagged points. `flags` runs along the panel's values."""
-    offsets = panel.series.offsets
-    counts = np.add.reduceat(flags, offsets[:-1], dtype=np.int64)
-    with _histories(
-        path, panel, int(panel.series.lengths.max()), np.sort(np.argsort(-counts, kind="stable")[:MAX_SERIES]).tolist()
-    ) as axes:
-        for index, axis in axes.items():
-            if len(positions := np.flatnonzero(flags[offsets[index] : offsets[index + 1]])):
-                axis.scatter(
-                    _times(panel, index, positions),
-                    panel.series[index][positions],
-                    color=_RED,
-                    s=22,
-                    zorder=3,
-                    label="anomaly",
-                )
-    return axis.figure
 
 
 def plot_gate_scores(scores: pd.DataFrame, kept: pd.DataFrame, path: Path) -> None:

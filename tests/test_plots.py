@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from transformers import pipeline
 
 from mixcast import InputError, backtest
 from mixcast.plots import plot
@@ -37,3 +38,10 @@ def test_lists_are_drawn_and_strangers_refused(forecaster):
     for data, other in ((FRAME, result), (FRAME["a"], forecaster(FRAME["b"], 2)), (FRAME, 3)):
         with pytest.raises(InputError, match="result"):
             plot(data, other)
+
+
+@pytest.mark.parametrize("events", [False, True])
+def test_anomalies_are_shaded(events):
+    values = FRAME["a"].mask(FRAME.index == "2024-02-01", 99)
+    (axis,) = plot(values, pipeline("anomaly-detection")(values, events=events)).axes
+    assert "event" in axis.get_legend_handles_labels()[1]
