@@ -32,7 +32,7 @@ def _is_aligned(lines: list[str]) -> bool:
     words = [
         line.split()[:200] for line in late if not re.fullmatch(r"\D{0,4}\d{1,3}(\s\d{3})*([.,]\d+)?\D{0,4}", line)
     ]
-    return 2 * sum(len(row) > 1 and looks_numeric(row).any() for row in words) > len(late)
+    return 2 * sum(len(row) > 1 and bool(looks_numeric(row).any()) for row in words) > len(late)
 
 
 def _find_delimiter(data: bytes) -> str:

@@ -117,7 +117,7 @@ def _under_years(years: list[str], names: list[str]) -> list[str] | None:
 def find_header(rows: list[list[str]]) -> tuple[list[str] | None, int]:
     """(the header among a sheet's first rows, or None; the index of the first row of data)."""
     top = _Top.of(rows)
-    for at in np.flatnonzero(top.misfits[1:30] > 2):
+    for at in np.flatnonzero(top.misfits[1:30] > 2).tolist():
         if top.value[at].any() and not top.value[at + 1].any() and (joined := _under_years(rows[at], rows[at + 1])):
             return joined, at + 2
     skipped = _preamble(top)

@@ -21,7 +21,8 @@ def _size(item: Any) -> int:
 
 
 def _bounded(stream: Iterable[Any]) -> list[Any]:
-    items, size = [], 0
+    items: list[Any] = []
+    size = 0
     for item in stream:
         if (size := size + _size(item)) > limits.MAX_STREAMED_VALUES:
             raise InputError(

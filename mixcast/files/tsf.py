@@ -37,7 +37,8 @@ def _start(text: str, freq: str, number: int) -> np.datetime64:
 
 def read_tsf(text: bytes) -> pd.DataFrame:
     """A row for each series, indexed by line number, with a list under `target`."""
-    kinds, rows, frequency, in_data = {}, {}, None, False
+    kinds: dict[str, str] = {}
+    rows, frequency, in_data = {}, None, False
     for number, line in enumerate(map(str.strip, text.decode().split("\n")), 1):
         if not line or line.startswith("#"):
             continue

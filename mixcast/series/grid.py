@@ -163,8 +163,8 @@ def _extents(
     if periods is None or layout.aggregate != "sum":
         return first, last
     if shares_extent or periods.own is None:
-        begun, unfinished = periods.open_ends()
-        begun, unfinished = begun & (first == first.min()), unfinished & (last == last.max())
+        at_start, at_end = periods.open_ends()
+        begun, unfinished = at_start & (first == first.min()), at_end & (last == last.max())
     else:
         begun, unfinished = periods.lack_steps(line.rank[starts], line.rank[ends])
     whole_first, whole_last = first + begun * step, last - unfinished * step

@@ -153,7 +153,7 @@ def _dates(
         period, day = (year - 1970).astype("datetime64[Y]"), number
     else:
         month = number // 32 if grain == "date" else (number - 1) * _MONTHS_IN[grain] + 1
-        day = number % 32 if grain == "date" else numbers.get("day", 1)
+        day = number % 32 if grain == "date" else numbers.get("day", np.ones_like(month))
         year = year + _fiscal_shift(table, parts["year"], year, month, filled)
         period = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = period.astype("datetime64[D]") + (day - 1)
