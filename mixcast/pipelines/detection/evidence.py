@@ -14,6 +14,7 @@ from .usual import distance_limit, error_limit, series_scale, usual_sizes
 
 HIGHEST = 1e6  # any change in a constant series is infinitely surprising
 SUSPECT = 0.4  # a point with less evidence of its own takes only part of the blame for an odd stretch
+AFTERMATH = 100  # an odd stretch within so many points of a worse point is put down to that one
 CONTEXT = 0.5  # the most that a point gets for merely lying in an odd stretch: it ranks higher, and is not flagged
 
 # How to read a stretch, and the weight of its distance. The weights were chosen on `benchmarks/faults.py`.
@@ -21,8 +22,8 @@ VALUE, LEVEL, SHORT = Stretch(1), Stretch(1, part=15, stride=4, apart=512), Stre
 STRETCHES = {
     VALUE: 0.3,
     LEVEL: 0.3,
-    SHORT: 1.03,
-    Stretch(16, shape=True): 0.98,
+    SHORT: 1.18,
+    Stretch(16, shape=True): 1.27,
     Stretch(13, part=5, stride=2): 1.19,
 }
 CYCLE_WEIGHT, FORECAST_WEIGHT, SHARED_WEIGHT = 0.4, 0.3, 0.5  # of errors; the last for those of both models
@@ -130,10 +131,12 @@ class Evidence:
     def _ratios(self) -> np.ndarray:
         """Each point's evidence. An odd stretch's goes to its oddest point, and to others as they come near that."""
         result, blame = self.points.copy(), np.square(np.maximum(self.points, self.surprise))
+        worst = running_max(blame, AFTERMATH + 1)
+        worst = worst if self.causal else running_max(worst, AFTERMATH + 1, ahead=True)
         for width, ratios in self.stretches:
             around = ratios if self.causal else np.pad(ratios, (0, width // 2), "edge")[width // 2 :]
             np.maximum(result, CONTEXT * np.tanh(around / CONTEXT), out=result)
-            shares = ratios / running_max(blame, width).clip(SUSPECT**2)
+            shares = ratios / running_max(worst, width).clip(SUSPECT**2)
             np.maximum(result, blame * (shares if self.causal else running_max(shares, width, ahead=True)), out=result)
         return result
 

@@ -82,6 +82,7 @@ def series_scale(values: np.ndarray, one: float, causal: bool) -> Scale:
         steps = np.abs(np.diff(usual))
         inner = usual.clip(low, high)
         wander = max(_wander(inner) - 0.85 * np.median(steps), 0)
+        wander *= min(1000 / len(usual), 1) ** 0.5  # a long history shows its excursions itself, as recurring peaks
         sizes = inner.std(), recurring_peak(steps), wander, _grain(usual, steps, one), 1e-12 * abs(level) + 1e-30
         result[:, judged] = np.array(sizes)[:, None]
     return Scale(*result)
@@ -93,8 +94,8 @@ def distance_limit(usual: Sizes, scale: Scale, stretch: Stretch) -> np.ndarray:
     A new level is no news in a series that wanders, nor is a stretch that one of its ordinary jumps would make new.
     """
     limit = (0.95 * usual.peak + 1.15 * usual.body + 0.25 * scale.spread) * usual.doubt
-    limit = limit if stretch.shape else limit + 5.5 * scale.wander
-    one_jump = np.maximum(1.28 * scale.jump * stretch.parts**-0.5, 2.5 * scale.grain * stretch.parts**-0.4)
+    limit = limit if stretch.shape else limit + 7 * scale.wander
+    one_jump = np.maximum(1.28 * scale.jump * stretch.parts**-0.5, 2.9 * scale.grain * stretch.parts**-0.4)
     return np.maximum(limit, one_jump) + scale.rounding
 
 
