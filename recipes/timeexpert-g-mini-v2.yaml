@@ -13,7 +13,8 @@ pretraining:
     growth: 3
     walks: 3
     running_totals: 2
-    sales: 26
+    sales: 24
+    disturbed_years: 11
     sensors: 8
     adoption: 3
   events: 0.05

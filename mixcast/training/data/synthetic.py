@@ -100,6 +100,22 @@ def _calendar_cycles(rng: Generator, count: int, length: int) -> np.ndarray:
     return shape + trend + rng.standard_normal((count, length)) * log_uniform(rng, 0.05, 0.5, count)
 
 
+def _disturbed_years(rng: Generator, count: int, length: int) -> np.ndarray:
+    """Quarters, months or weeks with a steady season, and one slump or boom that does not come back."""
+    choices = np.array([4, 12, 52])
+    shares = np.array([1, 6, 1 if length < 300 else 30]) * (choices <= max(length / 3, 4))
+    periods = rng.choice(choices, (count, 1), p=shares / shares.sum())
+    parts = cycle(rng, periods, length), standard(_trends(rng, count, length)), noise(rng, count, length)
+    sizes = (
+        log_uniform(rng, 0.04, 0.35, count),
+        log_uniform(rng, 0.002, 0.2, count),
+        log_uniform(rng, 0.008, 0.08, count),
+    )
+    return np.exp(sum(part * size for part, size in zip(parts, sizes, strict=True))) * one_off(
+        rng, count, length, periods
+    )
+
+
 def _walks(rng: Generator, count: int, length: int) -> np.ndarray:
     """Prices: a random walk whose volatility comes in clusters."""
     volatility = np.exp((0.35 * wander(rng, count, length, 10, 200)).clip(-2, 2))
@@ -173,6 +189,7 @@ KINDS = {  # and the usual share of each
     "walks": (_walks, 0.05),
     "running_totals": (_running_totals, 0.02),
     "calendar_cycles": (_calendar_cycles, 0.0),
+    "disturbed_years": (_disturbed_years, 0.0),
     "sales": (_sales, 0.0),
     "sensors": (_sensors, 0.0),
     "adoption": (_adoption, 0.0),
