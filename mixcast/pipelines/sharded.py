@@ -17,11 +17,12 @@ import pyarrow.parquet as pq
 from .._atomic import atomic_file
 from ..errors import InputError
 from ..files.cells import as_text
+from ..files.frames import typed_table
 from ..files.output import write_table
 from ..files.reader import count_values
 from ..series import columns as find
 from ..series.arrays import is_list_type
-from ..series.frames import Layout, as_table
+from ..series.frames import Layout
 
 PART_VALUES = 4_000_000  # about how many values of the input one part holds, which bounds memory
 MANIFEST = "_mixcast.json"  # readers of Parquet folders pass over names that start with an underscore
@@ -69,6 +70,8 @@ def _batches(
         table = table if ids else table.append_column("item_id", pa.array(numbers))
         if keys:
             cells = table.select(keys).to_pandas(ignore_metadata=True)
+            words = [name for name in keys if pd.api.types.is_string_dtype(cells[name])]
+            cells = cells.assign(**{name: as_text(cells[name]).to_pandas() for name in words})  # as the reader trims
             yield table, pd.util.hash_pandas_object(cells, index=False).to_numpy()
         else:
             yield table, numbers * (keys is None)
@@ -128,7 +131,8 @@ def forecast_parts(
         raise InputError(f"{folder} lies within the input, which is never changed. Choose another --output.")
     dataset = _open(source)
     ids, values = _id_columns(dataset, layout), sum(count_values(pq.read_metadata(name)) for name in dataset.files)
-    ahead = None if future is None else as_table(future, dataclasses.replace(layout, sheet=None, target=None), [])
+    reading = dataclasses.replace(layout, sheet=None, target=None)
+    ahead = None if future is None else typed_table(future, reading, is_future=True).frame
     paths = [Path(name) for name in (*dataset.files, *filter(None, [future]))]
     files = [[path.name, path.stat().st_size, path.stat().st_mtime] for path in paths]
     keys = _split_by(dataset, ids, settings.get("sum_by"))

@@ -33,11 +33,6 @@ def is_table(data: object) -> bool:
     return isinstance(data, pd.DataFrame | pd.Series | str | os.PathLike | Panel) or is_native(data)
 
 
-def as_table(data: Any, layout: Layout, notes: list[str]) -> pd.DataFrame:
-    """A future table's cells."""
-    return typed_table(data, layout, is_future=True).frame
-
-
 def _groups(table: Table, ids: list[Hashable]) -> tuple[np.ndarray, pd.DataFrame]:
     """(each row's item, the items in order of first appearance)."""
     if not ids:

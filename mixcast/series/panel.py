@@ -72,5 +72,8 @@ class Panel:
         by = f" by {', '.join(map(str, self.items.columns))}" if len(self.items.columns) else ""
         missing = int(np.isnan(self.series.values).sum())
         parts = [f"{len(self.series):,} series ({names}{by}), {self.calendar.name}, {show(start)} to {show(end)}"]
-        parts.append(f"{missing:,} of {len(self.series.values):,} values missing" if missing else "no gaps")
+        if missing:
+            parts.append(f"{missing:,} of {len(self.series.values):,} values missing")
+        elif not any(note.startswith("gaps:") for note in self.notes):  # absent times may have been counted as 0
+            parts.append("no gaps")
         return "; ".join([*parts, *self.notes])

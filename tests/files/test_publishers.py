@@ -312,6 +312,14 @@ def days_down_and_years_across():
 
 
 @case
+def unnamed_months_down_and_years_across():
+    years = M["2017":"2023"]
+    return years.groupby(
+        [years.index.month.rename(None), years.index.year]
+    ).sum().unstack().to_csv().splitlines(), years
+
+
+@case
 def a_row_number_named_id():
     rows = [f"{time:%Y-%m-%d},{store},{value}" for time, value in D[:40].items() for store in (1, 2)]
     return ["id,date,store,sales", *(f"{3 * at + 7},{row}" for at, row in enumerate(rows))], D[:40], D[:40]

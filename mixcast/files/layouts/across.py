@@ -82,6 +82,10 @@ def times_across(table: Table) -> Table:
     kept = [name for name in table.columns[: found[0]] if not is_summary(name)]
     labels = [str(year_of(names[at]) or names[at]) if names[at][:2].lower() != "fy" else names[at] for at in found]
     long = stack(Table(table.frame.iloc[:1]), [], periods, "year", labels)
+    is_numbered = len(kept) == 1 and is_unnamed(kept[0]) and list(table[kept[0]].text) == [*map(str, range(1, 13))]
+    if holds_years(long["year"]) and is_numbered and table.origin.is_file:
+        table.note("read the unnamed column of 1 to 12 as months; give it a name if it numbers series")
+        table, kept = Table(table.frame.rename(columns={kept[0]: "month"}), table.origin), ["month"]
     if holds_years(long["year"]) and any(grain_of(table[name]) for name in kept if name in table.free):
         table.note("read the table as a grid, with its years across the top")
         return replace(stack(table, kept, periods, "year", labels), is_grid=True)
