@@ -15,7 +15,7 @@ from .events import Ledger, marked, pooled, shrunk, turns
 from .search import Occasions, normal_scores, shortlist, surprises, table_scores, usual
 
 YEARS = 8  # of each history that are searched
-SHORTEST = 28  # days
+SHORTEST = 100, 21  # days of history that can show a date; and a holiday that the user names
 SHARED = 0.25  # standard deviations by which a table's date must move the average series
 POOL_CELLS = 2_000_000  # series times cells that are searched together, which bounds memory
 _DAYS = range(-130_000, 1_000_000)  # since 1970: from the Gregorian calendar's start, far into the future
@@ -41,12 +41,12 @@ def applies(panel: Panel) -> bool:
     return 1 / 7.001 < (steps_per_day(panel) or 0) <= 24
 
 
-def _pools(panel: Panel, horizon: int) -> Iterator[tuple[np.ndarray, int]]:
+def _pools(panel: Panel, horizon: int, shortest: int) -> Iterator[tuple[np.ndarray, int]]:
     """(series that end within two years of each other, the steps to read of them)."""
     per_day, lengths = steps_per_day(panel) or 1, panel.series.lengths
-    rows = np.flatnonzero(lengths >= SHORTEST * per_day)
-    if not len(rows):
+    if lengths.max() < shortest * per_day:
         return
+    rows = np.flatnonzero(lengths >= SHORTEST[1] * per_day)  # a short series can still take its table's dates
     last = np.broadcast_to(local_times(panel, rows, 1, 0)[:, 0] // DAY, len(rows))
     if last.min() - 2 * 366 * YEARS not in _DAYS or int(last.max() + 2 * horizon / per_day) not in _DAYS:
         return
@@ -186,8 +186,8 @@ def find_calendar_effects(
     Without `search`, only `holidays` are tried.
     """
     series, effect, findings = panel.series, Effect.none(len(panel.series), horizon), []
-    values = series.values
-    for rows, steps in _pools(panel, horizon) if applies(panel) and (search or holidays) else ():
+    values, wanted = series.values, applies(panel) and (search or holidays)
+    for rows, steps in _pools(panel, horizon, SHORTEST[bool(holidays)]) if wanted else ():
         history = ends(series, steps, rows)
         times = local_times(panel, rows, steps, horizon)
         if (found := _search_pool(history, times, (steps_per_day(panel) or 1) < 1 / 6.5, holidays, search)) is None:

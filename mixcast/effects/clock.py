@@ -50,7 +50,7 @@ class Clock:
     def reach(self) -> int:
         """The steps to either side over which a level counts as local."""
         if self.per_day > 1:
-            return round(7 * self.per_day)
+            return min(round(7 * self.per_day), 2016)
         return 28 if self.per_day > 0.5 else 8 if self.per_day > 0.05 else 6
 
     @property

@@ -8,6 +8,8 @@ from .adjustment import average, local_mean, ratio
 from .clock import Clock
 
 MAX_FLAGS = 30  # categories of one column with an effect of their own
+MAX_DELAYS = 4
+LEAD = 7  # steps by which an event that is known ahead may be anticipated
 KNOTS = [0.02, 0.07, 0.15, 0.24, 0.33, 0.42, 0.5, 0.58, 0.67, 0.76, 0.85, 0.93, 0.98]  # quantiles where a curve bends
 
 
@@ -58,10 +60,21 @@ def _fill(values: np.ndarray, clock: Clock) -> np.ndarray:
     return usual + ratio(total, weights)
 
 
+def _is_new(history: np.ndarray, usual: float) -> bool:
+    """Whether an amount first appears in the last quarter of the history, and is there to stay.
+
+    It cannot be told from whatever else happened in that one stretch, and no earlier window can test it.
+    """
+    present = np.abs(history - usual) > 0
+    start = int(present.any(0).argmax())
+    since = present[present.any(1), start:]
+    return start > 0.75 * history.shape[1] and since.mean() > 0.5
+
+
 def as_driver(
     source: int, values: np.ndarray, past: int, categorical: bool, known: bool, clock: Clock
 ) -> Driver | None:
-    """None for a covariate that never varied within a series. The first `past` points are the history."""
+    """None for a covariate that never varied within a series, or is too new. The first `past` points are the history."""
     history = values[:, :past]
     if not (np.fmax.reduce(history, axis=1) > np.fmin.reduce(history, axis=1)).any():
         return None
@@ -73,6 +86,8 @@ def as_driver(
     if len(seen) == 2:  # a third value in the future lies on the line through the two
         share = np.nan_to_num((values - usual) / (seen[counts.argmin() if counts[0] != counts[1] else 1] - usual))
         return Driver(source, known, None, share.clip(-1, 2)[:, None].astype(np.float32), none)
+    if _is_new(history, usual):
+        return None
     flags, values = None, values / np.abs(seen).max()
     if 2 * counts.max() > counts.sum():  # such as a discount, or rain
         values = np.nan_to_num(values - usual / np.abs(seen).max())
@@ -113,5 +128,7 @@ def delays(driver: Driver, target: np.ndarray, clock: Clock, most: int) -> list[
     sums = lagged_sums(*pair)
     scores = ratio(sums, np.sqrt(np.maximum(lagged_sums(pair[0] ** 2, pair[1] ** 2), 0) + 1))
     # Series that move together repeat each other's accidents, which shows at lags of either sign.
-    scores = np.abs(scores[1 : most + 1]) / max(1, 1.5 * np.median(np.abs(scores[np.arange(-most, most + 1)])))
-    return [int(lag) + 1 for lag in np.argsort(-scores)[:4] if scores[lag] > 3.6]
+    scores = np.abs(scores) / max(1, 1.5 * np.median(np.abs(scores[np.arange(-most, most + 1)])))
+    lead = min(LEAD, most) if driver.known and driver.amount is None else 0
+    lags = np.array([*range(-lead, 0), *range(1, most + 1)], int)
+    return [int(lag) for lag in lags[np.argsort(-scores[lags])[:MAX_DELAYS]] if scores[lag] > 3.6]

@@ -36,7 +36,11 @@ class Design:
 
 
 def _shift(values: np.ndarray, lag: int) -> np.ndarray:
-    return values[..., (np.arange(values.shape[-1]) - lag).clip(0, values.shape[-1] - 1)]
+    """Past the horizon a value is taken to last, unless it is an event of a single step."""
+    shifted = values[..., (np.arange(values.shape[-1]) - lag).clip(0, values.shape[-1] - 1)]
+    if lag < 0 and 2 * np.count_nonzero(values * shifted) < np.count_nonzero(values):
+        shifted[..., lag:] = 0
+    return shifted
 
 
 def _bends(amount: np.ndarray, knots: np.ndarray) -> np.ndarray:

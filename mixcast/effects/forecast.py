@@ -16,7 +16,7 @@ from .closures import find_closures
 from .dates import Holidays, read_holidays
 from .learning import Account, Learner
 from .pools import Pool, pools
-from .weighing import weigh
+from .weighing import PLAIN, UNTESTED, weigh
 
 
 @dataclass(frozen=True)
@@ -91,20 +91,17 @@ def _forecast_pool(job: _Job, pool: Pool, about: Covariates, record: _Record) ->
     history = np.where(closed[:, :past], np.nan, pool.history)
     learner = Learner.of(pool, history, about)
     accounts = learner.accounts() if learner else []
-    weights = np.array([0.0, 0.0, 1.0])
+    weights = np.zeros((3, len(history), job.horizon))
+    weights[PLAIN] = 1
     if learner and any(len(account.sources) for account in accounts):
-        weights = weigh(job.model, learner, history, job.horizon)
-        if (sure := accounts[0].sure | accounts[1].sure).any():
-            # The latest windows may hold no such event, and then say nothing about it.
-            trusting = np.append(weights[:2] if weights[:2].any() else [1, 1], 0)
-            weights = np.where(sure, (trusting / trusting.sum())[:, None, None], weights[:, None, None])
-    del learner
-    weights = np.broadcast_to(
-        weights.reshape(3, 1, 1) if weights.ndim == 1 else weights, (3, len(history), job.horizon)
-    )
+        mix = weigh(job.model, learner, history, job.horizon)
+        # The latest windows may hold no event like one that is coming, and then say nothing against it.
+        trusting = np.append(mix[:PLAIN] / mix[:PLAIN].sum(), 0) if mix[PLAIN] < 1 else UNTESTED
+        weights = np.where(accounts[0].sure | accounts[1].sure, trusting[:, None, None], mix[:, None, None])
+    del learner  # its columns are the bulk of the memory
     quantiles, dates, covariates = np.zeros((*weights.shape[1:], len(job.levels))), *np.zeros((2, *weights.shape[1:]))
     for at in np.flatnonzero(weights.any((1, 2))):
-        if at == 2:
+        if at == PLAIN:
             part, findings = job.plain(pool.as_panel(job.panel, history))
         else:
             part, findings = job.with_covariates(pool, history, accounts[at])
@@ -128,30 +125,17 @@ def _covariate_notes(record: _Record, about: Covariates, count: int) -> list[str
     def named(sources: set[int]) -> str:
         return ", ".join(str(about.names[source]) for source in sorted(sources))
 
-    if not record.used:
-        return [f"covariates did not help on recent history, and were used in 0 of {count:,} series"]
-    notes = [f"covariates helped, and were used, in {record.used:,} of {count:,} series"]
-    notes[0] += f": {named(record.sources | record.closers)}"
+    notes = [f"covariates helped on recent history, and were used, in {record.used:,} of {count:,} series"]
+    if sources := record.sources | record.closers:
+        notes[0] += f" ({named(sources)})"
+    low, high = about.ranges()
+    if untried := set(np.flatnonzero(~(high > low).any(0) & (abs(about.future - low[:, None]) > 0).any((0, 1)))):
+        notes.append(f"{named(untried)} never changed in the history, so the change ahead is given no effect")
     if record.closed:
         notes.append(
             f"{record.closed:,} step(s) are forecast as 0, as always at such values of {named(record.closers)}"
         )
     return notes
-
-
-def _observed_only(model: Model) -> Model:
-    """NaN for a series without a value, which one of several targets can be at a backtest's origin."""
-
-    def forecast(series: Ragged, horizon: int, levels: Sequence[float]) -> np.ndarray:
-        rows = np.flatnonzero(~np.isnan(np.fmax.reduceat(series.values, series.offsets[:-1])))
-        if len(rows) == len(series):
-            return model(series, horizon, levels)
-        result = np.full((len(series), horizon, len(levels)), np.nan)
-        if len(rows):
-            result[rows] = model(series.slices(rows, 0 * rows, series.lengths[rows]), horizon, levels)
-        return result
-
-    return forecast
 
 
 def forecast_with_effects(
@@ -183,7 +167,6 @@ def forecast_with_effects(
         result, record.findings = job.plain(panel)
         notes = []
     else:
-        job = replace(job, model=_observed_only(model))
         remainder = Ragged(panel.series.values.astype(float), panel.series.offsets)
         result = Explained(np.empty((count, horizon, len(levels))), *np.empty((2, count, horizon)), remainder)
         for pool in pools(panel, about, horizon):

@@ -77,7 +77,7 @@ class Learner:
         columns, targets, weights = (
             part[..., : end - self.start] for part in (self.columns, self.targets, self.weights)
         )
-        block = max(2, int(0.4 * self.pool.clock.reach))
+        block = max(2, min(int(0.4 * self.pool.clock.reach), weights.shape[1] // 5))
         return regression.fit(columns, targets, weights, self.design.group, self.pool.units, block)
 
     def _effect(self, coefficients: np.ndarray) -> np.ndarray:

@@ -44,7 +44,7 @@ def _kinds(panel: Panel, covariates: Covariates) -> list[np.ndarray]:
 
     A number such as a floor area is cut into five classes.
     """
-    low, high = (extreme.reduceat(covariates.past, covariates.offsets[:-1]) for extreme in (np.fmin, np.fmax))
+    low, high = covariates.ranges()
     labels = [pd.factorize(column, sort=True)[0] for _, column in panel.items.items()]
     for at in np.flatnonzero(~(high > low).any(0)):
         codes = pd.factorize(low[:, at], sort=True)[0]

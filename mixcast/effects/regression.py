@@ -37,11 +37,12 @@ def contrast(values: np.ndarray, seen: np.ndarray, reach: int) -> np.ndarray:
     return result
 
 
-def _sums(values: np.ndarray, unit: np.ndarray) -> np.ndarray:
-    """The sum over the series of each unit."""
-    if unit[-1] == len(unit) - 1 and (np.diff(unit) == 1).all():
-        return values
-    return np.stack([values[unit == number].sum(0) for number in range(unit.max() + 1)])
+def _sums(values: np.ndarray, weights: np.ndarray, unit: np.ndarray) -> np.ndarray:
+    """The weighted sum over the series of each unit, in one pass."""
+    from scipy.sparse import csr_matrix
+
+    members = csr_matrix((weights.astype(values.dtype), (unit, np.arange(len(unit)))))
+    return (members @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
 
 
 def _posterior(gram: np.ndarray, moment: np.ndarray, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -131,12 +132,12 @@ def _fit(
     priors = [np.full(group[-1] + 1, size**2 * (0.1 if at else 1)) for at in range(len(units))]
     inflations = [np.ones(group[-1] + 1)] * 2
     for turn in range(ROUNDS):
-        weighted, moment = gram / noise[..., None] ** 2, (columns @ (response / noise**2)[..., None])[..., 0]
+        precision, moment = noise[:, 0] ** -2, (columns @ response[..., None])[..., 0]
         total, variances, freedom = np.zeros(moment.shape), np.zeros(moment.shape), np.ones(noise.shape)
         for at, unit in enumerate(units):
             inflation = inflations[int(unit.max() + 1 == len(unit))]
-            left = moment - (weighted @ total[..., None].astype(np.float32))[..., 0]
-            sums = _sums(weighted, unit), _sums(left, unit)
+            left = moment - (gram @ total[..., None].astype(np.float32))[..., 0] if at else moment
+            sums = _sums(gram, precision, unit), _sums(left.astype(float), precision, unit)
             priors[at] = _relevance(*sums, group, priors[at], inflation)
             coefficients, decided = _posterior(*sums, (priors[at] / inflation)[group])
             total += coefficients[unit]

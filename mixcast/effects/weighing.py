@@ -10,6 +10,7 @@ CONTEXT = 512  # points that the model reads for each window
 POINTS = 24_000  # that it reads for all windows of one kind of forecast
 ORIGINS = 17
 LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+PLAIN = 2  # its place among the weights, after the two scales
 UNTESTED = np.array([0.5, 0.5, 0])
 _MIXES = np.array([(one, other, 10 - one - other) for one in range(11) for other in range(11 - one)]) / 10
 

@@ -26,6 +26,10 @@ class Covariates:
     categorical: np.ndarray  # (columns,) bool
     known: np.ndarray  # (columns,) bool: whether it is known ahead
 
+    def ranges(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest value in each item's history: both (items, columns)."""
+        return np.fmin.reduceat(self.past, self.offsets[:-1]), np.fmax.reduceat(self.past, self.offsets[:-1])
+
     def cut(self, items: np.ndarray, origins: np.ndarray, horizon: int) -> "Covariates":
         """What was known of `items` after their first `origins` points."""
         points = Ragged(np.arange(len(self.past)), self.offsets).slices(items, 0 * origins, origins)

@@ -96,6 +96,27 @@ def test_codes_are_categories_and_a_new_one_is_unknown(forecaster, caplog):
     assert "state (categories)" in caplog.text and "new to the history" in caplog.text
 
 
+def test_an_event_is_anticipated_but_not_beyond_the_horizon():
+    rng = np.random.default_rng(0)
+    feast = (rng.random(403) < 0.08).astype(int)
+    feast[-13:] = [0, 0, 0, 0, 0, 1, 0, 0, 0, 1, 0, 0, 0]
+    mean = 100 + 80 * feast[3:] + 40 * feast[1:-2]
+    frame = pd.DataFrame({"ds": TIMES[:400], "y": rng.normal(mean, 4), "feast": feast[:-3]})
+    assert np.allclose(explain(frame, 10, covariates="feast").quantiles[0, :, 1], mean[-10:], atol=6)
+
+
+def test_a_covariate_that_never_changed_is_named():
+    frame = pd.DataFrame({"ds": TIMES[:60], "y": np.arange(60), "promo": np.arange(60) == 58})
+    assert "promo never changed in the history" in explain(frame, 5, covariates="promo").notes[-1]
+
+
+def test_a_column_first_recorded_in_the_high_season_does_not_explain_it():
+    rng, steps = np.random.default_rng(0), np.arange(130)
+    frame = pd.DataFrame({"ds": TIMES[:130], "y": rng.normal(100 + 60 * (abs(steps - 105) < 6), 3)})
+    frame["markdown"] = np.where(steps >= 100, rng.uniform(1, 9, 130), np.nan)
+    assert not explain(frame, 14, covariates="markdown").covariate.any()
+
+
 def test_a_word_among_measurements_is_a_mistake(forecaster):
     heat = np.random.default_rng(0).normal(15, 5, 100).round(1).astype(object)
     heat[7] = "warm"
