@@ -74,7 +74,7 @@ def _is_new(history: np.ndarray, usual: float) -> bool:
 def as_driver(
     source: int, values: np.ndarray, past: int, categorical: bool, known: bool, clock: Clock
 ) -> Driver | None:
-    """None for a covariate that never varied within a series, or is too new. The first `past` points are the history."""
+    """None if it never varied within a series, or is too new. The first `past` points are the history."""
     history = values[:, :past]
     if not (np.fmax.reduce(history, axis=1) > np.fmin.reduce(history, axis=1)).any():
         return None
