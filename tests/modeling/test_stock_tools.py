@@ -1,8 +1,10 @@
 """Every model under transformers' and torch's own tools, and on devices that are not here."""
 
 import warnings
+from importlib import import_module
 
 import numpy as np
+import pandas as pd
 import peft
 import pytest
 import torch
@@ -12,6 +14,7 @@ from torch.utils._pytree import tree_leaves
 from transformers import EarlyStoppingCallback, Trainer, TrainingArguments, pipeline
 
 import mixcast
+from mixcast.modeling.layers.scaling import fill_missing
 
 every_model = pytest.mark.parametrize("name", CONFIGS)
 VALUES = waves(4, 56, 2)
@@ -51,11 +54,17 @@ def test_so_does_the_default_forecast(forecaster):
         assert np.abs(one["quantiles"] - other["quantiles"]).max() < 0.01 * np.ptp(other["quantiles"])
 
 
+def test_gaps_are_filled_as_pandas_fills_them():
+    series = torch.randn(9, 12).masked_fill(torch.rand(9, 12) < torch.linspace(0, 1, 9)[:, None], torch.nan)
+    table = pd.DataFrame(series.numpy()).ffill(axis=1)
+    filled, present = fill_missing(series)
+    np.testing.assert_array_equal(filled, table.bfill(axis=1).fillna(0))
+    np.testing.assert_array_equal(present, table.notna())
+
+
 @every_model
 def test_a_replica_of_data_parallel_runs(name, monkeypatch):
     """torch's own `replicate`, with copies in place of its broadcast to GPUs."""
-    from importlib import import_module
-
     copying = import_module("torch.nn.parallel.replicate")
     monkeypatch.setattr(copying, "_broadcast_coalesced_reshape", lambda tensors, *a, **k: [[1 * t for t in tensors]])
     model = build(name)

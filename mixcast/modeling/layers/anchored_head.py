@@ -108,7 +108,7 @@ class StepwiseHead(AnchoredHead):
             spreads.detach().clamp(-10, 6) / 2,
             (ahead.log() / 2 - 2).expand(output.shape[0], 1, -1),
         ]
-        inputs = self.step_input(torch.cat(features, 1).mT.to(self.norms[0].weight.dtype))
+        inputs = self.step_input(torch.cat(features, 1).mT.to(self.step_input.weight.dtype))
         hidden = F.silu(torch.addcmul(bias[:, None], inputs, 1 + gain[:, None]))
         revision = self.step_output(hidden.to(inputs.dtype)).to(output.dtype).mT
         logits, shift, widen, tails = revision.split([self.choices, 1, 2, 2], dim=1)

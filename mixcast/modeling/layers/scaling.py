@@ -2,6 +2,7 @@
 
 import torch
 from torch import Tensor
+from torch.nn import functional as F
 
 from ...errors import InputError
 from .backends import surely
@@ -51,6 +52,6 @@ def fill_missing(series: Tensor) -> tuple[Tensor, Tensor]:
     seen = ~series.isnan()
     if surely(seen):
         return series, seen
-    latest = (seen * torch.arange(1, series.shape[1] + 1, device=series.device)).cummax(1).values
-    source = torch.maximum(latest - 1, seen.byte().argmax(1, keepdim=True))
-    return series.gather(1, source).nan_to_num(0.0), latest > 0
+    count = seen.cumsum(1)
+    observed = F.pad(torch.zeros_like(series), (1, 0)).scatter(1, count * seen, series.nan_to_num(0.0))  # from 1 on
+    return observed.gather(1, count.clamp(min=1)), count > 0
