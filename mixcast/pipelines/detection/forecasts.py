@@ -11,15 +11,16 @@ from ..engine import Engine
 from ..forecasters import Forecaster
 
 CONTEXT = 384
+LONG = 250_000  # in a longer series, a forecast that only checks MOMENT reads a third as much and reaches further
 _ORIGINS = 4096  # at a time, which bounds the memory
 
 
-def _origins(length: int, causal: bool) -> Iterator[tuple[int, int]]:
-    """(origin, steps). They are denser when `causal`, where no other model looks, and while the history is short."""
-    origin = 8
+def _origins(length: int, causal: bool) -> Iterator[tuple[int, int, int]]:
+    """(origin, steps, points to read). They are denser when `causal`, where no other model looks, and early on."""
+    origin, (reach, context) = 8, (96, CONTEXT // 3) if length > LONG and not causal else (64, CONTEXT)
     while origin < length:
-        steps = min(origin // 8, 32) if causal else min(origin, 64)
-        yield origin, steps
+        steps = min(origin // 8, 32) if causal else min(origin, reach)
+        yield origin, steps, min(-(-origin // 128) * 128, context)  # a width of its own, which no batch changes
         origin += steps
 
 
@@ -27,10 +28,7 @@ def forecast_quantiles(forecaster: Forecaster, series: Ragged, causal: bool) -> 
     """(points, 3): the 0.1, 0.5 and 0.9 quantiles. NaN where nothing came before."""
     result, engine = np.full((len(series.values), 3), np.nan), Engine(forecaster)
     plan = [(row, *origin) for row, length in enumerate(series.lengths.tolist()) for origin in _origins(length, causal)]
-    rows, origins, steps = np.array(plan).T
-    widths = np.minimum(
-        -(-origins // 128) * 128, CONTEXT
-    )  # set by the origin alone, so that no batch changes a forecast
+    rows, origins, steps, widths = np.array(plan).T
     for width in np.unique(widths).tolist():
         group = np.flatnonzero(widths == width)
         for batch in np.array_split(group, -(-len(group) // _ORIGINS)):
@@ -38,7 +36,7 @@ def forecast_quantiles(forecaster: Forecaster, series: Ragged, causal: bool) -> 
             seen = ~np.isnan(contexts[:, -width // 2 :]).all(1)
             if not len(batch := batch[seen]):
                 continue
-            ahead = np.arange(32 if causal else 64)
+            ahead = np.arange(32 if causal else max(steps[batch].max(), 64))
             quantiles = engine(Ragged.from_matrix(contexts[seen]), len(ahead), [0.1, 0.5, 0.9])
             keep = ahead < np.minimum(steps, series.lengths[rows] - origins)[batch, None]
             result[((series.offsets[rows[batch]] + origins[batch])[:, None] + ahead)[keep]] = quantiles[keep]
