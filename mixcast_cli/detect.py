@@ -66,7 +66,7 @@ def detect(
         _note_events(found, len(panel.series) > 1)
     deliver(found if events else points, output, found)
     if plot is not None:
-        from mixcast.anomaly_plot import plot_anomalies
+        from mixcast.plots import plot_anomalies
 
         plot_anomalies(panel, found, plot)
         note(f"Drew {plot}")

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from transformers import pipeline
 
 import mixcast
-from mixcast.anomaly_plot import plot_anomalies
 from mixcast.evaluation.anomaly_metrics import adjusted_best_f1, average_precision, event_counts, event_f1
 from mixcast.pipelines.detection.evidence import Evidence
 from mixcast.pipelines.detection.neighbours import Stretch, distances
 from mixcast.pipelines.detection.reconstruction import _windows
+from mixcast.plots import plot_anomalies
 from mixcast.series.frames import Layout, to_panel
 
 

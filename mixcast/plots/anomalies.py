@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .errors import InputError
-from .pipelines.detection.events import spans
-from .plots import _RED, MAX_SERIES, _histories, _times
-from .series.panel import Panel
+from ..errors import InputError
+from ..pipelines.detection.events import spans
+from ..series.panel import Panel
+from .canvas import MAX_SERIES, RED, histories, times_of
 
 MAX_WORDS = 15  # on one series; more would cover each other
 _OTHER_DATA = "The result is of other series than the data. Give the data that it was made from."
@@ -64,16 +64,16 @@ def plot_anomalies(panel: Panel, result: Any, path: Path | None = None) -> Figur
     events, points = _events(panel, [result] if isinstance(result, dict) else result)
     counts = np.bincount(events["series"].to_numpy(np.int64), minlength=len(panel.series))
     shown = np.sort(np.argsort(-counts, kind="stable")[:MAX_SERIES]).tolist()
-    with _histories(path, panel, int(panel.series.lengths.max()), shown) as axes:
+    with histories(path, panel, int(panel.series.lengths.max()), shown) as axes:
         for index, axis in axes.items():
             for _, first, last, kind in events[events["series"] == index].itertuples(index=False):
-                start, end = _times(panel, index, np.array([first, last]))
-                axis.axvspan(start, end, color=_RED, alpha=0.2, linewidth=4, label="event")  # the edge shows one point
+                start, end = times_of(panel, index, np.array([first, last]))
+                axis.axvspan(start, end, color=RED, alpha=0.2, linewidth=4, label="event")  # the edge shows one point
                 if kind and counts[index] <= MAX_WORDS:
                     place = start + (end - start) / 2, 1
-                    axis.text(*place, kind, color=_RED, ha="center", va="bottom", transform=axis.get_xaxis_transform())
+                    axis.text(*place, kind, color=RED, ha="center", va="bottom", transform=axis.get_xaxis_transform())
             if len(marked := points["position"][points["series"] == index].to_numpy()):
                 values = panel.series[index][marked]
-                axis.scatter(_times(panel, index, marked), values, color=_RED, s=22, zorder=3, label="anomaly")
+                axis.scatter(times_of(panel, index, marked), values, color=RED, s=22, zorder=3, label="anomaly")
             axis.set_title(axis.get_title("left"), pad=16)  # above the kinds
     return axis.figure
