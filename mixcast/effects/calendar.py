@@ -214,7 +214,8 @@ def describe(findings: list[Finding], panel: Panel, holidays: Holidays | None, s
     for name, parts in by_name.items():
         shares = np.concatenate([part.shares for part in parts])
         known = shares[~np.isnan(shares)]
-        text = f"{name} ({np.median(known) * 100:+.0f} %)" if len(known) else name
+        percent = round(100 * np.median(known)) if len(known) else 0
+        text = f"{name} ({percent:+} %)" if percent else name
         ranked.append(
             (not any(part.ahead for part in parts), -np.nan_to_num(np.abs(shares), nan=1).clip(0, 3).sum(), text)
         )

@@ -80,7 +80,9 @@ class Ledger:
             for reach in (-self.reach, self.reach)
         )
         step = average(np.where(np.isnan(self.left[rows[:, None], cells]), np.nan, np.abs(after - before)))[:, 0]
-        return np.abs(found.size) * largest > np.maximum(0.08 * self.swing[rows], 0.3 * step)
+        level = np.abs(self.base[rows[:, None], cells]).max(1)
+        least = (0.01 * level).clip(0.08 * self.swing[rows], 0.4 * self.swing[rows])
+        return np.abs(found.size) * largest > np.maximum(least, 0.3 * step)
 
     def enter(self, rows: np.ndarray, cells: np.ndarray, found: Estimate, keep: np.ndarray) -> np.ndarray:
         """Take in the effects of the rows to `keep`, and give each as a share of the usual value, or NaN."""

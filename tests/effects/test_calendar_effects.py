@@ -1,6 +1,7 @@
 """Recurring dates: found where they are, and nowhere else."""
 
 import datetime
+from pathlib import Path
 
 import holidays
 import numpy as np
@@ -91,6 +92,10 @@ def test_noise_gets_none(kind, freq, length):
     }[kind]()
     found = found_in(pd.DataFrame(values.T, index=times).add_prefix("s"))
     assert len({row for finding in found.findings for row in finding.rows}) <= 1
+
+
+def test_the_trough_of_a_season_is_no_date():
+    assert not found_in(Path(__file__).parents[2] / "examples" / "co2.csv").findings
 
 
 def test_a_single_spike_stays_in_the_history():
