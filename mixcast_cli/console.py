@@ -25,7 +25,7 @@ def note(text: str) -> None:
     print(printable(text), file=sys.stderr)
 
 
-def _number(value: float) -> str:
+def readable(value: float) -> str:
     """At least five significant digits, since series of very different sizes share a column."""
     if not math.isfinite(value) or not value:
         return "-" if math.isnan(value) else f"{value:g}"
@@ -52,7 +52,7 @@ def print_table(frame: "pd.DataFrame", caption: str = "") -> None:
         table.add_column(
             Text(printable(name)), justify="right" if is_float else "left", no_wrap=is_float, overflow="fold"
         )
-        cells.append(list(map(_number if is_float else printable, column)))
+        cells.append(list(map(readable if is_float else printable, column)))
     for row in zip(*cells, strict=True):
         table.add_row(*map(Text, row))
     console = Console(width=None if is_terminal() else 200)
