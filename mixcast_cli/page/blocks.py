@@ -29,6 +29,7 @@ img.plot { width: 100%; margin: 0 }
 .cells th, .cells td { border: none !important; border-bottom: 1px solid #8884 !important }
 .cells th, .cells td { padding: 3px 18px 3px 0 !important; white-space: nowrap; vertical-align: top; text-align: left }
 .cells small { display: block }
+.info-text { color: var(--body-text-color) !important; opacity: 0.75 }
 .cells caption { caption-side: bottom; text-align: left; white-space: nowrap }
 """
 _AUTO = ("work it out", "")
@@ -76,10 +77,10 @@ class Page:
         gr.HTML(wording.paragraph(limit, "aside"))
         self.horizon = gr.Number(12, label=LABELS["prediction_length"])
         with gr.Row():
-            self.forecast = gr.Button("Forecast", variant="primary", min_width=120)
-            self.detect = gr.Button("Find anomalies", min_width=150)
+            self.forecast = gr.Button("Forecast", variant="primary", size="md", min_width=120)
+            self.detect = gr.Button("Find anomalies", size="md", min_width=150)
         self.fields: dict[str, Any] = {}
-        with gr.Accordion("Correct the columns", open=False):
+        with gr.Accordion("Correct the columns", open=False) as self.corrections:
             for name in _ROLES:
                 self.fields[name] = gr.Dropdown([], label=LABELS[name], multiselect=name != "timestamp_column")
             for name, choices in _CHOICES.items():
@@ -104,8 +105,8 @@ class Page:
         self.verdict = gr.HTML(elem_id="verdict")
         self.answer = gr.HTML(elem_id="answer")
         with gr.Row():
-            self.csv = gr.DownloadButton("Download CSV", visible=False)
-            self.xlsx = gr.DownloadButton("Download for Excel", visible=False)
+            self.csv = gr.DownloadButton("Download CSV", size="md", visible=False)
+            self.xlsx = gr.DownloadButton("Download for Excel", size="md", visible=False)
 
     def _on(self, event: Any, handler: Callable[..., Updates], *inputs: Any, **options: Any) -> Any:
         """Call `handler` with the visit and the values of `inputs`. Whatever goes wrong is shown as a message."""
@@ -124,7 +125,7 @@ class Page:
                     text = "mixcast failed on this, through no fault of yours. The details are where it was started."
                     return self._show(Answer(wording.paragraph(text, "problem")))
 
-        outputs = [self.data, self.future, self.horizon, self.sum_by, *self.fields.values()]
+        outputs = [self.data, self.future, self.horizon, self.sum_by, self.corrections, *self.fields.values()]
         outputs += [self.reading, self.verdict, self.answer, self.csv, self.xlsx]
         options = {"show_progress": "hidden", "concurrency_id": "turn", "api_visibility": "private"} | options
         return event(call, list(inputs), outputs, **options)
@@ -157,16 +158,18 @@ class Page:
 
     def _read(self, visit: Visit, is_new: bool = False) -> Updates:
         """The reading, with the columns that it found wherever the user has chosen none. Older answers go."""
-        reading = visit.read()
+        old_ids, reading = visit.found.get("id_column", []), visit.read()
         updates = self._show(Answer()) | {self.reading: reading.html or _WELCOME}
         for name in _ROLES:
-            value = visit.options.get(name, reading.found.get(name))
+            value = visit.options.get(name, visit.found.get(name))
             choices = list(dict.fromkeys([*reading.columns, *(value if isinstance(value, list) else [value])]))
             updates[self.fields[name]] = gr.update(choices=list(filter(None, choices)), value=value)
-        ids = reading.found.get("id_column", [])
+        ids = visit.found.get("id_column", [])
         groups = [(f"by {name}", f"by {name}") for name in ids] if len(ids) > 1 else []
-        if is_new or ids != visit.ids:
-            updates[self.sum_by], visit.ids = gr.update(choices=_GROUPS + groups, value=""), ids
+        if is_new or ids != old_ids:
+            updates[self.sum_by] = gr.update(choices=_GROUPS + groups, value="")
+        if reading.has_failed:
+            updates[self.corrections] = gr.update(open=True)
         return updates | ({self.horizon: reading.horizon} if is_new and reading.horizon else {})
 
     def _take_data(self, visit: Visit, upload: str | None) -> Updates:

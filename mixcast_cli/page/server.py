@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import fastapi
 import gradio as gr
@@ -77,10 +76,10 @@ def serving(model: Any, host: str, port: int, device: str | None = None) -> Iter
     with (
         _listen(host, port) as listener,
         tempfile.TemporaryDirectory(prefix="mixcast-", ignore_cleanup_errors=True) as root,
-        patch.dict(os.environ, GRADIO_TEMP_DIR=str(Path(root).resolve()), GRADIO_ANALYTICS_ENABLED="False"),
     ):
-        page = Page(Models(model, device), Path(root).resolve())
-        server = _server(page)
+        folder = Path(root).resolve()
+        os.environ.update(GRADIO_TEMP_DIR=str(folder), GRADIO_ANALYTICS_ENABLED="False")  # it has no keyword for these
+        server = _server(Page(Models(model, device), folder))
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
         thread.start()
         try:

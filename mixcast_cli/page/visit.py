@@ -53,8 +53,8 @@ class Reading:
 
     html: str = ""
     columns: list[str] = field(default_factory=list)
-    found: dict[str, Any] = field(default_factory=dict)  # the columns in each role, by the option that names them
-    horizon: int | None = None
+    horizon: int | None = None  # a suggestion
+    has_failed: bool = False
 
 
 @dataclass
@@ -64,6 +64,13 @@ class Answer:
     xlsx: Path | None = None
 
 
+def _inline(plot: Path, description: str) -> str:
+    """A plot as HTML, in place of its file."""
+    html = wording.picture(plot.read_bytes(), description)
+    plot.unlink()
+    return html
+
+
 class Visit:
     """Its files are in a folder of their own under `root`, until `close`. Bad input raises `InputError`."""
 
@@ -71,7 +78,7 @@ class Visit:
         self.models, self.folder = models, Path(tempfile.mkdtemp(dir=root))
         self.files: dict[str, Path] = {}  # "data" and "future"
         self.options: dict[str, Any] = {}  # the user's corrections; the reader works out the rest
-        self.ids: list[str] = []  # of the last reading, which totals may be taken by
+        self.found: dict[str, Any] = {}  # the columns in each role, by the option that names them
         self._unchecked: tuple[Panel, int, dict[str, Any]] | None = None
 
     def close(self) -> None:
@@ -101,6 +108,8 @@ class Visit:
     def correct(self, option: str, value: Any) -> bool:
         """Set an option for reading, and say if that changed it. A blank leaves it to the reader; no ids are none."""
         before = dict(self.options)
+        if option not in before and value == self.found.get(option, []):  # the control only showed what was found
+            return False
         if value is None or value == "" or (value == [] and option != "id_column"):
             self.options.pop(option, None)
         elif option == "missing_values":
@@ -123,25 +132,27 @@ class Visit:
 
     def read(self) -> Reading:
         """The first cells, each column's role and the reader's notes; or its objection."""
+        columns, cells, self.found = [], None, {}
         if "data" not in self.files:
             return Reading()
-        reading, cells = Reading(), None
         try:
             cells = read_table(self._data(), self.options.get("sheet"), None, self.options.get("encoding"))
-            reading.columns = [str(name) for name in cells.columns if name != ""]
+            columns = [str(name) for name in cells.columns if name != ""]
             panel = to_panel(self._data(), Layout(**self.options))
         except InputError as error:
-            return replace(reading, html=self.explain(error) + ("" if cells is None else wording.table(cells, 5)))
+            return Reading(
+                self.explain(error) + ("" if cells is None else wording.table(cells, 5)), columns, None, True
+            )
         ids, targets = (list(map(str, names)) for names in (panel.items.columns, panel.targets))
-        time = str(panel.time_name) if str(panel.time_name) in reading.columns else None  # else in parts, or none
+        time = str(panel.time_name) if str(panel.time_name) in columns else None  # else in parts, or none
         roles = dict.fromkeys(ids, "series") | dict.fromkeys(targets, "to forecast") | ({time: "time"} if time else {})
+        self.found = {"timestamp_column": time, "target": targets, "id_column": ids}
         season, longest = panel.calendar.season, int(panel.series.lengths.max())
         return Reading(
             wording.paragraph(f"Read {replace(panel, notes=[]).summary()}.", "lead")
             + wording.notes(panel.notes)
             + wording.table(cells, 3, roles),
-            list(dict.fromkeys([*reading.columns, *ids, *targets])),
-            {"timestamp_column": time, "target": targets, "id_column": ids},
+            list(dict.fromkeys([*columns, *ids, *targets])),
             max(1, min(_HORIZONS.get(season, season), longest // 4)),
         )
 
@@ -154,7 +165,7 @@ class Visit:
 
     def forecast(self, horizon: Any, **shape: Any) -> Answer:
         """The plot, the notes, the first rows and the downloads. `shape` holds options of the pipeline."""
-        drawn, data = self._forget_answer() / "plot.png", self._data()
+        data, drawn = self._data(), self._forget_answer() / "plot.png"
         horizon = check_horizon(int(horizon) if isinstance(horizon, float) and horizon.is_integer() else horizon)
         panel = to_panel(data, Layout(**self.options), self.files.get("future"), horizon)
         if len(panel.series) * horizon > MAX_ROWS:
@@ -166,7 +177,7 @@ class Visit:
         plot_forecast(panel, result, drawn)
         levels = sorted((name for name in result.loc[:, "predictions":] if name[0].isdigit()), key=float)
         roles = {"predictions": "median", "0.1": "low: 1 in 10 is below", "0.9": "high: 1 in 10 is above"}
-        html = wording.picture(drawn.read_bytes(), f"The history, and the forecast of {wording.count(horizon, 'step')}")
+        html = _inline(drawn, f"The history, and the forecast of {wording.count(horizon, 'step')}")
         html += wording.notes(panel.notes) + wording.table(
             result.drop(columns=levels[1:-1]), 5, roles if levels else {}
         )
@@ -191,13 +202,15 @@ class Visit:
 
     def anomalies(self) -> Answer:
         """The plot and the table of events, the strongest first."""
-        drawn = self._forget_answer() / "plot.png"
-        panel = to_panel(self._data(), reading_layout(**self.options))
-        events = self.models.detector(panel, events=True)
+        data, drawn = self._data(), self._forget_answer() / "plot.png"
+        panel = to_panel(data, reading_layout(**self.options))
+        job = self.models.detector.preprocess(panel, events=True)  # in stages, since the job gathers the notes
+        events = self.models.detector.postprocess(job, self.models.detector._forward(job))
         plot_anomalies(panel, events, drawn)
         found = wording.count(len(events), "unusual event") if len(events) else "nothing unusual"
         html = wording.paragraph(f"Found {found} in {len(panel.series):,} series.", "verdict")
-        html += wording.picture(drawn.read_bytes(), "The history, with unusual events shaded")
+        html += _inline(drawn, "The history, with unusual events shaded")
+        html += wording.notes([f"allowed for {finding}" for finding in job.panel.notes])
         if events.empty:
             return Answer(html)
         events = events.sort_values("peak_score", ascending=False, kind="stable")

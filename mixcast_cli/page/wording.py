@@ -113,5 +113,5 @@ def verdict(result: BacktestResult) -> str:
         outcome = f"did worse than {rival}, with {100 * (ours / theirs - 1):,.0f} % more error"
     else:
         outcome = f"did worse than {rival}, which made no error"
-    band = f", and its 80 % band held {100 * own['coverage']:.0f} % of the values"
+    band = f", and its 10-90 % band held {100 * own['coverage']:.0f} % of the values (80 % is right)"
     return f"{tried}, the model {outcome}{band if math.isfinite(own['coverage']) else ''}."
