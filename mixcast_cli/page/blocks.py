@@ -156,9 +156,9 @@ class Page:
         buttons = {button: gr.update(value=path and str(path), visible=bool(path)) for button, path in files.items()}
         return {self.verdict: "", self.answer: answer.html} | buttons
 
-    def _read(self, visit: Visit, is_new: bool = False) -> Updates:
+    def _read(self, visit: Visit, is_new: bool = False, horizon: int = 0) -> Updates:
         """The reading, with the columns that it found wherever the user has chosen none. Older answers go."""
-        old_ids, reading = visit.found.get("id_column", []), visit.read()
+        old_ids, reading = visit.found.get("id_column", []), visit.read(horizon)
         updates = self._show(Answer()) | {self.reading: reading.html or _WELCOME}
         for name in _ROLES:
             value = visit.options.get(name, visit.found.get(name))
@@ -170,7 +170,9 @@ class Page:
             updates[self.sum_by] = gr.update(choices=_GROUPS + groups, value="")
         if reading.has_failed:
             updates[self.corrections] = gr.update(open=True)
-        return updates | ({self.horizon: reading.horizon} if is_new and reading.horizon else {})
+        if reading.horizon and not visit.has_horizon:
+            updates[self.horizon], visit.has_horizon = reading.horizon, True
+        return updates
 
     def _take_data(self, visit: Visit, upload: str | None) -> Updates:
         kept = visit.take("data", upload)
@@ -179,7 +181,7 @@ class Page:
 
     def _take_future(self, visit: Visit, upload: str | None) -> Updates:
         kept = visit.take("future", upload)
-        return self._show(Answer()) | {self.future: kept and str(kept)}
+        return self._read(visit) | {self.future: kept and str(kept)}
 
     def _corrects(self, name: str) -> Callable[[Visit, Any], Updates]:
         def correct(visit: Visit, value: Any) -> Updates:
@@ -203,4 +205,7 @@ class Page:
             components=components,
             clean=clean,
         )
-        return self._show(answer) | {self.verdict: wording.paragraph("Checking it on your history…", "verdict")}
+        reading = (
+            self._read(visit, horizon=int(horizon)) if "future" in visit.files else {}
+        )  # its columns are no targets
+        return reading | self._show(answer) | {self.verdict: wording.paragraph("Checking your history…", "verdict")}

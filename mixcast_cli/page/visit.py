@@ -14,14 +14,13 @@ import pandas as pd
 
 import mixcast
 from mixcast import InputError
-from mixcast.anomaly_plot import plot_anomalies
 from mixcast.files.output import write_table
 from mixcast.files.reader import read_table
 from mixcast.hub.loading import load_model
 from mixcast.limits import check_horizon
 from mixcast.pipelines.anomaly import RECONSTRUCTOR, reading_layout
 from mixcast.pipelines.forecasting import as_pipeline
-from mixcast.plots import plot_forecast
+from mixcast.plots import plot_anomalies, plot_forecast
 from mixcast.series.frames import Layout, to_panel
 from mixcast.series.panel import Panel
 
@@ -79,6 +78,7 @@ class Visit:
         self.files: dict[str, Path] = {}  # "data" and "future"
         self.options: dict[str, Any] = {}  # the user's corrections; the reader works out the rest
         self.found: dict[str, Any] = {}  # the columns in each role, by the option that names them
+        self.has_horizon = False  # whether one was suggested for this file
         self._unchecked: tuple[Panel, int, dict[str, Any]] | None = None
 
     def close(self) -> None:
@@ -97,7 +97,7 @@ class Visit:
         """Move an upload here in place of the last one, or with None only delete that. New data starts afresh."""
         self._forget_answer()
         if role == "data":
-            self.options = {}
+            self.options, self.has_horizon = {}, False
             self.take("future", None)
         self.files.pop(role, None)
         folder = self._emptied(role)
@@ -130,15 +130,17 @@ class Visit:
             raise InputError("Drop a spreadsheet first. If you did, it has been deleted since: drop it again.")
         return self.files["data"]
 
-    def read(self) -> Reading:
-        """The first cells, each column's role and the reader's notes; or its objection."""
+    def read(self, horizon: int = 0) -> Reading:
+        """The first cells, each column's role and the notes; or the objection. A future table needs its `horizon`."""
         columns, cells, self.found = [], None, {}
         if "data" not in self.files:
             return Reading()
         try:
             cells = read_table(self._data(), self.options.get("sheet"), None, self.options.get("encoding"))
             columns = [str(name) for name in cells.columns if name != ""]
-            panel = to_panel(self._data(), Layout(**self.options))
+            panel = to_panel(
+                self._data(), Layout(**self.options), self.files.get("future") if horizon else None, horizon
+            )
         except InputError as error:
             return Reading(
                 self.explain(error) + ("" if cells is None else wording.table(cells, 5)), columns, None, True
@@ -146,6 +148,7 @@ class Visit:
         ids, targets = (list(map(str, names)) for names in (panel.items.columns, panel.targets))
         time = str(panel.time_name) if str(panel.time_name) in columns else None  # else in parts, or none
         roles = dict.fromkeys(ids, "series") | dict.fromkeys(targets, "to forecast") | ({time: "time"} if time else {})
+        roles |= dict.fromkeys(map(str, panel.covariates.names if panel.covariates else ()), "explains")
         self.found = {"timestamp_column": time, "target": targets, "id_column": ids}
         season, longest = panel.calendar.season, int(panel.series.lengths.max())
         return Reading(

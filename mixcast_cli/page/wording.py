@@ -45,7 +45,7 @@ _OPTION = re.compile(rf"`({_KEYWORDS})(?:=[^`]*)?`(?: \(--[\w-]+\))?|(?<![\w'-])
 def in_page_words(message: str) -> str:
     """With the page's labels in place of the keywords and flags that a message names."""
     labelled = _OPTION.sub(lambda found: f"“{LABELS[found[1] or _FLAGS[found[2]]]}”", message)
-    return re.sub(r"(“[^”]+”)(?:,| or) \1", r"\1", labelled)
+    return re.sub(r"(“[^”]+”)(?:(?:,| or) \1|( \()\1 )", r"\1\2", labelled)  # a keyword and its flag are one control
 
 
 def _text(value: object) -> str:

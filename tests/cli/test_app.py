@@ -64,6 +64,7 @@ def test_a_future_table_and_totals_reach_the_forecast_and_its_check(visit):
     drop(visit, shops()[:120].drop(columns="shop"))
     plan = pd.DataFrame({"date": pd.date_range("2024-04-30", periods=2), "promo": [1, 0]})
     drop(visit, plan, "future", "plan.csv")
+    assert "promo<small>explains" in visit.read(2).html and visit.found["target"] == ["sales"]
     np.testing.assert_allclose(pd.read_csv(visit.forecast(2).csv)["predictions"], [160, 100], atol=8)
     np.testing.assert_allclose(pd.read_csv(visit.forecast(2, sum_over="horizon").csv)["predictions"], [260], atol=12)
     assert "the last 6 steps of your data, 2 at a time, the model beat" in visit.check()
@@ -102,7 +103,7 @@ def test_a_refusal_names_the_control_that_mends_it(visit):
     orders = "date,amount\n" + "".join(f"2024-01-{day:02},{amount}\n" for day in range(1, 21) for amount in (day, 50))
     reading = drop(visit, orders)
     assert reading.has_failed and reading.columns == ["date", "amount"]
-    assert "“Combine rows by”" in reading.html and "--" not in reading.html
+    assert reading.html.count("“Combine rows by”") == 1 and "--" not in reading.html
     assert visit.correct("aggregate", "sum") and "Read 1 series" in visit.read().html
     assert "Cannot read empty.csv: it is empty" in drop(visit, "", name="empty.csv").html and not visit.options
 
