@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from . import backtest, detect, evaluate, export, finetune, forecast, models, push, train
+from . import backtest, detect, evaluate, export, finetune, forecast, models, push, serve, train
 from .console import note
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ for _command in (
     backtest.backtest,
     finetune.finetune,
     detect.detect,
+    serve.app,
     train.train,
     evaluate.evaluate,
     push.push,

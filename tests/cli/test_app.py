@@ -2,6 +2,9 @@
 
 import html
 import re
+import socket
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -146,3 +149,19 @@ def test_files_go_when_replaced_or_closed(visit, tmp_path):
     assert not list(tmp_path.iterdir())
     with pytest.raises(InputError, match="drop it again"):
         visit.anomalies()
+
+
+def test_the_command_listens_on_loopback_and_names_a_busy_port(cli):
+    with socket.create_server(("127.0.0.1", 0)) as busy:
+        done = cli("app", "--port", port := busy.getsockname()[1])
+    assert done.code == 2 and f"Cannot listen on 127.0.0.1, port {port}" in done.err
+
+
+def test_the_command_names_the_extra_that_it_lacks(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "gradio", None)
+    done = cli("app")
+    assert done.code == 2 and "`app` extra" in done.err
+
+
+def test_the_other_commands_do_not_wait_for_gradio():
+    subprocess.run([sys.executable, "-c", "import sys, mixcast_cli; sys.exit('gradio' in sys.modules)"], check=True)

@@ -50,7 +50,7 @@ def test_from_a_dropped_file_to_a_download(forecaster, tmp_path, monkeypatch):
         page.get_by_role("button", name="Totals").click()
         page.get_by_label("Totals over").click()
         page.get_by_role("option", name="weeks").click()
-        page.get_by_label("Steps ahead").fill("14")
+        page.get_by_role("spinbutton", name="Steps ahead").fill("14")
         forecast.click()
         expect(page.locator("#verdict")).to_contain_text("Tried on the last 28 steps")
         assert page.locator("img.plot").evaluate("image => image.naturalWidth") > 500
