@@ -24,7 +24,8 @@ def find_closures(history: np.ndarray, covariates: np.ndarray) -> tuple[np.ndarr
     each series that does not contradict it; or else from one series, for that series.
     """
     past = history.shape[1]
-    closed, sources = np.zeros(covariates.shape[1:], bool), []
+    closed = np.zeros(covariates.shape[1:], bool)
+    sources: list[int] = []
     zero, other = history == 0, ~np.isnan(history) & (history != 0)
     if zero.sum() < LEAST:
         return closed, sources

@@ -129,7 +129,8 @@ def _covariate_notes(record: _Record, about: Covariates, count: int) -> list[str
     if sources := record.sources | record.closers:
         notes[0] += f" ({named(sources)})"
     low, high = about.ranges()
-    if untried := set(np.flatnonzero(~(high > low).any(0) & (abs(about.future - low[:, None]) > 0).any((0, 1)))):
+    changes_ahead = (abs(about.future - low[:, None]) > 0).any((0, 1))
+    if untried := set(np.flatnonzero(changes_ahead & ~(high > low).any(0)).tolist()):
         notes.append(f"{named(untried)} never changed in the history, so the change ahead is given no effect")
     if record.closed:
         notes.append(
@@ -168,7 +169,8 @@ def forecast_with_effects(
         notes = []
     else:
         remainder = Ragged(panel.series.values.astype(float), panel.series.offsets)
-        result = Explained(np.empty((count, horizon, len(levels))), *np.empty((2, count, horizon)), remainder)
+        shape = count, horizon
+        result = Explained(np.empty((*shape, len(levels))), np.empty(shape), np.empty(shape), remainder)
         for pool in pools(panel, about, horizon):
             part = _forecast_pool(job, pool, about, record)
             result.quantiles[pool.rows] = part.quantiles

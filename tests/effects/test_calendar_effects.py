@@ -98,6 +98,13 @@ def test_the_trough_of_a_season_is_no_date():
     assert not found_in(Path(__file__).parents[2] / "examples" / "co2.csv").findings
 
 
+@pytest.mark.parametrize("freq, length", [("D", 2200), ("W", 320)])
+def test_a_smooth_season_with_little_noise_gets_none(freq, length):
+    times = pd.date_range("2018-01-01", periods=length, freq=freq)
+    season = 100 + 30 * np.sin(2 * np.pi * times.day_of_year.to_numpy() / 365.25)
+    assert not found_in(pd.DataFrame({"ds": times, "y": np.random.default_rng(0).normal(season, 0.1)})).findings
+
+
 def test_a_single_spike_stays_in_the_history():
     frame = shop(0, "2024-12-15", lambda times: times == "2023-12-25", 10)
     assert np.array_equal(found_in(frame).rest.values, frame["y"])
