@@ -27,7 +27,7 @@ def memory(field: str) -> float:
 
 
 def measure(path: Path) -> dict[str, float]:
-    forecaster = as_pipeline("timeexpert-g-mini")
+    forecaster = as_pipeline("timeexpert-g-mini-v2")
     forecaster(np.arange(float(ROWS)), prediction_length=HORIZON)
     before, marks = memory("VmRSS"), [time.perf_counter()]
     job = forecaster.preprocess(to_panel(path, Layout()), HORIZON)

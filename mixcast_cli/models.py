@@ -3,7 +3,9 @@
 from .console import print_table
 
 _USES = {
-    "timeexpert-g-mini": "forecasting (the default)",
+    "timeexpert-g-mini-v2": "forecasting (the default)",
+    "timeexpert-g-mini": "forecasting; anomaly detection",
+    "mofe-time-tiny-v2": "forecasting",
     "mofe-time-tiny": "forecasting",
     "moment-tiny": "anomaly detection; forecasting once fine-tuned",
 }

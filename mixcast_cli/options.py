@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-DEFAULT_MODEL = "timeexpert-g-mini"
+DEFAULT_MODEL = "timeexpert-g-mini-v2"
 
 File = Annotated[Path, typer.Argument(help="CSV or other text, Parquet, JSON Lines or a spreadsheet, in any layout.")]
 Horizon = Annotated[int, typer.Option(help="The steps to forecast.")]

@@ -15,7 +15,7 @@ def test_the_python_examples(monkeypatch):
     for block in re.findall(r"```python\n(.*?)```", README, re.DOTALL):
         exec(block, names)
     assert names["forecast"].shape == (52, 12) and 365 < names["forecast"]["predictions"].mean() < 380
-    assert names["scores"].overall["MASE"].idxmin() == "timeexpert-g-mini"
+    assert names["scores"].overall["MASE"].idxmin() == "timeexpert-g-mini-v2"
 
 
 def test_the_commands(cli, tmp_path, monkeypatch):

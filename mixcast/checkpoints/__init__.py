@@ -4,8 +4,8 @@ from pathlib import Path
 
 from ..errors import InputError
 
-DEFAULT = "timeexpert-g-mini"
-NAMES = (DEFAULT, "mofe-time-tiny", "moment-tiny")
+DEFAULT = "timeexpert-g-mini-v2"
+NAMES = (DEFAULT, "timeexpert-g-mini", "mofe-time-tiny-v2", "mofe-time-tiny", "moment-tiny")
 
 
 def bundled(name: str = DEFAULT) -> str:

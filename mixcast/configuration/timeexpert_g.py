@@ -10,7 +10,7 @@ class TimeExpertGConfig(MixcastConfig):
     """The defaults are the paper's form, Timer with causal TMOE and point forecasts, at a small width.
 
     `scaling="causal"`, `seasonal_hint`, `quantile_levels`, `norm="pre_rms"` and `global_expert="mean"` are mixcast's
-    additions; `timeexpert-g-mini` uses them all.
+    additions; the bundled checkpoints use them all.
 
     Args:
         patch_length: Points per token.

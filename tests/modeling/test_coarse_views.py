@@ -43,7 +43,9 @@ def test_the_views_read_the_whole_context_and_no_more():
     torch.testing.assert_close(model.forecast(past[..., 0], 21)[:, :8, 1], expected[..., 0])
 
 
-def test_the_views_serve_the_default_model_on_long_histories(forecaster):
+@pytest.mark.parametrize("name", ["timeexpert-g-mini", "timeexpert-g-mini-v2"])
+def test_long_histories_are_served_with_views_and_without(name):
+    forecaster = pipeline("forecasting", model=mixcast.bundled(name))
     rng, time = np.random.default_rng(0), np.arange(9000)
     wave = np.sin(2 * np.pi * time / 96) + np.sin(2 * np.pi * time / 7)
     series = [wave[-length - 200 : -200] + 0.2 * rng.standard_normal(length) for length in (900, 1500, 3000, 8800)]

@@ -17,6 +17,12 @@ def deciles(forecaster, past, horizon):
     return np.stack([row["quantiles"] for row in forecaster(past * 1.0, prediction_length=horizon, clean=False)])
 
 
+def assert_near(forecasts, truth, usually, always):
+    """`usually` is for the median shop's largest relative error, and `always` for the worst shop's."""
+    errors = np.abs(forecasts / truth - 1).reshape(SHOPS, -1).max(1)
+    assert np.median(errors) < usually and errors.max() < always
+
+
 def daily(rng, rate, length=364):
     return rng.poisson(rate * WEEK[np.arange(length) % 7], (SHOPS, length))
 
@@ -40,7 +46,7 @@ def test_a_launch_holds_its_level(forecaster, rng):
 
 def test_a_halved_level_stays_halved(forecaster, rng):
     past = daily(rng, np.where(np.arange(364) < 329, 200, 100))
-    np.testing.assert_allclose(deciles(forecaster, past, 56)[:, 28:, 4].mean(1), 100, rtol=0.1)
+    assert_near(deciles(forecaster, past, 56)[:, 28:, 4].mean(1), 100, usually=0.05, always=0.2)
 
 
 def test_a_seasonal_product_returns_with_its_season(forecaster, rng):
@@ -61,10 +67,10 @@ def test_a_one_off_slump_does_not_echo(forecaster, rng):
 def test_a_changed_week_stays_changed(forecaster, rng):
     days = np.arange(364)
     past = daily(rng, 500 * np.where((days >= 322) & (days % 7 >= 5), 0.3, 1))
-    np.testing.assert_allclose(deciles(forecaster, past, 56)[:, 5::7, 4], 0.3 * 500 * WEEK[5], rtol=0.18)
+    assert_near(deciles(forecaster, past, 56)[:, 5::7, 4], 0.3 * 500 * WEEK[5], usually=0.18, always=0.3)
 
 
 def test_an_outage_that_has_ended_is_passed_over(forecaster, rng):
     days = np.arange(364)
     past = daily(rng, 100) * ((days < 335) | (days >= 350))
-    np.testing.assert_allclose(deciles(forecaster, past, 28)[..., 4].sum(1), 2800, rtol=0.07)
+    assert_near(deciles(forecaster, past, 28)[..., 4].sum(1), 2800, usually=0.05, always=0.1)

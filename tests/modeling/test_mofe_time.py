@@ -8,6 +8,7 @@ from tiny import build, randomise, waves
 from torch.nn import functional as F
 
 import mixcast
+from mixcast import MoFETimeForPrediction
 from mixcast.modeling.layers.losses import cauchy
 from mixcast.modeling.layers.routing import balance_loss
 
@@ -78,3 +79,13 @@ def test_generation_is_the_same_with_and_without_the_cache(name):
     assert steps == ([8, 8, 4, 1, 1] if name == "mofe_time" else [8, 8, *[1] * 6])
     plain = model.generate(past, prediction_length=22, use_cache=False).prediction_outputs
     torch.testing.assert_close(cached, plain, atol=1e-4, rtol=1e-4)
+
+
+@pytest.mark.parametrize("period", [7, 12, 24, 52])
+def test_the_second_checkpoint_beats_seasonal_naive_on_smooth_cycles(period):
+    generator, model = torch.Generator().manual_seed(period), MoFETimeForPrediction.from_pretrained("mofe-time-tiny-v2")
+    angles = 2 * torch.pi * torch.arange(280) / period + 7 * torch.rand(16, 1, generator=generator)
+    values = angles.sin() + 0.5 * (2 * angles).cos() + 0.2 * torch.randn(16, 280, generator=generator)
+    past, future = values.split([256, 24], dim=1)
+    naive = past[:, 256 - period + torch.arange(24) % period]
+    assert (model.forecast(past, 24)[..., 4] - future).abs().mean() < (naive - future).abs().mean()
