@@ -202,7 +202,7 @@ CLEAN = table(DAYS.date)
         ("", "empty"),
         (("shop,y\n" + "Zürich,1\n" * 9).encode() + b"\xff,2", "stray byte in line 11"),
         ('{"y": 1}\n{"y": \n', "line 2 is not valid JSON"),
-        (gzip.compress(CLEAN.encode())[:-20], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-20], "cut short"),
         (b"PAR1 and no more", "damaged"),
         (b"\xd0\xcf\x11\xe0" + bytes(99), "Save it as xlsx"),
         (bytes(range(256)), "not text"),
