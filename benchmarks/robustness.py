@@ -1,12 +1,13 @@
 """Repeating patterns of every period, and damaged contexts.
 
-    python benchmarks/robustness.py MODEL [--seed N] [--every K] [--data DATA]
+    python benchmarks/robustness.py MODEL [--seed N] [--every K | --periods P ...] [--data DATA]
 
 Patterns have unit variance and noise 0.2, with six cycles or 96 points of history, capped at 1,008, and 24 steps ahead.
 Outliers are 10 deviations, up or down. They and the stretch of zeros fall anywhere in the context.
 """
 
 import argparse
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -87,11 +88,14 @@ def main() -> None:
     parser.add_argument("model")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--every", type=int, default=1, help="score every K-th period")
+    parser.add_argument("--periods", type=int, nargs="+", help="score these periods alone")
     parser.add_argument("--data", type=Path, help="also damage the held-out files in DATA/pretrain")
     args = parser.parse_args()
     forecaster, rng = as_pipeline(args.model), np.random.default_rng(args.seed)
+    logging.getLogger("mixcast").setLevel(logging.ERROR)
+    periods = args.periods or range(2, 366, args.every)
     for smooth in (False, True):
-        ratios = {period: pattern_ratio(forecaster, rng, period, smooth) for period in range(2, 366, args.every)}
+        ratios = {period: pattern_ratio(forecaster, rng, period, smooth) for period in periods}
         worst = max(ratios, key=lambda period: ratios[period])
         print(
             f"{'smooth' if smooth else 'rough'} patterns: mean {np.mean(list(ratios.values())):.3f}, worst "
