@@ -39,7 +39,7 @@ def damage(rng: Generator, values: np.ndarray, chance: float) -> np.ndarray:
 
 
 def _factor(rng: Generator, count: int) -> np.ndarray:
-    return log_uniform(rng, 1.25, 4, count) ** np.where(sometimes(rng, 0.6, count), -1, 1)
+    return np.where(sometimes(rng, 0.6, count), rng.uniform(0.1, 0.8, (count, 1)), log_uniform(rng, 1.25, 4, count))
 
 
 def one_off(rng: Generator, count: int, length: int, periods: np.ndarray | int) -> np.ndarray:

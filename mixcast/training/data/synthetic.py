@@ -117,9 +117,11 @@ def _disturbed_years(rng: Generator, count: int, length: int) -> np.ndarray:
 
 
 def _walks(rng: Generator, count: int, length: int) -> np.ndarray:
-    """Prices: a random walk whose volatility comes in clusters."""
-    volatility = np.exp((0.35 * wander(rng, count, length, 10, 200)).clip(-2, 2))
-    return np.cumsum(noise(rng, count, length) * volatility, axis=1)
+    """Prices: a random walk whose volatility comes in clusters. Some move by percentages, and some on few days."""
+    clusters = wander(rng, count, length, 10, 200 + length / 4) * rng.uniform(0.1, 0.7, (count, 1))
+    moves = rng.random((count, length)) < np.where(sometimes(rng, 0.15, count), log_uniform(rng, 0.05, 1, count), 1)
+    values = standard(np.cumsum(noise(rng, count, length) * np.exp(clusters.clip(-2, 2)) * moves, axis=1))
+    return np.where(sometimes(rng, 0.4, count), np.exp(values * log_uniform(rng, 0.1, 0.8, count)), values)
 
 
 def _sales(rng: Generator, count: int, length: int) -> np.ndarray:
