@@ -20,12 +20,16 @@ def evaluate(
         list[int] | None, typer.Option(help="long-horizon: by default the model's own; repeatable.")
     ] = None,
     split: Annotated[
-        str | None, typer.Option(help="long-horizon: etth, ettm or ratio. By default by file name.")
+        str | None, typer.Option(help="long-horizon: etth, ettm or ratio. By default the file's customary one.")
     ] = None,
     stride: Annotated[int, typer.Option(help="long-horizon: score every n-th window.")] = 1,
     context_length: Annotated[int | None, typer.Option(help="long-horizon: the look-back.")] = None,
     as_json: options.AsJson = False,
     device: options.Device = None,
+    drop_last: Annotated[
+        int | None,
+        typer.Option(help="long-horizon: also score without the last, incomplete batch of this size, as papers do."),
+    ] = None,
 ) -> None:
     """Score a model on the open zero-shot suite, or under the papers' long-horizon protocol."""
     import pandas as pd
@@ -47,12 +51,16 @@ def evaluate(
     elif data is None:
         raise InputError("The long-horizon protocol needs a file: pass --data.")
     else:
-        series, split = open_suite.read_columns(data), split or long_horizon.customary_split(data)
+        series = open_suite.read_columns(data)
+        split = split or long_horizon.customary_split(data, series)
+        if has_seen := long_horizon.has_seen_test_rows(model, data, series, split):
+            note(f"Warning: {model} was trained or validated on these test rows, so the scores flatter it.")
         horizons = horizon or [getattr(forecaster.model.config, "prediction_length", 96)]
         rows = [
-            long_horizon.score_long_horizon(forecaster, series, steps, split, context_length, stride)
+            long_horizon.score_long_horizon(forecaster, series, steps, split, context_length, stride, drop_last)
             for steps in horizons
         ]
+        rows = [row | {"saw_test_rows": True} if has_seen else row for row in rows]
         result = {"split": split, "horizons": rows}
     if as_json:
         print(json.dumps({"model": model, **result}, indent=2))

@@ -24,8 +24,9 @@ class AdaMixTConfig(MixcastConfig):
 
     Args:
         experts: One mapping per expert, each with a `scale` that multiplies the patch length and stride.
-            `{"kind": "general", "checkpoint": "gpt2", "num_hidden_layers": 6}` takes the first blocks of a pretrained
-            GPT-2, BERT or Llama when a model is built; a saved model holds their `config` and weights instead.
+            `{"kind": "general", "checkpoint": "openai-community/gpt2", "num_hidden_layers": 6}` takes the first blocks
+            of a pretrained GPT-2, BERT or Llama when a model is built; a saved model holds their `config` and weights
+            instead. An expert's own `patch_stride` replaces the scaled one, to give a costly expert few tokens.
             `{"kind": "patchtst"}` takes `hidden_size`, `num_attention_heads`, `intermediate_size`,
             `num_hidden_layers` and `dropout`. Leaving a kind out gives the paper's ablation of it. The default is a
             small untrained GPT-2 and a PatchTST, which needs no download.
@@ -66,9 +67,12 @@ class AdaMixTConfig(MixcastConfig):
         if expert.get("kind") not in EXPERT_DEFAULTS:
             raise InputError(f"An expert's kind must be 'general' or 'patchtst'; found {expert}.")
         defaults = {"kind": expert["kind"], **EXPERT_DEFAULTS[expert["kind"]]}
-        if unknown := sorted(expert.keys() - defaults.keys()):
-            raise InputError(f"A {expert['kind']} expert has no setting {unknown[0]!r}. It has: {', '.join(defaults)}.")
+        known = [*defaults, "patch_stride"]  # which is saved only where it is set
+        if unknown := sorted(expert.keys() - known):
+            raise InputError(f"A {expert['kind']} expert has no setting {unknown[0]!r}. It has: {', '.join(known)}.")
         expert = defaults | expert
+        if (stride := expert.get("patch_stride")) is not None and (type(stride) is not int or stride < 1):
+            raise InputError(f"An expert's patch_stride must be a whole number above 0; found {stride!r}.")
         if expert["kind"] == "general" and not (expert["checkpoint"] or expert["config"]):
             raise InputError("A general expert needs a `checkpoint`: the folder or Hub id of a GPT-2, BERT or Llama.")
         if self.patching(expert)[0] > self.context_length:
@@ -79,4 +83,5 @@ class AdaMixTConfig(MixcastConfig):
 
     def patching(self, expert: dict[str, Any]) -> tuple[int, int]:
         """An expert's patch length and stride."""
-        return max(round(expert["scale"] * self.patch_length), 1), max(round(expert["scale"] * self.patch_stride), 1)
+        length, stride = (max(round(expert["scale"] * size), 1) for size in (self.patch_length, self.patch_stride))
+        return length, expert.get("patch_stride") or stride

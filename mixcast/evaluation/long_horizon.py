@@ -10,11 +10,28 @@ from .. import limits
 from ..errors import InputError
 from ..pipelines.forecasters import as_forecaster
 from ..series.ragged import Ragged
-from ..training.data.windows import SPLIT_ROWS, Windows, split_ends, standardise
+from ..training.data.benchmarks import recognise, safe_ends, split_by_name
+from ..training.data.windows import Windows, split_ends, standardise
+from ..training.recipe import load_record
 
 
-def customary_split(path: Path) -> str:
-    return next((name for name in SPLIT_ROWS if path.name.lower().startswith(name)), "ratio")
+def customary_split(path: Path, series: Ragged | None = None) -> str:
+    """The split under which a file is scored: by its values where `series` gives them, and otherwise by its name."""
+    known = [] if series is None else list(recognise(series, path))
+    return known[0].split if known else split_by_name(path)
+
+
+def has_seen_test_rows(model: str | Path, path: Path, series: Ragged, split: str) -> bool:
+    """Whether the recipe in a model's folder trained or validated on rows that `split` tests on, in a file so named."""
+    try:
+        recipe = load_record(Path(model) / "recipe.yaml")
+        if Path(recipe.data.path or "").name.split(".")[0] != path.name.split(".")[0]:
+            return False
+        own = recipe.supervised.split if recipe.supervised else "all"
+        seen = split_ends(series.lengths, own) if recipe.data.use_test_rows else safe_ends(series, own, path)[0]
+    except InputError:  # no recipe, or one for other data
+        return False
+    return bool((seen[1] > split_ends(series.lengths, split)[1]).any())
 
 
 def score_long_horizon(
@@ -24,8 +41,13 @@ def score_long_horizon(
     split: str,
     context: int | None = None,
     stride: int = 1,
+    drop_last: int | None = None,
 ) -> dict[str, Any]:
-    """MSE and MAE of the median over the test windows, through the pipeline's call."""
+    """MSE and MAE of the median over the test windows, through the pipeline's call.
+
+    With `drop_last`, also "MSE_drop_last" and "MAE_drop_last": without the windows of a last, incomplete batch of that
+    size, which PatchTST's code and its heirs leave out.
+    """
     horizon, stride = limits.check_horizon(horizon), limits.whole_number("stride", stride)
     context = context or as_forecaster(forecaster.model).context_length
     ends = split_ends(series.lengths, split)
@@ -33,15 +55,24 @@ def score_long_horizon(
     windows = Windows(standardise(series, ends[0]), first, last - horizon, context, horizon, stride)
     if not len(windows):
         raise InputError(f"The test part has {(last - first).max()} rows, fewer than the horizon of {horizon}.")
-    totals = np.zeros(3)
+    batch = 1 if drop_last is None else limits.whole_number("drop_last", drop_last)
+    if not (in_whole_batches := (last - horizon - first + 1).clip(0) // batch * batch).any():
+        raise InputError(f"The test part has fewer windows than one batch of {batch}. Lower drop_last.")
+    is_kept = np.concatenate(
+        [np.arange(count) * stride < kept for count, kept in zip(np.diff(windows.ends), in_whole_batches, strict=True)]
+    )
+    totals = np.zeros((2, 3))
     for indices in np.array_split(np.arange(len(windows)), len(windows) // 4096 + 1):
         past, future = windows.cut(indices)
         results = forecaster(past, prediction_length=horizon, quantile_levels=[], floor_at_zero=False, clean=False)
         error = np.stack([row["predictions"] for row in results]) - future
-        totals += [np.nansum(error**2), np.nansum(np.abs(error)), (~np.isnan(error)).sum()]
+        for total, part in zip(totals, (error, error[is_kept[indices]]), strict=True):
+            total += [np.nansum(part**2), np.nansum(np.abs(part)), (~np.isnan(part)).sum()]
+    means = totals[:, :2] / totals[:, 2:]
     return {
-        "MSE": totals[0] / totals[2],
-        "MAE": totals[1] / totals[2],
+        "MSE": means[0, 0],
+        "MAE": means[0, 1],
+        **({"MSE_drop_last": means[1, 0], "MAE_drop_last": means[1, 1]} if drop_last else {}),
         "horizon": horizon,
         "context": context,
         "windows": len(windows) // len(series),

@@ -158,7 +158,7 @@ class AdaMixTForPrediction(AdaMixTPreTrainedModel, ForecastingModel):
     """AdaMixT with its linear head.
 
     Example:
-        >>> experts = [{"kind": "general", "checkpoint": "gpt2"}, {"kind": "patchtst", "scale": 0.5}]
+        >>> experts = [{"kind": "general", "checkpoint": "openai-community/gpt2"}, {"kind": "patchtst", "scale": 0.5}]
         >>> model = AdaMixTForPrediction(AdaMixTConfig(experts=experts))
         >>> model(past_values=torch.randn(2, 336, 7)).gate_weights.shape
         torch.Size([2, 7, 2])

@@ -1,6 +1,8 @@
 """Recipes: the YAML files that `mixcast train` runs."""
 
+import copy
 import dataclasses
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -23,6 +25,7 @@ class Recipe:
 
     Args:
         model: `model_type` and its configuration, with an optional `preset`; or `from`, a checkpoint to start from.
+            Each of AdaMixT's `experts` may have a `learning_rate` of its own.
         pretraining: For random crops of many series. A recipe has this or `supervised`.
         supervised: For every window of a data set that is split by time.
         training: Any `transformers.TrainingArguments`.
@@ -55,6 +58,28 @@ class Recipe:
         for name, choices in {"task": ("forecasting", "reconstruction"), "optimizer": ("default", "muon")}.items():
             if getattr(self, name) not in choices:
                 raise InputError(f"`{name}` must be {' or '.join(choices)}; found {getattr(self, name)!r}.")
+        for rate in self.expert_rates().values():
+            if isinstance(rate, bool) or not isinstance(rate, int | float) or not 0 <= rate < math.inf:
+                raise InputError(f"An expert's `learning_rate` must be a number, 0 or more; found {rate!r}.")
+            if self.optimizer == "muon":
+                raise InputError("`optimizer: muon` has one learning rate: take those of the experts away.")
+
+    def expert_rates(self) -> dict[int, float]:
+        """The learning rate of each expert that has its own, by its place in `model.experts`."""
+        experts = self.model.get("experts") if isinstance(self.model, dict) else None
+        return {
+            index: expert["learning_rate"]
+            for index, expert in enumerate(experts if isinstance(experts, list) else ())
+            if isinstance(expert, dict) and expert.get("learning_rate") is not None
+        }
+
+    def model_settings(self) -> dict[str, Any]:
+        """A copy of `model` without the learning rates, which are no part of a saved model."""
+        settings = copy.deepcopy(self.model)
+        for expert in settings["experts"] if isinstance(settings.get("experts"), list) else ():
+            if isinstance(expert, dict):
+                expert.pop("learning_rate", None)
+        return settings
 
 
 class _Loader(yaml.SafeLoader):
@@ -114,6 +139,14 @@ def load_recipe(path: str | Path, overrides: Sequence[str] = (), data: str | Non
         if settings.get(name) is not None:
             settings[name] = _section(kind, name, settings[name])
     return _section(Recipe, "recipe", settings)
+
+
+def load_record(path: Path, unless_stated: bool = True) -> Recipe:
+    """The recipe in a run's folder. One that is silent on `data.use_test_rows` dates from when all rows were used."""
+    recipe = load_recipe(path)
+    if "use_test_rows" in (_parse(path.read_text(encoding="utf-8"), str(path)).get("data") or {}):
+        return recipe
+    return dataclasses.replace(recipe, data=dataclasses.replace(recipe.data, use_test_rows=unless_stated))
 
 
 def dump_recipe(recipe: Recipe) -> str:

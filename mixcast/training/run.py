@@ -27,18 +27,17 @@ from ..hub.card import write_card
 from ..hub.layout import RESULTS
 from ..modeling.base import MixcastPreTrainedModel
 from ..modeling.moment import MomentForReconstruction
-from ..series.arrays import concatenate
 from .collators import PatchHider
 from .data.pretraining import pretraining_batches
-from .data.sources import load_sources
-from .data.windows import split_ends, split_windows
+from .data.sources import load_split
+from .data.windows import split_windows
 from .optimizer import MuonWithAdamW
-from .recipe import Recipe, dump_recipe, load_recipe
+from .recipe import Recipe, dump_recipe, load_record
 from .trainer import SeriesTrainer, last_whole_checkpoint, training_arguments
 
 
 def build_model(recipe: Recipe) -> MixcastPreTrainedModel:
-    settings = dict(recipe.model)
+    settings = recipe.model_settings()
     kinds = {kind.model_type: kind for kind in MixcastConfig.__subclasses__()}
     start, model_type = settings.pop("from", None), settings.pop("model_type", None)
     loader: Any = AutoModelForTimeSeriesPrediction
@@ -85,16 +84,16 @@ def _arguments(recipe: Recipe, folder: Path) -> TrainingArguments:
     return training_arguments(folder, **(defaults | recipe.training))
 
 
-def _build_trainer(recipe: Recipe, args: TrainingArguments) -> SeriesTrainer:
+def _build_trainer(recipe: Recipe, args: TrainingArguments) -> tuple[SeriesTrainer, bool]:
+    """(the trainer, whether its split was drawn back from a benchmark's test rows)."""
     set_seed(args.seed)
     model = build_model(recipe)
-    reconstructs = recipe.task == "reconstruction"
+    reconstructs, is_drawn_back = recipe.task == "reconstruction", False
     training: Any
     validation: Any
     if recipe.supervised:
-        series = concatenate([source.series for source in load_sources(recipe.data)])
+        series, ends, is_drawn_back = load_split(recipe.data, recipe.supervised.split)
         horizon = 0 if reconstructs else model.config.prediction_length
-        ends = split_ends(series.lengths, recipe.supervised.split)
         stride = recipe.supervised.validation_stride
         training, validation = split_windows(series, ends, model.config.window_length, horizon, stride)
     elif recipe.pretraining:
@@ -114,6 +113,7 @@ def _build_trainer(recipe: Recipe, args: TrainingArguments) -> SeriesTrainer:
         callbacks=[EarlyStoppingCallback(recipe.patience)] if recipe.patience else [],
         epoch_size=recipe.supervised.windows_per_epoch if recipe.supervised else None,
     )
+    trainer.own_rates = [(model.model.experts[index], rate) for index, rate in recipe.expert_rates().items()]
     if recipe.optimizer == "muon":
         trainer.optimizer = MuonWithAdamW(
             model, args.learning_rate, args.weight_decay, (args.adam_beta1, args.adam_beta2)
@@ -121,14 +121,15 @@ def _build_trainer(recipe: Recipe, args: TrainingArguments) -> SeriesTrainer:
     if (held := recipe.halve_after) is not None:
         per_epoch = math.ceil(len(trainer.get_train_dataloader()) / args.gradient_accumulation_steps)
         trainer.halving = lambda step: 0.5 ** max(step // per_epoch + 1 - held, 0)
-    return trainer
+    return trainer, is_drawn_back
 
 
-def _claim(folder: Path, recipe: Recipe, is_main: bool) -> None:
+def _claim(folder: Path, recipe: Recipe, is_main: bool, is_drawn_back: bool) -> None:
     """Make sure that `folder` is new or holds this very run, so that no other model is overwritten or resumed."""
     record, text = folder / "recipe.yaml", dump_recipe(recipe)
     if record.exists():
-        if dump_recipe(load_recipe(record)) != text:  # read afresh, since a later release may add settings
+        earlier = load_record(record, unless_stated=is_drawn_back or recipe.data.use_test_rows)
+        if dump_recipe(earlier) != text:  # read afresh, since a later release may add settings
             raise InputError(f"{folder} holds a run of another recipe (see {record}). Choose a new --output.")
         return
     check_holds_no_model(folder)
@@ -142,8 +143,8 @@ def train(recipe: Recipe, output_dir: str | Path) -> dict[str, Any]:
     datasets.disable_progress_bars()
     folder = Path(output_dir)
     args = _arguments(recipe, folder / "checkpoints")
-    trainer = _build_trainer(recipe, args)
-    _claim(folder, recipe, args.should_save)
+    trainer, is_drawn_back = _build_trainer(recipe, args)
+    _claim(folder, recipe, args.should_save, is_drawn_back)
     checkpoint = last_whole_checkpoint(folder / "checkpoints")
     if args.should_save:
         resumed = f", resuming from {checkpoint}" if checkpoint else ""

@@ -3,7 +3,7 @@
 import json
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -83,9 +83,11 @@ class SeriesTrainer(Trainer):
     """A Trainer for models that compute their own loss, whether or not a batch has targets.
 
     `epoch_size` caps the windows of an epoch, and `halving` maps a step to a factor on the learning rate.
+    `own_rates` gives parts of the model their own learning rates, which follow the same schedule.
     """
 
     halving: Callable[[int], float] | None = None
+    own_rates: Sequence[tuple[nn.Module, float]] = ()
 
     def __init__(self, *args: Any, epoch_size: int | None = None, data_collator: Any = None, **kwargs: Any) -> None:
         super().__init__(*args, data_collator=data_collator or to_tensors, **kwargs)
@@ -98,6 +100,16 @@ class SeriesTrainer(Trainer):
         if self.epoch_size and self.epoch_size < len(self.train_dataset):
             return torch.utils.data.RandomSampler(self.train_dataset, num_samples=self.epoch_size)
         return super()._get_train_sampler(train_dataset)
+
+    def create_optimizer(self, *args: Any, **kwargs: Any) -> Any:
+        is_new, optimizer = self.optimizer is None, super().create_optimizer(*args, **kwargs)
+        for group in list(optimizer.param_groups) if is_new else ():  # with weight decay, and without
+            for module, rate in self.own_rates:
+                own = set(module.parameters())
+                if moved := [parameter for parameter in group["params"] if parameter in own]:
+                    group["params"] = [parameter for parameter in group["params"] if parameter not in own]
+                    optimizer.add_param_group(group | {"params": moved, "lr": rate})
+        return optimizer
 
     def create_scheduler(self, num_training_steps: int, optimizer: Any = None) -> Any:
         if self.halving is not None:

@@ -174,6 +174,22 @@ def test_every_model_trains_on_a_users_file(name, cli, tmp_path):
     assert np.abs(forecast - values[48:]).mean() < np.abs(values[47] - values[48:]).mean()
 
 
+def test_each_expert_steps_at_its_own_rate(cli, corpus, tmp_path):
+    """Adam's first step moves every weight by its learning rate."""
+    recipe = recipe_for("adamixt", tmp_path, supervised={}, training={"max_steps": 1, "learning_rate": 1e-3, "seed": 0})
+    rates = ["--set", "model.experts.0.learning_rate=1e-4", "--set", "model.experts.1.learning_rate=1e-2"]
+    assert cli("train", recipe, "--data", corpus, "--output", tmp_path / "run", *rates).code == 0
+    torch.manual_seed(0)
+    before, after = build_model(load_recipe(recipe)).state_dict(), load_file(tmp_path / "run/model.safetensors")
+    for part, rate in {"model.experts.0.align": 1e-4, "model.experts.1.align": 1e-2, "head": 1e-3}.items():
+        for name in (f"{part}.weight", f"{part}.bias"):
+            assert (after[name] - before[name]).abs().max().item() == pytest.approx(rate, rel=0.01)
+    assert "learning_rate" not in (tmp_path / "run/config.json").read_text()
+    for change in ("model.experts.1.learning_rate=fast", "optimizer=muon"):
+        run = cli("train", recipe, "--data", corpus, "--output", tmp_path / "bad", *rates, "--set", change)
+        assert run.code == 2 and "learning" in run.err
+
+
 def test_a_hub_id_goes_through_datasets(cli, corpus, tmp_path, monkeypatch):
     import datasets
 

@@ -1,7 +1,8 @@
 """Training data through `datasets`: local Parquet, a Hub id or a stream; or any file that `mixcast forecast` reads."""
 
+import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ...errors import InputError
-from ...series.arrays import check_values, from_list_column, is_list_type
+from ...series.arrays import check_values, concatenate, from_list_column, is_list_type
 from ...series.frames import Layout, to_panel
 from ...series.ragged import Ragged
+from .benchmarks import safe_ends, without_test_rows
+from .windows import split_ends
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class DataSpec:
         split: Its split.
         target: The column with a list of values per row, or the value columns of a table.
         columns: How to read a table: `id_column`, `timestamp_column`, `freq`, `aggregate`, `dayfirst` and so on.
+        use_test_rows: Whether to train on the rows of ETT, Exchange, Weather and ILI that `mixcast evaluate` tests on.
     """
 
     path: str | None = None
@@ -33,6 +37,11 @@ class DataSpec:
     split: str = "train"
     target: str | list[str] | None = None
     columns: dict[str, Any] | None = None
+    use_test_rows: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.use_test_rows, bool):
+            raise InputError(f"`data.use_test_rows` must be true or false; found {self.use_test_rows!r}.")
 
 
 @dataclass(frozen=True)
@@ -96,8 +105,37 @@ def _local(spec: DataSpec) -> Path | None:
     return path if path.exists() else None
 
 
+def _tell(note: str | None) -> None:
+    if note:
+        print(f"{note} They are left out, unless you set data.use_test_rows=true.", file=sys.stderr)
+
+
+def _trainable(source: Source, spec: DataSpec) -> Source:
+    series, note = (source.series, None) if spec.use_test_rows else without_test_rows(source.series, source.name)
+    _tell(note)
+    return replace(source, series=series)
+
+
 def load_sources(spec: DataSpec) -> list[Source]:
-    """Every series in memory. Each file is a source named after it."""
+    """Every series in memory, less a benchmark's test rows. Each file is a source named after it."""
+    return [_trainable(source, spec) for source in _whole_sources(spec)]
+
+
+def load_split(spec: DataSpec, split: str) -> tuple[Ragged, np.ndarray, bool]:
+    """(every series, their `split_ends`, whether those were drawn back from a benchmark's test rows)."""
+    sources, ends, is_drawn_back = _whole_sources(spec), [], False
+    for source in sources:
+        if spec.use_test_rows:
+            own, note = split_ends(source.series.lengths, split), None
+        else:
+            own, note = safe_ends(source.series, split, source.name)
+        _tell(note)
+        ends.append(own)
+        is_drawn_back |= note is not None
+    return concatenate([source.series for source in sources]), np.concatenate(ends, axis=1), is_drawn_back
+
+
+def _whole_sources(spec: DataSpec) -> list[Source]:
     path = _local(spec)
     if path is None:
         return sources_of(_from_hub(spec, streaming=False).with_format("arrow")[:], str(spec.path), spec)
@@ -121,6 +159,6 @@ def stream_sources(spec: DataSpec, rows: int, skip: int = 0) -> Iterator[list[So
     while True:
         table = None
         for table in stream.iter(rows):
-            yield sources_of(table, str(spec.path), spec)
+            yield [_trainable(source, spec) for source in sources_of(table, str(spec.path), spec)]
         if table is None:
             raise InputError(f"{spec.path} has no series left after {skip} are held out. Lower `validation_series`.")

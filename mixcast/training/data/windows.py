@@ -16,7 +16,8 @@ class SupervisedSpec:
 
     Args:
         split: "ratio" trains on the first 70 % of each series and keeps the last 20 % for testing; "etth" and "ettm"
-            use those data sets' customary rows; "all" validates on the last 15 % and keeps no test part.
+            use those data sets' customary rows; "all" validates on the last 15 % and keeps no test part. On a
+            benchmark's file, none of them reaches its test rows: "ratio" then means its customary rows.
         windows_per_epoch: At most this many training windows, drawn anew each epoch.
         validation_stride: The steps between validation windows.
     """
