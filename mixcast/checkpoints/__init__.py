@@ -9,7 +9,17 @@ NAMES = (DEFAULT, "timeexpert-g-mini", "mofe-time-tiny-v2", "mofe-time-tiny", "m
 
 
 def bundled(name: str = DEFAULT) -> str:
-    """The folder of a bundled checkpoint, for `from_pretrained` or `pipeline(..., model=)`."""
+    """Find a checkpoint that ships in the package.
+
+    Args:
+        name: One that `mixcast models` lists. By default the forecaster that `pipeline("forecasting")` takes.
+
+    Returns:
+        Its folder, for `pipeline(..., model=)` or an Auto class.
+
+    Example:
+        >>> forecaster = pipeline("forecasting", model=mixcast.bundled("mofe-time-tiny-v2"))
+    """
     if name not in NAMES:
         raise InputError(f"No bundled checkpoint is named {name!r}. Choose one of: {', '.join(NAMES)}.")
     return str(Path(__file__).parent / name)

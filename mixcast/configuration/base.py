@@ -65,7 +65,19 @@ class MixcastConfig(PreTrainedConfig):
 
     @classmethod
     def from_preset(cls, preset: str, **settings: Any) -> Self:
-        """One of the class's named sizes, with `settings` changed."""
+        """One of the class's named sizes.
+
+        Args:
+            preset: A key of the class's `presets`.
+            settings: What to change in it.
+
+        Returns:
+            The config.
+
+        Example:
+            >>> MomentConfig.from_preset("base", prediction_length=192).hidden_size
+            768
+        """
         if preset not in cls.presets:
             raise InputError(f"{cls.__name__} has no preset {preset!r}. It has: {', '.join(cls.presets) or 'none'}.")
         return cls(**(cls.presets[preset] | settings))

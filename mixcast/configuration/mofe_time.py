@@ -13,6 +13,12 @@ class MoFETimeConfig(MixcastConfig):
     quantile loss in place of `loss`.
 
     Args:
+        context_length, prediction_length, quantile_levels: The most points read, the steps of one pass, and the
+            levels predicted (None for a point model).
+        hidden_size, num_hidden_layers, num_attention_heads: The size of the decoder.
+        num_key_value_heads: Fewer than the attention heads gives grouped-query attention.
+        num_experts, num_experts_per_tok: The routed experts in a layer, and how many a token uses.
+        hidden_act, rms_norm_eps, rope_base: The activation, the norms' epsilon and the rotary positions' base.
         expert: "ftc" for Frequency-Time Cells, or "swiglu", which makes the model Time-MoE.
         frequency_ratio: The share of a cell's outputs that are cosines; as many are sines.
         intermediate_size: The width of the shared SwiGLU expert, and of the routed ones in use together.
@@ -21,6 +27,9 @@ class MoFETimeConfig(MixcastConfig):
         revin: Whether the context is normalised by affine RevIN. Without it, give the model z-scored values.
         loss: "cauchy" or "huber".
         router_aux_loss_factor: The weight of the balance loss.
+
+    Example:
+        >>> model = MoFETimeForPrediction(MoFETimeConfig(hidden_size=96, num_hidden_layers=2, num_experts=4))
     """
 
     model_type = "mofe_time"

@@ -12,12 +12,21 @@ class MomentConfig(MixcastConfig):
     """The defaults are the size of MOMENT-1-small. `MomentConfig.from_preset("base")` gives another.
 
     Args:
+        context_length, prediction_length: The points read, and the steps that the forecasting head predicts.
+        patch_length: Points per token.
+        hidden_size, intermediate_size, num_hidden_layers, num_attention_heads: The size of the T5 encoder.
+        feed_forward_proj, layer_norm_epsilon, relative_attention_num_buckets, relative_attention_max_distance: As in
+            `transformers.T5Config`.
+        dropout, head_dropout: The rates in the encoder, and before the head.
         head_dim: The width of an attention head, which need not be `hidden_size / num_attention_heads`.
         mask_ratio: The share of patches that masked pretraining hides.
         forecast_head: MOMENT's "linear", or TRACE's "proj_down", "less_feature", "avg_pool" or "conv".
         head_reduction: TRACE's beta: the factor by which a reduced head shrinks its input.
         horizon_rank: TRACE's equation 10: the head predicts this many values, and a second layer the horizon.
         loss: The forecasting loss: "mse", or "smape" for short horizons on unscaled data.
+
+    Example:
+        >>> model = MomentForPrediction(MomentConfig(num_hidden_layers=1, forecast_head="proj_down"))
     """
 
     model_type = "moment"

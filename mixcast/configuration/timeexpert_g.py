@@ -13,12 +13,17 @@ class TimeExpertGConfig(MixcastConfig):
     additions; the bundled checkpoints use them all.
 
     Args:
+        context_length, prediction_length, quantile_levels: The most points read, the steps of one pass, and the
+            levels predicted (None for a point model).
+        hidden_size, num_hidden_layers, num_attention_heads: The size of the decoder.
+        intermediate_size, hidden_act: The feed-forward layer's width (0 for twice `hidden_size`) and activation.
         patch_length: Points per token.
         top_k: The local experts that each query keeps.
         attention: "top_k", or the ablations "full" and "random".
         temporal_relevance: Whether scores are multiplied by the learned psi(distance).
         global_expert: A running "softmax" or "mean" of the tokens so far; None for no global expert.
         positions: "sinusoidal" (Timer) or "rotary" (Timer-XL).
+        rope_base: The base of rotary positions.
         norm: "post_layer" (Timer) or "pre_rms".
         gated_ffn: Whether the feed-forward layer is gated, as Timer-XL's SwiGLU is.
         scaling: "instance" uses the whole window's mean and deviation, and "instance_sample" the same with the sample
@@ -32,6 +37,9 @@ class TimeExpertGConfig(MixcastConfig):
         max_scored_tokens: The most tokens of a window whose forecasts enter the loss, evenly spaced from the last.
         coarse_views: Block sizes. A long history is also forecast from its means over such blocks, and the forecasts
             are averaged. The network's window is `context_length` over the largest size. Training is not affected.
+
+    Example:
+        >>> model = TimeExpertGForPrediction(TimeExpertGConfig(hidden_size=64, quantile_levels=[0.1, 0.5, 0.9]))
     """
 
     model_type = "timeexpert_g"

@@ -236,7 +236,14 @@ def backtest(
             A pipeline that was made with one of the first five, or with `context_length`, keeps it by default.
 
     Returns:
-        The scores, overall and by series, and the forecasts.
+        An object with three pandas tables: `overall` has a row of scores for each model, `per_series` one for each
+        model and series, and `forecasts` every forecast beside its `actual` value. `to_dict()` gives the scores for
+        JSON. They are MASE, WQL, MAE, sMAPE, and the coverage of the 10-90 % interval.
+
+    Example:
+        >>> result = mixcast.backtest(pipeline("forecasting"), "examples/jobs.csv", prediction_length=12)
+        >>> list(result.overall)
+        ['MASE', 'WQL', 'MAE', 'sMAPE', 'coverage']
     """
     horizon = limits.check_horizon(prediction_length)
     if "future_df" in options:

@@ -21,6 +21,7 @@ from ..hub import push
 from ..hub.adapters import SavedAdapter, has_adapter, merge_adapter
 from ..hub.card import inherited_license
 from ..hub.layout import WEIGHT_FILES, commit_of, hub_options
+from .docstrings import document
 from .strict import load_strictly, refuse_faults
 
 
@@ -51,6 +52,11 @@ class MixcastPreTrainedModel(PreTrainedModel):
     _heads: ClassVar[tuple[str, ...]] = ()  # tensors of another class of the family, which this one passes over
     _optional: ClassVar[tuple[str, ...]] = ()  # tensors that a checkpoint may lack, which then start anew
     _renamed: ClassVar[dict[str, str]] = {}  # patterns of a public layout's tensor names -> ours
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if "forward" in vars(cls) and cls.__module__.startswith("mixcast."):
+            document(cls.forward)
 
     def _first_weight(self) -> Tensor:
         """A replica of `DataParallel` lists no parameters, but its layers still have their weights."""
@@ -106,7 +112,16 @@ class MixcastPreTrainedModel(PreTrainedModel):
     def from_pretrained(cls, pretrained_model_name_or_path: Any, *args: Any, **kwargs: Any) -> Any:
         """Load a folder, a Hub id or a bundled name. A missing, unexpected or misshapen tensor is an error.
 
-        An adapter gives its base with the adapter's layers in it. `base_model=` names a base that has moved.
+        Args:
+            pretrained_model_name_or_path: A checkpoint or an adapter.
+            args, kwargs: Those of transformers, such as `revision`, `token`, `dtype`, or a setting of the config to
+                change. `base_model` names an adapter's base that has moved.
+
+        Returns:
+            The model, in evaluation mode. An adapter gives its base with the adapter's layers in it.
+
+        Example:
+            >>> model = TimeExpertGForPrediction.from_pretrained("timeexpert-g-mini")
         """
         source = pretrained_model_name_or_path
         source = resolve(source) if isinstance(source, str) else source
@@ -152,7 +167,12 @@ class MixcastPreTrainedModel(PreTrainedModel):
     def save_pretrained(self, save_directory: str | os.PathLike[str], **kwargs: Any) -> None:
         """Save in mixcast's own layout, in place of any weights in the folder. No file appears until all are whole.
 
-        With `push_to_hub=True` it also takes `repo_id` and the options of `push_to_hub`.
+        Args:
+            save_directory: The folder, which is made if need be.
+            kwargs: Those of transformers. With `push_to_hub=True`, also `repo_id` and the options of `push_to_hub`.
+
+        Example:
+            >>> MomentModel.from_pretrained("moment-tiny").save_pretrained("encoder")
         """
         pushes, repo_id = kwargs.pop("push_to_hub", False), kwargs.pop("repo_id", None)
         hub = {name: kwargs.pop(name) for name in push.OPTIONS if name in kwargs}
@@ -172,11 +192,17 @@ class MixcastPreTrainedModel(PreTrainedModel):
             push.push_saved(save, repo_id or Path(save_directory).resolve().name, origin=self.name_or_path, **hub)
 
     def push_to_hub(self, repo_id: str, **kwargs: Any) -> str:
-        """Upload the weights, the config and a generated card in one commit, and return its URL.
+        """Upload the weights, the config and a generated card in one commit.
 
         Args:
             repo_id: Such as "you/model".
             kwargs: `private` (a new repository is, unless this is False), `token`, `revision`, `create_pr`,
                 `commit_message`, `commit_description`, the card's `license` and `tags`, and options for saving.
+
+        Returns:
+            The commit's URL.
+
+        Example:
+            >>> model.push_to_hub("you/model", license="mit")  # doctest: +SKIP
         """
         return push.push_saved(self.save_pretrained, repo_id, origin=self.name_or_path, **kwargs)

@@ -67,6 +67,18 @@ class ForecastingModel(MixcastPreTrainedModel):
 
     @torch.no_grad()
     def forecast(self, context: Tensor, horizon: int) -> Tensor:
-        """Any horizon: (series, time) with NaN for missing -> (series, horizon, levels), in float32 or wider."""
+        """Forecast any horizon, with none of the pipeline's cleaning, effects or bounds.
+
+        Args:
+            context: (series, time), with NaN for missing points.
+            horizon: The steps to forecast.
+
+        Returns:
+            (series, horizon, levels), in float32 or wider. The levels are the config's, or one for a point model.
+
+        Example:
+            >>> TimeExpertGForPrediction.from_pretrained("timeexpert-g-mini").forecast(torch.randn(2, 64), 24).shape
+            torch.Size([2, 24, 13])
+        """
         context, seam = context[:, -self.config.context_length :], self.config.prediction_length
         return thinned_bands(self.roll(context, horizon), context, self.predict, seam, self.middle)

@@ -117,7 +117,13 @@ class MoFETimePreTrainedModel(MixcastPreTrainedModel):
 
 
 class MoFETimeModel(MoFETimePreTrainedModel):
-    """The decoder without its heads."""
+    """MoFE-Time's decoder without its heads, from a `MoFETimeConfig`. Each point is a token.
+
+    Example:
+        >>> model = MoFETimeModel.from_pretrained("mofe-time-tiny")
+        >>> model(past_values=torch.randn(2, 50, 3)).last_hidden_state.shape[:3]
+        torch.Size([2, 3, 50])
+    """
 
     _heads = ("lm_heads.",)
 
@@ -194,8 +200,8 @@ class MoFETimeForPrediction(MoFETimePreTrainedModel, ForecastingModel):
 
     Example:
         >>> model = MoFETimeForPrediction.from_pretrained(mixcast.bundled("mofe-time-tiny"))
-        >>> model.generate(torch.randn(2, 200, 3), prediction_length=100).prediction_outputs.shape
-        torch.Size([2, 100, 3])
+        >>> model(past_values=torch.randn(2, 50, 3)).prediction_outputs.shape
+        torch.Size([2, 64, 3])
     """
 
     def __init__(self, config: MoFETimeConfig) -> None:
@@ -254,7 +260,21 @@ class MoFETimeForPrediction(MoFETimePreTrainedModel, ForecastingModel):
         prediction_length: int | None = None,
         use_cache: bool = True,
     ) -> PredictionOutput:
-        """Forecast any number of steps as the paper does, each time with the longest head that fits what is left."""
+        """Forecast any number of steps as the paper does, each time with the longest head that fits what is left.
+
+        Args:
+            past_values, past_observed_mask: As for `forward`.
+            prediction_length: The steps; by default the config's.
+            use_cache: Whether to keep earlier points' keys and values, which only saves time.
+
+        Returns:
+            What `forward` does, without a loss.
+
+        Example:
+            >>> model = MoFETimeForPrediction.from_pretrained("mofe-time-tiny")
+            >>> model.generate(torch.randn(2, 50, 3), prediction_length=100).prediction_outputs.shape
+            torch.Size([2, 100, 3])
+        """
         steps = prediction_length or self.config.prediction_length
         quantiles = self._generate(split_channels(past_values, past_observed_mask), steps, use_cache)
         return self.output(quantiles, past_values.shape[0], None)

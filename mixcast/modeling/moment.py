@@ -31,7 +31,13 @@ from .outputs import (
 
 @dataclass
 class ReconstructionOutput(ModelOutput):
-    """`reconstruction` is (batch, time, channels), in the scale of the input."""
+    """What `MomentForReconstruction` returns.
+
+    Args:
+        loss: The error of the reconstruction.
+        reconstruction: (batch, time, channels), in the scale of the input.
+        hidden_states: Those of the model without its head, with `output_hidden_states=True`.
+    """
 
     loss: Tensor | None = None
     reconstruction: Tensor | None = None
@@ -70,7 +76,17 @@ class MomentPreTrainedModel(MixcastPreTrainedModel):
 
 
 class MomentModel(MomentPreTrainedModel):
-    """The encoder without a head. With `masked`, a learned vector stands in for each patch with a missing point."""
+    """MOMENT's encoder without a head.
+
+    Args:
+        config: A `MomentConfig`.
+        masked: Whether a learned vector stands in for each patch with a missing point.
+
+    Example:
+        >>> model = MomentModel.from_pretrained("moment-tiny")
+        >>> model(past_values=torch.randn(2, 64, 3)).last_hidden_state.shape[:3]
+        torch.Size([2, 3, 8])
+    """
 
     _heads = ("head.", "forecast_head.")
     _optional = ("patch_embedding.mask_embedding",)
@@ -143,8 +159,7 @@ class ReconstructionHead(nn.Module):
 class MomentForReconstruction(MomentPreTrainedModel):
     """Reconstructs a series, and fills in every patch that has a missing point.
 
-    `hidden_mask` (batch, time, channels) is true at points to hide from the model but score in the loss: masked
-    pretraining. Without it the loss is the mean squared error over all observed points.
+    A `hidden_mask` gives masked pretraining. Without it the loss is the mean squared error over all observed points.
 
     Example:
         >>> model = MomentForReconstruction.from_pretrained(mixcast.bundled("moment-tiny"))
@@ -186,7 +201,12 @@ class MomentForReconstruction(MomentPreTrainedModel):
 
 
 class MomentForPrediction(MomentPreTrainedModel, ForecastingModel):
-    """MOMENT with a forecasting head. Pretraining leaves that head untrained, so fine-tune it first."""
+    """MOMENT with a forecasting head. Pretraining leaves that head untrained, so fine-tune it first.
+
+    Example:
+        >>> model = MomentForPrediction.from_pretrained("moment-tiny", prediction_length=24)
+        >>> model(past_values=torch.randn(2, 512, 1), future_values=torch.randn(2, 24, 1)).loss.backward()
+    """
 
     _heads = ("head.", "patch_embedding.mask_embedding")
     _optional = ("forecast_head.",)

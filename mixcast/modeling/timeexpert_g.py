@@ -109,7 +109,13 @@ class Encoded(NamedTuple):
 
 
 class TimeExpertGModel(TimeExpertGPreTrainedModel):
-    """The decoder without a head."""
+    """TimeExpert-G's decoder without a head, from a `TimeExpertGConfig`.
+
+    Example:
+        >>> model = TimeExpertGModel(TimeExpertGConfig(patch_length=32, hidden_size=64))
+        >>> model(past_values=torch.randn(2, 128, 3)).last_hidden_state.shape
+        torch.Size([2, 3, 4, 64])
+    """
 
     _heads = ("head.",)
 

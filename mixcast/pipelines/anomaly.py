@@ -77,10 +77,12 @@ def point_table(job: AnomalyJob, results: list[Judged]) -> pd.DataFrame:
 class AnomalyDetectionPipeline(SeriesPipeline):
     """A score and a flag for every point, or a table of events, from the same inputs as the forecasting pipeline.
 
-    The model is a MOMENT with its reconstruction head, or a forecaster. It replaces the bundled one of its kind.
+    Args:
+        model: A MOMENT with its reconstruction head, or a forecaster. It replaces the bundled one of its kind.
+        kwargs: `device`, `precision`, and defaults for any option of a call.
 
     Args of a call:
-        inputs: One series, several, a table or a file's path. The options for reading a table apply too.
+        inputs: One series, several, a table or a file's path.
         method: "auto" weighs how new each stretch is, the time of day and week, a forecast and MOMENT's
             reconstruction. "reconstruction" is MOMENT's errors alone.
         threshold: Flag scores above this. The default needs no labels: 4.5, or with "reconstruction" at least that.
@@ -88,6 +90,7 @@ class AnomalyDetectionPipeline(SeriesPipeline):
         since: Report from this time on; for series without times, from this position. Earlier points are still read.
         events: Return one row an event instead of one a point.
         batch_size: MOMENT's windows per forward pass.
+        layout: The forecasting pipeline's options for reading a table.
 
     Returns:
         For one series, a dict with `scores`, `is_anomaly`, `expected` and `threshold`; for several, a list of such
@@ -96,8 +99,11 @@ class AnomalyDetectionPipeline(SeriesPipeline):
         `peak_score` and `kind`, which is "spike", "dip", "shift", "flat" or "missed".
 
     Example:
-        >>> pipeline("anomaly-detection")(values)["is_anomaly"].nonzero()
-        >>> pipeline("anomaly-detection")("load.csv", causal=True, since="2024-06-20", events=True)
+        >>> values = [10, 12, 11, 13] * 25
+        >>> values[70] = 40
+        >>> pipeline("anomaly-detection")(values, events=True)[["start", "kind"]]
+           start   kind
+        0     70  spike
     """
 
     def __init__(self, model: Any, **kwargs: Any) -> None:

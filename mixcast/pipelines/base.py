@@ -63,9 +63,26 @@ class SeriesPipeline(Pipeline):
         return self.postprocess(job, outputs)
 
     def save_pretrained(self, save_directory: str | os.PathLike[str], **kwargs: Any) -> None:
-        """The model alone: the base class would add this file, and demand `trust_remote_code` to load it."""
+        """Save the model alone: the base class would add this file, and demand `trust_remote_code` to load it.
+
+        Args:
+            save_directory, kwargs: As for the model's own `save_pretrained`.
+
+        Example:
+            >>> pipeline("anomaly-detection").save_pretrained("detector")
+        """
         self.model.save_pretrained(save_directory, **kwargs)
 
     def push_to_hub(self, repo_id: str, **kwargs: Any) -> str:
-        """Upload the model, with the options of its own `push_to_hub`, and return the commit's URL."""
+        """Upload the model.
+
+        Args:
+            repo_id, kwargs: As for the model's own `push_to_hub`.
+
+        Returns:
+            The commit's URL.
+
+        Example:
+            >>> pipeline("forecasting", model="tuned").push_to_hub("you/model")  # doctest: +SKIP
+        """
         return push_saved(self.save_pretrained, repo_id, origin=self.model.name_or_path, **kwargs)

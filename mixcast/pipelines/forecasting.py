@@ -31,11 +31,14 @@ class ForecastJob:
 class ForecastingPipeline(SeriesPipeline):
     """Quantile forecasts of any length for lists, arrays, tensors, frames, files and `datasets.Dataset`s.
 
-    One series gives a dict with `predictions` (the median), `quantiles` and `quantile_levels`; several give a list of
-    such dicts; a table gives a long table: polars or Arrow for those, and otherwise pandas. What was assumed, found or
-    passed over is logged as a note.
+    What was assumed, found or passed over is logged as a note.
+
+    Args:
+        model: A forecaster. `pipeline("forecasting")` takes the default one, or loads a folder or a Hub id.
+        kwargs: `device`, `precision` ("float32", "bfloat16" or "int8"), and defaults for any option of a call.
 
     Args of a call:
+        inputs: One series, several, a table or a file's path.
         prediction_length: The steps to forecast.
         quantile_levels: By default 0.1, 0.2, ... 0.9.
         future_df: A table of covariates for exactly those steps.
@@ -54,6 +57,11 @@ class ForecastingPipeline(SeriesPipeline):
         batch_size: Series per forward pass. By default it follows their length.
         id_column, timestamp_column, target, freq, aggregate, absent, missing_values, dayfirst, decimal, encoding,
             sheet: How to read a table, where it cannot be told.
+
+    Returns:
+        For one series, a dict with `predictions` (the median), `quantiles` (steps, levels) and `quantile_levels`; for
+        several, a list of such dicts. For a table, a long table with the ids, the time, `target_name`, `predictions`
+        and a column for each level: polars or Arrow for those, and otherwise pandas.
 
     Example:
         >>> forecaster = pipeline("forecasting")

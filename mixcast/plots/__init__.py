@@ -26,6 +26,10 @@ def plot(data: Any, result: Any, **layout: Any) -> Figure:
 
     Returns:
         A matplotlib figure, which a notebook shows and `savefig` writes.
+
+    Example:
+        >>> forecast = pipeline("forecasting")("examples/jobs.csv", prediction_length=12)
+        >>> mixcast.plot("examples/jobs.csv", forecast).savefig("jobs.png")
     """
     result = getattr(result, "forecasts", to_pandas(result) if is_native(result) else result)
     result = [result] if isinstance(result, dict) else result
