@@ -1,27 +1,27 @@
-# AdaMixT with the first blocks of MiniLM as its general expert. Pass --data with your file.
+# AdaMixT with GPT-2's first six blocks as its general expert. Pass --data with your file.
+# Nearly all the work is GPT-2's, in proportion to its tokens: its long patches leave it four.
 # Without Hub access, point model.experts.0.checkpoint to a folder that holds any GPT-2, BERT or Llama.
 model:
   model_type: adamixt
-  context_length: 336
+  context_length: 504
   prediction_length: 96
-  patch_length: 16
-  patch_stride: 8
+  patch_length: 32
+  patch_stride: 16
   hidden_size: 128
-  dropout: 0.2
+  dropout: 0.1
   experts:
-    - {kind: general, checkpoint: sentence-transformers/all-MiniLM-L6-v2, num_hidden_layers: 2, scale: 1}
-    - {kind: patchtst, scale: 0.5}
+    - {kind: general, checkpoint: openai-community/gpt2, num_hidden_layers: 6, scale: 4, patch_stride: 128, learning_rate: 3e-4}
+    - {kind: patchtst, scale: 0.5, learning_rate: 1e-3}
 supervised:
   split: ratio
-  windows_per_epoch: 6400
-  validation_stride: 16
-patience: 3
+  windows_per_epoch: 7680
+  validation_stride: 23
 training:
-  num_train_epochs: 6
+  num_train_epochs: 3
   per_device_train_batch_size: 64
   per_device_eval_batch_size: 64
-  learning_rate: 3e-4
+  learning_rate: 1e-3
   lr_scheduler_type: cosine
   warmup_steps: 20
   bf16: auto
-  seed: 2021
+  seed: 0

@@ -23,6 +23,8 @@ class AdaMixTConfig(MixcastConfig):
     """AdaMixT: experts at their own patch scales, whose features a gate mixes.
 
     Args:
+        context_length: The points read.
+        patch_length, patch_stride: The points in a patch, and between the starts of two, at scale 1.
         experts: One mapping per expert, each with a `scale` that multiplies the patch length and stride.
             `{"kind": "general", "checkpoint": "openai-community/gpt2", "num_hidden_layers": 6}` takes the first blocks
             of a pretrained GPT-2, BERT or Llama when a model is built; a saved model holds their `config` and weights
@@ -33,6 +35,13 @@ class AdaMixTConfig(MixcastConfig):
         hidden_size: The common width in which the experts' features are summed.
         gate: "adaptive" for the three-layer network, or the ablation "uniform".
         freeze_general: Whether a general expert trains only its norms and position embeddings, as in GPT4TS.
+        gate_size: The width of the gate's two hidden layers.
+        dropout: The rate before the head.
+
+    Example:
+        >>> config = AdaMixTConfig(experts=[{"kind": "patchtst", "scale": 0.5}, {"kind": "patchtst", "scale": 2}])
+        >>> [config.patching(expert) for expert in config.experts]
+        [(8, 4), (32, 16)]
     """
 
     model_type = "adamixt"

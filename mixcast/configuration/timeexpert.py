@@ -10,10 +10,17 @@ class TimeExpertConfig(MixcastConfig):
     Args:
         form: "released" follows the authors' code: a convolution before attention, no psi, no positions, and a token
             mean as the global expert. "paper" is PatchTST with TMOE as equations 2 to 4 give it.
+        patch_length, patch_stride: The points in a patch, and between the starts of two.
+        hidden_size, num_hidden_layers, num_attention_heads: The size of the encoder.
+        intermediate_size: The width of the feed-forward layers; 0 for four times `hidden_size`.
+        dropout: The rate on the patches' embeddings, and then on the forecast ("released") or in the blocks ("paper").
         top_k: The local experts that each query keeps.
         attention: "top_k", or the ablations "full" and "random".
         global_expert: Whether every query also attends to the shared global expert.
         training_loss: The paper's "mse", or "mae". Outside training the loss is always MSE.
+
+    Example:
+        >>> model = TimeExpertForPrediction(TimeExpertConfig(form="paper", context_length=512, top_k=4))
     """
 
     model_type = "timeexpert"

@@ -1,6 +1,8 @@
 """The papers' long-horizon protocol: z-score on the training rows, and score every test window in that scale."""
 
+import contextlib
 import hashlib
+import json
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +10,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
+from ..hub.layout import RESULTS
 from ..pipelines.forecasters import as_forecaster
 from ..series.ragged import Ragged
 from ..training.data.benchmarks import recognise, safe_ends, split_by_name
@@ -22,7 +25,14 @@ def customary_split(path: Path, series: Ragged | None = None) -> str:
 
 
 def has_seen_test_rows(model: str | Path, path: Path, series: Ragged, split: str) -> bool:
-    """Whether the recipe in a model's folder trained or validated on rows that `split` tests on, in a file so named."""
+    """Whether a model's folder shows that it trained or validated on rows of `path` that `split` tests on.
+
+    Fine-tuning records that in its results. A recipe says which rows it used, of a file with the same name.
+    """
+    with contextlib.suppress(OSError, ValueError, AttributeError):
+        tuned_on = json.loads((Path(model) / RESULTS).read_text(encoding="utf-8")).get("trained_on_test_rows")
+        if tuned_on and any(benchmark.name in str(tuned_on) for benchmark in recognise(series, path)):
+            return True
     try:
         recipe = load_record(Path(model) / "recipe.yaml")
         if Path(recipe.data.path or "").name.split(".")[0] != path.name.split(".")[0]:

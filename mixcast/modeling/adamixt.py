@@ -31,7 +31,11 @@ from .strict import quiet_loading
 
 @dataclass
 class AdaMixTOutput(PredictionOutput):
-    """`gate_weights` is (batch, channels, experts), and sums to 1 over the experts."""
+    """What `AdaMixTForPrediction` returns: a `PredictionOutput`, and how the experts were mixed.
+
+    Args:
+        gate_weights: (batch, channels, experts), which sum to 1 over the experts.
+    """
 
     gate_weights: Tensor | None = None
 
@@ -113,7 +117,12 @@ class AdaMixTPreTrainedModel(MixcastPreTrainedModel):
 
 
 class AdaMixTModel(AdaMixTPreTrainedModel):
-    """The experts and the gate. Each hidden state has one token: an expert's features, and last their mix."""
+    """The experts and the gate. Each hidden state has one token: an expert's features, and last their mix.
+
+    Example:
+        >>> AdaMixTModel(AdaMixTConfig())(past_values=torch.randn(2, 336, 7)).last_hidden_state.shape
+        torch.Size([2, 7, 1, 512])
+    """
 
     _heads = ("head.",)
 
@@ -155,11 +164,10 @@ class AdaMixTModel(AdaMixTPreTrainedModel):
 
 
 class AdaMixTForPrediction(AdaMixTPreTrainedModel, ForecastingModel):
-    """AdaMixT with its linear head.
+    """AdaMixT with its linear head. `AdaMixTConfig` says how to give it a pretrained language model.
 
     Example:
-        >>> experts = [{"kind": "general", "checkpoint": "openai-community/gpt2"}, {"kind": "patchtst", "scale": 0.5}]
-        >>> model = AdaMixTForPrediction(AdaMixTConfig(experts=experts))
+        >>> model = AdaMixTForPrediction(AdaMixTConfig())
         >>> model(past_values=torch.randn(2, 336, 7)).gate_weights.shape
         torch.Size([2, 7, 2])
     """

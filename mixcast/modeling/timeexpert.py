@@ -87,7 +87,12 @@ class TimeExpertPreTrainedModel(MixcastPreTrainedModel):
 
 
 class TimeExpertModel(TimeExpertPreTrainedModel):
-    """The encoder without a head."""
+    """TimeExpert's encoder without a head.
+
+    Example:
+        >>> TimeExpertModel(TimeExpertConfig())(past_values=torch.randn(2, 96, 7)).last_hidden_state.shape
+        torch.Size([2, 7, 12, 64])
+    """
 
     _heads = ("head.",)
 

@@ -65,6 +65,16 @@ def test_the_output_is_the_head_on_the_gated_sum_of_any_number_of_experts():
     torch.testing.assert_close(output.prediction_outputs[..., 0], model.head(mixed) * deviation + mean)
 
 
+def test_an_expert_can_have_its_own_stride(tmp_path):
+    model = build([{"kind": "general", "config": GPT2, "patch_stride": 16}, {"kind": "patchtst", "scale": 2}])
+    model.save_pretrained(tmp_path)
+    experts = mixcast.AdaMixTForPrediction.from_pretrained(tmp_path).model.experts
+    assert [(expert.length, expert.stride) for expert in experts] == [(16, 16), (32, 16)]
+    assert experts[0].align.in_features == 4 * GPT2["n_embd"]  # three patches, and one of padding
+    with pytest.raises(mixcast.InputError, match="patch_stride"):
+        build([{"kind": "patchtst", "patch_stride": 0.5}])
+
+
 def test_the_ablations():
     assert build([{"kind": "patchtst"}] * 2, gate="uniform")(waves(2, 48)).gate_weights.unique().tolist() == [0.5]
     assert build([{"kind": "patchtst"}])(waves(2, 48)).gate_weights.unique().tolist() == [1.0]

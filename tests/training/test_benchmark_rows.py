@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from tiny import build, recipe_for
 
-from mixcast.evaluation.long_horizon import score_long_horizon
+from mixcast.evaluation.long_horizon import has_seen_test_rows, score_long_horizon
 from mixcast.pipelines.forecasting import as_pipeline
 from mixcast.series.ragged import Ragged
 from mixcast.training.data import benchmarks
@@ -82,6 +82,12 @@ def test_a_model_that_saw_the_test_rows_is_flagged_and_not_resumed(cli, renamed,
     assert "these test rows" in flattered.err and json.loads(flattered.out)["horizons"][0]["saw_test_rows"]
     assert "another recipe" in cli(*train).err
     assert cli(*train, "--set", "data.use_test_rows=true").code == 0
+
+
+@pytest.mark.parametrize("tuned_on, expected", [("ETTh1", True), ("ILI", False), (None, False)])
+def test_a_fine_tuned_model_is_flagged_by_its_results(tmp_path, tuned_on, expected):
+    (tmp_path / "results.json").write_text(json.dumps({"trained_on_test_rows": tuned_on}))
+    assert has_seen_test_rows(tmp_path, tmp_path / "power.csv", Ragged.from_matrix(VALUES), "etth") == expected
 
 
 def test_dropping_the_last_batch_equals_scoring_a_shorter_test():
