@@ -1,125 +1,97 @@
-"""Fine-tuning methods compared.
+"""TRACE on forecasting with moment-tiny: Gated DSIC against other uses of its budget, and the reduced heads.
 
-python benchmarks/trace.py DATA long    # moment-tiny on ETTh1 and Exchange: each method, three seeds
-python benchmarks/trace.py DATA short   # moment-tiny tuned on M4 yearly, scored on M3 yearly
-python benchmarks/trace.py DATA ili     # the default model, with the defaults of mixcast.finetune
+    python benchmarks/trace.py DATA RESULTS [ETTm2] [exchange_rate] [M3] [heads]
+
+ETTm2, exchange_rate: 96 steps from 192. M3: tuned on M4's yearly series and scored on M3's. Every method has the Proj
+Down head, at the rate that is best for the head alone, and its own tuned rate for the adapters. A seed gives every
+method the same first head and the same batches.
+heads: each kind of head alone, on exchange_rate and ETTh1.
 """
 
-import sys
-import tempfile
-import time
-from pathlib import Path
+from functools import cache
 from typing import Any
 
+import budgets
 import numpy as np
-import pandas as pd
+from study import Row, Study, benchmark_windows, best_rate, errors, everything, forecasts, trainer_for
+from torch.utils.data import Subset
 from transformers import set_seed
 
 import mixcast
 from mixcast.evaluation import metrics
-from mixcast.evaluation.long_horizon import customary_split, score_long_horizon
-from mixcast.evaluation.open_suite import competition_tasks, read_columns
-from mixcast.pipelines.forecasting import as_pipeline
-from mixcast.series.ragged import Ragged
+from mixcast.evaluation.open_suite import competition_tasks
 from mixcast.training.data.sources import DataSpec, load_sources
-from mixcast.training.data.windows import Windows, split_ends, split_windows
-from mixcast.training.finetune import validation_error
-from mixcast.training.tuning import Tuning, adapt, tune
+from mixcast.training.data.windows import Windows
 
-METHODS = {  # method, head, importance
-    "linear probe": ("head", "linear", "dsic"),
-    "LoRA": ("lora", "linear", "dsic"),
-    "Proj Down (with LoRA)": ("lora", "proj_down", "dsic"),
-    "AdaLoRA": ("adalora", "linear", "dsic"),
-    "TRACE": ("trace", "proj_down", "dsic"),
-    "TRACE with random pruning": ("trace", "proj_down", "random"),
+LONG = {"context_length": 192, "prediction_length": 96}
+SHORT = {"context_length": 64, "prediction_length": 6, "loss": "smape"}
+TARGETS, HEAD = r".*block\.\d+\..*\.(q|k|v|o|wi_0|wi_1|wo)", "forecast_head"
+HEADS = {
+    "linear": {"forecast_head": "linear"},
+    **{kind: {"forecast_head": kind} for kind in ("proj_down", "less_feature", "avg_pool", "conv")},
+    **{f"proj_down by {factor}": {"forecast_head": "proj_down", "head_reduction": factor} for factor in (4, 16)},
 }
-# The wide linear head sums eight times as many inputs as the reduced one, and needs a lower rate.
-LEARNING_RATES = {"linear": 3e-4, "proj_down": 1e-3}
 
 
-def medians(model: Any, histories: Any, horizon: int) -> np.ndarray:
-    return np.stack([row["predictions"] for row in as_pipeline(model)(histories, prediction_length=horizon)])
+@cache
+def windows(name: str, context: int, horizon: int) -> tuple[Windows, Windows, Windows]:
+    """(training, validation, test)."""
+    if name != "M3":
+        return benchmark_windows(study.data, name, context, horizon, 1000)
+    series = load_sources(DataSpec(str(study.data / "pretrain/m4_yearly.parquet")))[0].series
+    held, last = np.arange(len(series)) % 10 == 0, series.lengths - horizon  # one series in ten validates
+    test = next(task for task in competition_tasks() if task.name == "m3_yearly").series
+    return (
+        Windows(series, np.maximum(last - horizon, 7), np.where(held, -1, last), context, horizon),
+        Windows(series, last, np.where(held, last, -1), context, horizon),
+        Windows(test, test.lengths - horizon, test.lengths - horizon, context, horizon),
+    )
 
 
-def tuned_moment(
-    tuning: Tuning, training: Windows, validation: Windows, score: Any, **config: Any
-) -> tuple[Any, dict[str, float]]:
-    set_seed(tuning.seed)
+def scores(model: Any, part: Windows) -> Row:
+    past, future = everything(part)
+    if model.config.loss == "smape":
+        return {"sMAPE": float(metrics.smape(future, forecasts(model, past)))}
+    return errors(model, past, future)
+
+
+def tune(name: str, config: Row, method: str, steps: int, batch: int, head_rate: float, rate: float, seed: int) -> Row:
+    training, validation, test = windows(name, config["context_length"], config["prediction_length"])
+    set_seed(seed)
     model = mixcast.MomentForPrediction.from_pretrained("moment-tiny", **config)
-    model.config.head_trained = True
-    adapted, began = adapt(model, tuning), time.process_time()
-    with tempfile.TemporaryDirectory() as folder:
-        best = tune(adapted, training, validation, score(model), tuning, Path(folder))
-    trainable = sum(parameter.numel() for parameter in adapted.parameters() if parameter.requires_grad)
-    return adapted.merge_and_unload(), {
-        "trainable": trainable,
-        "CPU s": time.process_time() - began,
-        "validation": best.best,
-    }
+    head_weights = sum(weight.numel() for weight in model.forecast_head.parameters())
+    model = budgets.adapt(model, method, TARGETS, HEAD, steps)
+    shuffled = Subset(validation, np.random.default_rng(seed).permutation(len(validation)).tolist())
+    trainer = trainer_for(model, training, steps, batch, rate, seed, eval_dataset=shuffled)
+    weights = budgets.train(trainer, method, HEAD, head_rate)
+    row = {"validation": next(iter(scores(model, validation).values())), **scores(model, test)}
+    return row | {"weights": weights, "head weights": head_weights}
 
 
-def long(data: Path) -> None:
-    rows = []
-    for name, horizon in (("ETTh1.csv.gz", 192), ("exchange_rate.csv", 96)):
-        series, split = read_columns(data / "eval" / name), customary_split(Path(name))
-        training, validation = split_windows(series, split_ends(series.lengths, split), 512, horizon)
-        for seed in range(3):
-            for label, (method, head, importance) in METHODS.items():
-                settings = {"bf16": "auto", "save_strategy": "no"}
-                tuning = Tuning(
-                    method, 200, 32, LEARNING_RATES[head], 2, 0.75, importance, checks=4, seed=seed, training=settings
-                )
-                score = lambda model, windows=validation: validation_error(model, windows, 384, power=2)  # noqa: E731
-                model, row = tuned_moment(
-                    tuning, training, validation, score, prediction_length=horizon, forecast_head=head
-                )
-                scores = score_long_horizon(as_pipeline(model), series, horizon, split, stride=7)
-                rows.append({"data": name, "method": label, "MSE": scores["MSE"], "MAE": scores["MAE"], **row})
-                print(rows[-1], flush=True)
-    groups = pd.DataFrame(rows).groupby(["data", "method"], sort=False)
-    print(groups.mean().assign(MSE_deviation=groups["MSE"].std()).round(4).to_string())
+def trial(name: str, method: str, seed: int, head: str = "proj_down") -> Row:
+    shared = {"name": name, "config": (SHORT if name == "M3" else LONG) | HEADS[head], "steps": 200}
+    shared["batch"] = 64 if name == "M3" else 24
 
+    def alone(rate: float, seed: int = 0) -> Row:
+        return study.run(tune, **shared, method="head alone", head_rate=rate, rate=rate, seed=seed)
 
-def short(data: Path) -> None:
-    series = load_sources(DataSpec(str(data / "pretrain/m4_yearly.parquet")))[0].series
-    held, last = np.arange(len(series)) % 20 == 0, series.lengths - 6  # one series in twenty validates
-    training = Windows(series, np.maximum(last - 6, 7), np.where(held, -1, last), 64, 6)
-    validation = Windows(series, last, np.where(held, last, -1), 64, 6)
-    past, future = validation.cut(np.arange(len(validation)))
-    tuning = Tuning(
-        "trace", 1000, 64, 2e-3, prune_ratio=0.75, checks=10, training={"bf16": "auto", "save_strategy": "no"}
-    )
-    config = {"context_length": 64, "prediction_length": 6, "forecast_head": "proj_down", "loss": "smape"}
-    model, row = tuned_moment(
-        tuning,
-        training,
-        validation,
-        lambda model: lambda: float(metrics.smape(future, medians(model, past, 6))),
-        **config,
-    )
-    histories, target = next(task for task in competition_tasks() if task.name == "m3_yearly").split()
-    print(row, "\nsMAPE on M3 yearly:", metrics.smape(target, medians(model, list(histories), 6)))
-    print("the last value:", metrics.smape(target, np.array([[values[-1]] for values in histories])))
+    def adapted(rate: float, seed: int = 0) -> Row:
+        return study.run(tune, **shared, method=method, head_rate=head_rate, rate=rate, seed=seed)
 
-
-def ili(data: Path) -> None:
-    frame = pd.read_csv(data / "eval/national_illness.csv")
-    values = frame.iloc[:, 1:].to_numpy().T
-    windows = Windows(Ragged.from_matrix(values), np.full(7, 700), np.full(7, len(frame) - 24), len(frame), 24)
-    past, future = windows.cut(np.arange(len(windows)))
-
-    def report(label: str, model: Any) -> None:
-        errors = np.abs(medians(model, past, 24) - future).reshape(7, -1).mean(1)
-        scaled = errors / values[:, :700].std(1)
-        print(f"{label}: MAE {scaled.mean():.4f} in deviations {scaled.round(2)}, {errors.mean():.0f} raw", flush=True)
-
-    report("zero-shot", "timeexpert-g-mini")
-    for seed in range(3):
-        began = time.process_time()
-        tuned = mixcast.finetune("timeexpert-g-mini", frame[:700], prediction_length=24, seed=seed)
-        report(f"seed {seed}, {time.process_time() - began:.0f} CPU s", tuned)
+    head_rate = best_rate(alone, 3e-4 if head == "linear" else 3e-3)
+    if method == "head alone":
+        return alone(head_rate, seed) | {"rate": head_rate}
+    rate = best_rate(adapted, 1e-2)
+    return adapted(rate, seed) | {"rate": rate}
 
 
 if __name__ == "__main__":
-    {"long": long, "short": short, "ili": ili}[sys.argv[2]](Path(sys.argv[1]))
+    study = Study("trace", __doc__, ["ETTm2", "exchange_rate", "M3", "heads"])
+    for part in study.parts:
+        if part == "heads":
+            for name in ("exchange_rate", "ETTh1"):
+                run = lambda head, seed, name=name: trial(name, "head alone", seed, head)  # noqa: E731
+                study.compare(f"Heads on {name}", HEADS, run, ["MSE", "MAE", "head weights"], digits=4)
+        else:
+            columns = [*(["sMAPE"] if part == "M3" else ["MSE", "MAE"]), "validation", "weights"]
+            study.compare(part, budgets.METHODS, lambda arm, seed, part=part: trial(part, arm, seed), columns, digits=4)

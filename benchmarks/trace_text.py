@@ -1,84 +1,125 @@
-"""Gated DSIC against LoRA at an equal final budget, on MiniLM with 6,400 sentences of SST-2.
+"""Gated DSIC against other uses of its budget, on SST-2.
 
-    python benchmarks/trace_text.py DATA
+    python benchmarks/trace_text.py DATA RESULTS [BERT] [RoBERTa] [MiniLM]
 
-Both end with 18,432 adapter weights on the 24 attention projections. Gates are scored on 256 other training sentences.
+The 24 linear layers of the top four blocks are adapted, without dropout, under a linear head on the mean token. The
+blocks below run once, and their output is kept in RESULTS. Training is one pass over 3,840 phrases; 512 others choose
+the rates, in runs a third as long, and score the gates. Accuracy is on the 872 sentences of the development set.
 """
 
 import csv
-import sys
-import tempfile
-from pathlib import Path
+from functools import cache
+from typing import Any
 
+import budgets
 import numpy as np
 import pandas as pd
-import peft
-import transformers
-from supervised import minilm
+import torch
+from safetensors.torch import load_file, save_file
+from study import Row, Study, best_rate, trainer_for
+from torch import Tensor, nn
+from transformers import AutoModel, AutoTokenizer, set_seed
+from transformers.modeling_outputs import SequenceClassifierOutput
 
-import mixcast
-from mixcast.training.trainer import has_fast_bfloat16
-
-SHARED = {"task_type": "SEQ_CLS", "target_modules": r".*attention\.(self\.(query|key|value)|output\.dense)"}
-METHODS = {
-    "LoRA, rank 1 on all 24": lambda: peft.LoraConfig(r=1, lora_alpha=1, **SHARED),
-    "Gated DSIC, rank 4 pruned to 6": lambda: mixcast.GatedDSICConfig(r=4, lora_alpha=4, prune_ratio=0.75, **SHARED),
+MODELS = {
+    "BERT": "google-bert/bert-base-uncased",
+    "RoBERTa": "FacebookAI/roberta-base",
+    "MiniLM": "sentence-transformers/all-MiniLM-L6-v2",
 }
+TOP, BATCH, STEPS, HELD_OUT = 4, 32, 120, 512
+TARGETS = r"layers\.\d+\..*\.(query|key|value|dense)"
+Batch = dict[str, Tensor]
 
 
-def main(data: str) -> None:
-    tokenizer = transformers.AutoTokenizer.from_pretrained(minilm())
-    train, test = (
-        pd.read_csv(Path(data) / "text" / name, sep="\t", quoting=csv.QUOTE_NONE)
-        for name in ("sst2_train.tsv.gz", "sst2_dev.tsv")
+def through(layers: Any, hidden: Tensor, present: Tensor) -> Tensor:
+    for layer in layers:
+        hidden = layer(hidden, attention_mask=present[:, None, None].bool())
+    return hidden
+
+
+class Classifier(nn.Module):
+    def __init__(self, layers: Any, width: int) -> None:
+        super().__init__()
+        self.layers, self.head = nn.ModuleList(layers), nn.Linear(width, 2)
+
+    def forward(self, hidden: Tensor, present: Tensor, labels: Tensor) -> SequenceClassifierOutput:
+        tokens = through(self.layers, hidden, present) * present[..., None]
+        logits = self.head(tokens.sum(1) / present.sum(1, keepdim=True))
+        return SequenceClassifierOutput(nn.functional.cross_entropy(logits, labels), logits)
+
+
+def language_model(name: str) -> Any:
+    return AutoModel.from_pretrained(
+        name, hidden_dropout_prob=0.0, attention_probs_dropout_prob=0.0, attn_implementation="sdpa"
     )
-    train, test = (
-        [
-            {**tokenizer(text, truncation=True, max_length=64), "labels": label}
-            for text, label in zip(part["text"], part["label"], strict=True)
-        ]
-        for part in (train.sample(6656, random_state=0), test)
-    )
-    for name, make_config in METHODS.items():
-        accuracies = []
-        for seed in range(3):
-            transformers.set_seed(seed)
-            base = transformers.AutoModelForSequenceClassification.from_pretrained(
-                minilm(), attn_implementation="eager"
-            )
-            model = peft.get_peft_model(base, config := make_config())
-            with tempfile.TemporaryDirectory() as folder:
-                settings = {
-                    "num_train_epochs": 1,
-                    "per_device_train_batch_size": 32,
-                    "learning_rate": 4e-3,
-                    "warmup_steps": 10,
-                }
-                quiet = {
-                    "save_strategy": "no",
-                    "disable_tqdm": True,
-                    "use_cpu": True,
-                    "train_sampling_strategy": "group_by_length",
-                }
-                args = transformers.TrainingArguments(
-                    folder, seed=seed, bf16=has_fast_bfloat16(), per_device_eval_batch_size=32, **settings, **quiet
-                )
-                collator = transformers.DataCollatorWithPadding(tokenizer, pad_to_multiple_of=8)
-                trainer = transformers.Trainer(
-                    model, args, collator, train_dataset=train[256:], eval_dataset=train[:256]
-                )
-                trainer.remove_callback(transformers.PrinterCallback)
-                if isinstance(config, mixcast.GatedDSICConfig):
-                    trainer.add_callback(mixcast.GatedDSICCallback(trainer))
-                trainer.train()
-                output = trainer.predict(test)
-            accuracies.append((output.predictions.argmax(1) == output.label_ids).mean())
-        weights = sum(value.numel() for key, value in model.named_parameters() if "lora_" in key)
-        print(
-            f"{name}: {weights:,} weights, accuracy {np.mean(accuracies):.4f} from {np.round(accuracies, 4)}",
-            flush=True,
+
+
+@torch.no_grad()
+def encode(name: str, table: pd.DataFrame) -> dict[str, Tensor]:
+    """Batches of like length, each with the states that enter the top blocks and those that leave them."""
+    tokenizer, model, tensors = AutoTokenizer.from_pretrained(name), language_model(name), {}
+    table = table.iloc[np.argsort([len(ids) for ids in tokenizer(list(table["text"]))["input_ids"]], kind="stable")]
+    for number, start in enumerate(range(0, len(table), BATCH)):
+        part = table[start : start + BATCH]
+        inputs = tokenizer(list(part["text"]), padding=True, return_tensors="pt")
+        states = model(**inputs, output_hidden_states=True).hidden_states
+        batch = {"below": states[-TOP - 1], "above": states[-1], "present": inputs["attention_mask"]}
+        tensors |= {
+            f"{number}.{key}": value for key, value in (batch | {"labels": torch.tensor(list(part["label"]))}).items()
+        }
+    return tensors
+
+
+@cache
+def batches(name: str, part: str, states: str) -> list[Batch]:
+    path = study.args.results / "trace_text" / f"{name.split('/')[-1]}-{part}-{TOP}-{BATCH}x{STEPS}.safetensors"
+    if not path.exists():
+        file = study.data / "text" / ("sst2_dev.tsv" if part == "test" else "sst2_train.tsv.gz")
+        table = pd.read_csv(file, sep="\t", quoting=csv.QUOTE_NONE, keep_default_na=False).sample(
+            frac=1, random_state=0
         )
+        rows = {"validation": table[:HELD_OUT], "training": table[HELD_OUT:][: BATCH * STEPS], "test": table}[part]
+        path.parent.mkdir(exist_ok=True)
+        save_file(encode(name, rows), path.with_suffix(".part"))
+        path.with_suffix(".part").rename(path)
+    tensors, keys = load_file(path), {"hidden": states, "present": "present", "labels": "labels"}
+    return [{key: tensors[f"{number}.{saved}"] for key, saved in keys.items()} for number in range(len(tensors) // 4)]
+
+
+@torch.no_grad()
+def scores(model: Any, part: list[Batch]) -> Row:
+    logits = torch.cat([model.eval()(**batch).logits for batch in part])
+    labels = torch.cat([batch["labels"] for batch in part])
+    loss = nn.functional.cross_entropy(logits, labels).item()
+    return {"accuracy": 100 * (logits.argmax(1) == labels).double().mean().item(), "loss": loss}
+
+
+def tune(name: str, method: str, steps: int, head_rate: float, rate: float, seed: int) -> Row:
+    base, states = language_model(name), "above" if method == "head alone" else "below"
+    set_seed(seed)
+    model = Classifier(base.encoder.layer[-TOP:] if states == "below" else [], base.config.hidden_size)
+    model, validation = budgets.adapt(model, method, TARGETS, "head", steps), batches(name, "validation", states)
+    whole_batches = {"eval_dataset": validation, "data_collator": lambda items: items[0]}
+    trainer = trainer_for(model, batches(name, "training", states), steps, 1, rate, seed, **whole_batches)
+    row = {
+        "weights": budgets.train(trainer, method, "head", head_rate),
+        "validation": scores(model, validation)["loss"],
+    }
+    return row | (scores(model, batches(name, "test", states)) if steps == STEPS else {})
+
+
+def trial(name: str, method: str, seed: int) -> Row:
+    def run(method: str, steps: int, head_rate: float, rate: float, seed: int = 0) -> Row:
+        return study.run(tune, name=name, method=method, steps=steps, head_rate=head_rate, rate=rate, seed=seed)
+
+    rate = head_rate = best_rate(lambda rate: run("head alone", STEPS, rate, rate), 1e-2)
+    if method != "head alone":
+        rate = best_rate(lambda rate: run(method, STEPS // 3, head_rate, rate), 3e-3)
+    return run(method, STEPS, head_rate, rate, seed) | {"rate": rate}
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    study = Study("trace_text", __doc__, list(MODELS))
+    for part in study.parts:
+        for columns in (["accuracy", "weights"], ["loss"]):
+            study.compare(part, budgets.METHODS, lambda arm, seed, part=part: trial(MODELS[part], arm, seed), columns)
