@@ -2,9 +2,9 @@
 
     python benchmarks/trace_text.py DATA RESULTS [BERT] [RoBERTa] [MiniLM]
 
-The 24 linear layers of the top four blocks are adapted, without dropout, under a linear head on the mean token. The
-blocks below run once, and their output is kept in RESULTS. Training is one pass over 3,840 phrases; 512 others choose
-the rates, in runs a third as long, and score the gates. Accuracy is on the 872 sentences of the development set.
+The 16 attention projections of the top four blocks are adapted, without dropout, under a linear head on the mean token.
+The blocks below run once, and their output is kept in RESULTS. Training is one pass over 3,840 phrases; 512 others
+choose the rates, in runs a third as long, and score the gates. Accuracy is on the development set's 872 sentences.
 """
 
 import csv
@@ -27,7 +27,7 @@ MODELS = {
     "MiniLM": "sentence-transformers/all-MiniLM-L6-v2",
 }
 TOP, BATCH, STEPS, HELD_OUT = 4, 32, 120, 512
-TARGETS = r"layers\.\d+\..*\.(query|key|value|dense)"
+TARGETS = r"layers\.\d+\.attention\..*\.(query|key|value|dense)"  # all of one shape, so budgets are exactly equal
 Batch = dict[str, Tensor]
 
 

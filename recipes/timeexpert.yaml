@@ -1,5 +1,5 @@
 # TimeExpert in its released form at a width that suits a CPU. Pass --data with your file.
-# For a benchmark's customary rows, add --set supervised.split=etth (or ettm) --set "data.columns={freq: rows, missing_values: []}".
+# To read a benchmark's file row for row, as the papers do, add --set "data.columns={freq: rows, missing_values: []}".
 model:
   model_type: timeexpert
   context_length: 96

@@ -4,7 +4,7 @@ model:
   model_type: adamixt
   experts:
     - {kind: general, checkpoint: openai-community/gpt2, num_hidden_layers: 6, scale: 1}
-    - {kind: patchtst, scale: 0.5}
+    - {kind: patchtst, scale: 0.5, learning_rate: 1e-3}
 data: {columns: {freq: rows}}
 supervised: {split: etth}
 patience: 3
