@@ -20,7 +20,9 @@ SPACES = " \t\r\n\u00a0\u202f\u2007\u2009\u200b\u3000\ufeff"
 _CODES = (
     "USD|EUR|GBP|JPY|CHF|CAD|AUD|NZD|CNY|RMB|INR|BRL|MXN|SEK|NOK|DKK|PLN|CZK|ZAR|[Kk]r\\.?|zł|Kč|Rs\\.?|Fr\\.|円|元"
 )
-_UNITS = f"(?:US|[ACR])?[$€£¥￥₹₩₽₺₪₫฿¢%]|{_CODES}"
+_CURRENCY = f"(?:US|[ACR])?[$€£¥￥₹₩₽₺₪₫฿¢]|{_CODES}"
+_UNITS = f"{_CURRENCY}|%"
+NO_MONEY = f"^(?:(?:{_CURRENCY}) *-|- *(?:{_CURRENCY}))$"  # how a spreadsheet's accounting format shows 0
 _GROUPED = r"\d{1,3}(?:%s\d{2,3})*%s\d{3}"  # thousands, and India's lakhs
 FORMS = {
     mark: rf"^[-+]?(?:(?:\d+|{_GROUPED % (group, group)})(?:{point}\d*)?|{point}\d+)(?:[eE][-+]?\d+)?$"

@@ -142,6 +142,19 @@ def looks_like_date(text: str) -> bool:
     return any(parse_date(date, order) for order in ORDERS)
 
 
+def lack_a_year(texts: list[str]) -> bool:
+    """Whether texts such as 05-Jan or Jan 05 are likelier to be days than months of 2005 and so on."""
+    pairs = [re.fullmatch(r"(\d\d?)\W*([a-z]{3,9})\.?|([a-z]{3,9})\W*(\d\d?)", text.lower()) for text in texts[:400]]
+    found = [(MONTHS.get(pair[2] or pair[3]), int(pair[1] or pair[4])) for pair in pairs if pair]
+    if len(found) < max(len(pairs), 3) or not all(month and 1 <= day <= 31 for month, day in found):
+        return False
+    months, days = np.array(found).T
+    fills_a_month = days.max() > 29 and np.ptp(days) > 15
+    if len(set(months)) == 1:  # a yearly series may be Dec-15 to Dec-24
+        return bool(days.min() == 1 or fills_a_month)
+    return bool(fills_a_month or np.ptp(31 * months + days) < np.ptp(12 * days + months))
+
+
 def looks_like_clock(text: str) -> bool:
     return len(text) <= _LONGEST and bool((clock := _CLOCK.match(text)) and not clock["date"])
 
@@ -209,10 +222,18 @@ def coded_dates(values: np.ndarray) -> Reading | None:
     return None if times.hasnans else Reading(times)
 
 
+def _short_coded_days(values: np.ndarray) -> Reading | None:
+    """240131, where the last two digits run as the days of several months do."""
+    if not 1e5 <= values.min() <= values.max() < 1e6 or (values % 1).any() or len(np.unique(values // 100)) < 2:
+        return None
+    times = pd.to_datetime(pd.Index(values.astype(np.int64)).astype(str), format="%y%m%d", errors="coerce")
+    return None if times.hasnans or times.day.max() < 22 else Reading(times, note="read the times as YYMMDD")
+
+
 def _number_reading(values: np.ndarray, counts_steps: bool) -> Reading:
     low, high = values.min(), values.max()
     if not counts_steps:
-        if coded := coded_dates(values):
+        if coded := _short_coded_days(values) or coded_dates(values):
             return coded
         tenfold = (values * 10).round(6) if high < 2300 else values  # 20241 or 2024.1
         if 18_000 < tenfold.min() <= tenfold.max() < 23_000 and len(values) > 4 and set(tenfold % 10) == {1, 2, 3, 4}:

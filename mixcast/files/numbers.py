@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .cells import BOUND, FORMS, STATUS, WITHHELD, as_text, bare, is_missing, is_number, matches
+from .cells import BOUND, FORMS, NO_MONEY, STATUS, WITHHELD, as_text, bare, is_missing, is_number, matches
 
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _CLOSE_STATUS = r"(\d)(?:[acdefprsu]|[AEFPR])$"  # with no space before it, as in an id such as 12a
@@ -30,11 +30,11 @@ class Numbers:
         return replace(self, codes=rows if isinstance(self.codes, slice) else self.codes[rows])
 
 
-def plain_numbers(cells: pd.Series, plain_points: bool) -> Numbers | None:
-    """The fast way, for numbers as programs write them. `plain_points` says that 1.234 is a fraction."""
+def plain_numbers(cells: pd.Series, decimal: str | None, delimiter: str | None) -> Numbers | None:
+    """The fast way, for numbers as programs write them; None where a point may set thousands apart."""
     if pd.api.types.is_numeric_dtype(cells) and not pd.api.types.is_complex_dtype(cells):
         return Numbers(dict.fromkeys(".,", cells.to_numpy(dtype=np.float64, na_value=np.nan)))
-    if not plain_points:
+    if decimal == "," or (decimal is None and delimiter == ";"):
         return None
     try:
         for part in (cells.iloc[:100], cells) if len(cells) > 2000 else (cells,):  # a column of words fails early
@@ -43,6 +43,8 @@ def plain_numbers(cells: pd.Series, plain_points: bool) -> Numbers | None:
     except pa.ArrowInvalid:
         return None
     mark = None if matches(text[:1000], rf"{_EITHER_WAY}|^[^.]*$").all() else "."
+    if mark is None and decimal is None and delimiter in ("\t", "|") and matches(text[:1000], _EITHER_WAY).any():
+        return None
     return Numbers(dict.fromkeys(".,", values), mark=mark)
 
 
@@ -57,6 +59,7 @@ def _annotated(cells: pa.Array, rows: np.ndarray, missing: np.ndarray) -> tuple[
         (BOUND.replace(">", "").replace("\u2265", ""), "", plain.any(), "read %r and its like as half the bound in {}"),
         (BOUND, "", plain.any(), "read %r and its like as the bound itself in {}"),
         ("^(?:T|[Tt]r|[Tt]race)$", "0", plain.sum() > 2, "read %r, a trace, as 0 in {}"),
+        (NO_MONEY, "0", True, "read %r as 0 in {}"),
         (WITHHELD, "0", (~left & ~missing).sum() > 2 or left.sum() == 0, "took %r and its like as missing in {}"),
     ):
         if applies and left.any() and (found := left & matches(cells, pattern)).any():
@@ -66,6 +69,16 @@ def _annotated(cells: pa.Array, rows: np.ndarray, missing: np.ndarray) -> tuple[
                 factor[found] = np.nan if pattern == WITHHELD else 0.5 if "half" in remark else 1
                 remarks.append(remark % cells[int(found.argmax())].as_py().replace("{", "").replace("}", ""))
     return text, factor, remarks
+
+
+def _passes_a_thousand(text: pa.Array, unsure: np.ndarray) -> bool:
+    """Whether cells such as 1,234 stand beside ones such as 987, and would be far below these as fractions."""
+    hundreds = text.filter(matches(text, r"^[-+]?\d{3}$") & ~matches(text, "999"))
+    if unsure.sum() < 3 or not len(hundreds):
+        return False
+    fractions = pc.replace_substring(text.filter(unsure), ",", ".")
+    small, large = (np.median(np.abs(np.array(part.to_pylist(), float))) for part in (fractions, hundreds))
+    return bool(5 * small < large)
 
 
 def written_numbers(codes: np.ndarray, cells: pa.Array, markers: list[str]) -> Numbers:
@@ -84,8 +97,9 @@ def written_numbers(codes: np.ndarray, cells: pa.Array, markers: list[str]) -> N
     example = text[int(unsure.argmax())].as_py() if unsure.any() else ""
     points, commas = (rows[fits[mark]].sum() for mark in ".,")
     proven = None if points == commas else "." if points > commas else ","
-    if proven is None and unsure.sum() >= 3 and matches(text, r"^[-+]?\d{3}$").any():  # 987 beside 1,234
+    if proven is None and _passes_a_thousand(text, unsure):
         proven = "." if "," in example else ","
+        remarks += [f"read {example!r} and its like as thousands in {{}} (--decimal . changes that)"] * (proven == ",")
     numeric = fits["."] | fits[","]
     share = rows[numeric].sum() / rows[~missing].sum() if rows[~missing].any() else 1.0
     is_percent = 2 * rows[numeric & matches(cells, "[%\uff05]")].sum() > rows[numeric].sum()

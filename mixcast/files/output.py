@@ -81,10 +81,10 @@ def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
         sheet.column_dimensions[openpyxl.utils.get_column_letter(at + 1)].width = 20 if at < 3 else 12
 
     def cell(value: object) -> object:
-        if isinstance(value, pd.Timestamp):  # a sheet has no zones
-            return (
-                cell(str(value)) if value.tz else value.date() if value == value.normalize() else value.to_pydatetime()
-            )
+        if isinstance(value, pd.Timestamp):
+            if value.tz or value.year < 1900:  # a sheet has no zones, and no earlier dates
+                return cell(str(value).removesuffix(" 00:00:00"))
+            return value.date() if value == value.normalize() else value.to_pydatetime()
         if not isinstance(value, str):
             return None if pd.isna(value) else value
         typed = WriteOnlyCell(sheet, re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "\ufffd", value))

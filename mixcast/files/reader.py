@@ -19,8 +19,10 @@ import pyarrow.parquet as pq
 
 from .. import limits
 from ..errors import InputError
+from .dates import looks_like_date, year_of
 from .delimited import read_delimited
 from .encodings import to_utf8
+from .names import names_a_time
 from .native import arrow_to_pandas
 from .sheet import trim
 from .tsf import is_tsf, read_tsf
@@ -71,14 +73,28 @@ def _read_parquet(data: bytes) -> pd.DataFrame:
     return frame
 
 
+def _json_table(content: Any) -> Any:
+    """The rows or the columns that a document holds: bare, beside its metadata, or in one of pandas' orientations."""
+    if not isinstance(content, dict):
+        return content if isinstance(content, list) else [content]
+    values = list(content.values())
+    if content.keys() - {"index"} == {"columns", "data"}:
+        frame = pd.DataFrame(content["data"], content.get("index"), content["columns"])
+    elif values and all(isinstance(value, dict) for value in values):
+        frame = pd.DataFrame(content)
+        frame = frame.T if len(frame.columns) > len(frame) else frame
+    else:
+        rows = [value for value in values if isinstance(value, list) and value and isinstance(value[0], dict)]
+        return rows[0] if len(rows) == 1 else content if all(isinstance(value, list) for value in values) else [content]
+    labels = frame.index.astype(str)
+    are_times = labels.str.fullmatch(r"\d{10,}").all() or all(map(looks_like_date, labels[:40]))  # else row numbers
+    are_years = all(map(year_of, labels)) and not any(map(names_a_time, frame.columns))
+    return frame.reset_index(names="timestamp") if are_times or are_years else frame
+
+
 def _read_json(text: bytes) -> pd.DataFrame:
     try:
-        content = json.loads(text)
-        is_columns = isinstance(content, dict) and all(isinstance(value, list) for value in content.values())
-        if is_columns and len(content) == 1 and all(isinstance(row, dict) for row in next(iter(content.values()))):
-            content, is_columns = next(iter(content.values())), False
-        records = content if isinstance(content, list) or is_columns else [content]
-        numbers = None
+        records, numbers = _json_table(json.loads(text)), None
     except json.JSONDecodeError as whole:
         records, numbers = [], []
         for number, line in enumerate(text.split(b"\n"), 1):

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from ..errors import InputError
 from .cells import SPACES, as_text, is_missing
-from .dates import Reading, are_year_spans, looks_like_date, read_times
+from .dates import Reading, are_year_spans, lack_a_year, looks_like_date, read_times
 from .markers import find_markers, marker_note
 from .names import ID_NAMES, TIME_NAMES, plain
 from .numbers import Numbers, plain_numbers, written_numbers
@@ -54,8 +54,8 @@ class Column:
     def refuse(self, bad: np.ndarray, problem: str) -> InputError:
         """An error about the first of the `bad` rows, whose cell goes in the {} of `problem`."""
         row = int(bad.argmax())
-        cell = self.cells.iloc[row]
-        return InputError(f"{self.where(row)}: {problem.format(repr(cell if isinstance(cell, str) else str(cell)))}")
+        cell = str(self.cells.iloc[row])
+        return InputError(f"{self.where(row)}: {problem.format(repr(cell[:100] + '...' * (len(cell) > 100)))}")
 
     @cached_property
     def _distinct(self) -> tuple[np.ndarray, pd.Index]:
@@ -155,9 +155,10 @@ class Column:
     @cached_property
     def parsed(self) -> Numbers:
         layout = self.origin.layout
-        plain_points = layout.decimal == "." or (layout.decimal is None and self.origin.delimiter != ";")
         words = [marker for marker in layout.missing_values or () if isinstance(marker, str)]
-        return plain_numbers(self.cells, plain_points) or written_numbers(*self._spelled, words)
+        return plain_numbers(self.cells, layout.decimal, self.origin.delimiter) or written_numbers(
+            *self._spelled, words
+        )
 
     @property
     def observed(self) -> np.ndarray:
@@ -198,6 +199,9 @@ class Column:
         if isinstance(distinct, pd.CategoricalIndex) and not distinct.hasnans:
             distinct = distinct.astype(distinct.categories.dtype)
         counts_steps = bool(re.search(r"step|index|idx|^t$|^n$|^$", str(self.name).strip(), re.IGNORECASE))
+        if not self._is_typed and self.origin.layout.freq is None and lack_a_year(self.head(2000).labels[1]):
+            remedy = "Write times as 2024-01-31; or if these are months or years, say so with `freq` (--freq)."
+            raise self.refuse(codes >= 0, f"{{}} seems to be a day without its year. {remedy}")
         readings, bad = ([], distinct.isna()) if distinct.hasnans else read_times(distinct, counts_steps)
         if not readings:
             is_blank = not as_text(pd.Series(distinct[bad][:1]))[0].as_py()

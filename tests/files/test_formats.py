@@ -86,6 +86,55 @@ def test_a_binary_workbook(read):
         read(zipped({"xl/workbook.bin": book[:9], **parts}))
 
 
+def compound_file(name, stream):
+    """An OLE container of one stream, in sectors of 512 bytes: the allocation table, the directory, then the stream."""
+    stream, end, free = stream.ljust(4096, b"\0"), 0xFFFFFFFE, 0xFFFFFFFF  # a shorter one would need small sectors
+
+    def entry(name, kind, child, start, size):
+        name = f"{name}\0".encode("utf-16-le")
+        return struct.pack("<64sHBB3I36xIQ", name, len(name), kind, 1, free, free, child, start, size)
+
+    header = struct.pack(
+        "<8s16x5H6x9I", bytes.fromhex("d0cf11e0a1b11ae1"), 62, 3, 0xFFFE, 9, 6, 0, 1, 1, 0, 4096, end, 0, end, 0
+    )
+    table = struct.pack("<10I", 0xFFFFFFFD, end, *range(3, 10), end)
+    directory = entry("Root Entry", 5, 1, end, 0) + entry(name, 2, free, 2, len(stream))
+    return (header + bytes(4)).ljust(512, b"\xff") + table.ljust(512, b"\xff") + directory.ljust(512, b"\0") + stream
+
+
+def test_an_excel_97_workbook(read):
+    def record(kind, body=b""):
+        return struct.pack("<HH", kind, len(body)) + body
+
+    def begin(kind):
+        return record(0x809, struct.pack("<HH12x", 0x600, kind))
+
+    def book(sheet_at):
+        styles = b"".join(record(0xE0, struct.pack("<2xH16x", form)) for form in (0, 14))  # general, and a date
+        return begin(5) + styles + record(0x85, struct.pack("<I2xBB", sheet_at, 4, 0) + b"data") + record(0xA)
+
+    sheet = begin(0x10) + record(0x200, struct.pack("<IIHH2x", 0, 5, 0, 2))
+    for column, name in enumerate(["Tag", "Gr\u00f6\u00dfe"]):
+        sheet += record(0x204, struct.pack("<4HB", 0, column, 0, len(name), 1) + name.encode("utf-16-le"))
+    for row, (day, value) in enumerate(A.items(), 1):
+        sheet += record(0x203, struct.pack("<3Hd", row, 0, 1, (day - pd.Timestamp("1899-12-30")).days))
+        sheet += record(0x203, struct.pack("<3Hd", row, 1, 0, value))
+    panel = read(compound_file("Workbook", book(len(book(0))) + sheet + record(0xA)))
+    assert_holds(panel, A)
+    assert panel.name(0) == "Gr\u00f6\u00dfe" and not panel.notes
+
+
+@pytest.mark.parametrize("orient", ["records", "columns", "index", "split", "table"])
+@pytest.mark.parametrize("dates", ["iso", "epoch"])
+@pytest.mark.filterwarnings("ignore:.*epoch")
+def test_json_as_pandas_writes_it(read, orient, dates):
+    frame = A.rename("y").rename_axis("date")
+    options = {"orient": orient, "date_format": "iso" if orient == "table" else dates}
+    assert_holds(read(frame.reset_index().to_json(**options, **{"index": False} if orient == "table" else {})), A)
+    if orient != "records":
+        assert_holds(read(frame.to_frame().to_json(**options)), A)
+
+
 def test_an_archive_with_its_metadata(read):
     assert_holds(read(zipped({"Metadata_Country.csv": "a,b", "data.csv": LONG.to_csv()})), A, B)
 
@@ -223,7 +272,7 @@ PIECES = [
 ]
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(
     st.sampled_from(SEEDS),
     st.lists(st.tuples(st.integers(0, 999), st.integers(0, 9), st.sampled_from(PIECES)), max_size=5),

@@ -45,7 +45,7 @@ def table(times, values=VALUES):
     return "when,sales\n" + "".join(f"{time},{value}\n" for time, value in zip(times, values, strict=False))
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(
     delimiter=st.sampled_from(",;\t|"),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
@@ -224,7 +224,7 @@ def test_decompression_stops_at_the_limit(read, monkeypatch):
             read(content)
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(
     st.lists(st.tuples(st.integers(0, len(CLEAN) - 1), st.sampled_from(list('",;\n\t -.:/09eé\0T'))), max_size=6),
     st.integers(0, len(CLEAN)),

@@ -12,6 +12,7 @@ from .across import times_across
 from .date_parts import date_parts
 from .grids import day_grid, month_grid, months_beside_days, year_grid
 from .lists import lists_in_rows
+from .merged import merged_ids
 from .summaries import longer_periods, unfilled_ends
 from .time_column import time_column, time_of_day
 
@@ -25,6 +26,7 @@ RECOGNISERS: tuple[Callable[[Table], Table], ...] = (
     date_parts,
     time_column,
     time_of_day,
+    merged_ids,
     longer_periods,
     unfilled_ends,
 )
