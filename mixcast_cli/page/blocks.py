@@ -156,9 +156,9 @@ class Page:
         buttons = {button: gr.update(value=path and str(path), visible=bool(path)) for button, path in files.items()}
         return {self.verdict: "", self.answer: answer.html} | buttons
 
-    def _read(self, visit: Visit, is_new: bool = False, horizon: int = 0) -> Updates:
+    def _read(self, visit: Visit, is_new: bool = False) -> Updates:
         """The reading, with the columns that it found wherever the user has chosen none. Older answers go."""
-        old_ids, reading = visit.found.get("id_column", []), visit.read(horizon)
+        old_ids, reading = visit.found.get("id_column", []), visit.read()
         updates = self._show(Answer()) | {self.reading: reading.html or _WELCOME}
         for name in _ROLES:
             value = visit.options.get(name, visit.found.get(name))
@@ -205,7 +205,4 @@ class Page:
             components=components,
             clean=clean,
         )
-        reading = (
-            self._read(visit, horizon=int(horizon)) if "future" in visit.files else {}
-        )  # its columns are no targets
-        return reading | self._show(answer) | {self.verdict: wording.paragraph("Checking your history…", "verdict")}
+        return self._show(answer) | {self.verdict: wording.paragraph("Checking your history…", "verdict")}

@@ -52,7 +52,7 @@ class Reading:
 
     html: str = ""
     columns: list[str] = field(default_factory=list)
-    horizon: int | None = None  # a suggestion
+    horizon: int | None = None  # a suggestion: the future table's steps, if there is one
     has_failed: bool = False
 
 
@@ -96,6 +96,7 @@ class Visit:
     def take(self, role: str, upload: str | None) -> Path | None:
         """Move an upload here in place of the last one, or with None only delete that. New data starts afresh."""
         self._forget_answer()
+        self.has_horizon &= upload is None
         if role == "data":
             self.options, self.has_horizon = {}, False
             self.take("future", None)
@@ -130,17 +131,23 @@ class Visit:
             raise InputError("Drop a spreadsheet first. If you did, it has been deleted since: drop it again.")
         return self.files["data"]
 
-    def read(self, horizon: int = 0) -> Reading:
-        """The first cells, each column's role and the notes; or the objection. A future table needs its `horizon`."""
+    def _planned(self, panel: Panel) -> tuple[Panel, int]:
+        """With the future table, if it fits; and its steps, which follow from its rows."""
+        if "future" in self.files:
+            with suppress(InputError):  # a forecast will say what is wrong with it
+                horizon = max(len(read_table(self.files["future"])) // len(panel.items), 1)
+                return to_panel(self._data(), Layout(**self.options), self.files["future"], horizon), horizon
+        return panel, 0
+
+    def read(self) -> Reading:
+        """The first cells, each column's role and the notes; or the objection."""
         columns, cells, self.found = [], None, {}
         if "data" not in self.files:
             return Reading()
         try:
             cells = read_table(self._data(), self.options.get("sheet"), None, self.options.get("encoding"))
             columns = [str(name) for name in cells.columns if name != ""]
-            panel = to_panel(
-                self._data(), Layout(**self.options), self.files.get("future") if horizon else None, horizon
-            )
+            panel, planned = self._planned(to_panel(self._data(), Layout(**self.options)))
         except InputError as error:
             return Reading(
                 self.explain(error) + ("" if cells is None else wording.table(cells, 5)), columns, None, True
@@ -156,7 +163,7 @@ class Visit:
             + wording.notes(panel.notes)
             + wording.table(cells, 3, roles),
             list(dict.fromkeys([*columns, *ids, *targets])),
-            max(1, min(_HORIZONS.get(season, season), longest // 4)),
+            planned or max(1, min(_HORIZONS.get(season, season), longest // 4)),
         )
 
     def _answer(self, html: str, result: pd.DataFrame, name: str) -> Answer:

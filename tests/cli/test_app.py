@@ -66,8 +66,10 @@ def test_the_downloads_hold_the_pipelines_forecast_of_the_corrected_columns(visi
 def test_a_future_table_and_totals_reach_the_forecast_and_its_check(visit):
     drop(visit, shops()[:120].drop(columns="shop"))
     plan = pd.DataFrame({"date": pd.date_range("2024-04-30", periods=2), "promo": [1, 0]})
-    drop(visit, plan, "future", "plan.csv")
-    assert "promo<small>explains" in visit.read(2).html and visit.found["target"] == ["sales"]
+    visit.has_horizon = True
+    reading = drop(visit, plan, "future", "plan.csv")
+    assert "promo<small>explains" in reading.html and visit.found["target"] == ["sales"]
+    assert reading.horizon == 2 and not visit.has_horizon  # so that the page takes it
     np.testing.assert_allclose(pd.read_csv(visit.forecast(2).csv)["predictions"], [160, 100], atol=8)
     np.testing.assert_allclose(pd.read_csv(visit.forecast(2, sum_over="horizon").csv)["predictions"], [260], atol=12)
     assert "the last 6 steps of your data, 2 at a time, the model beat" in visit.check()
