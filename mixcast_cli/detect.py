@@ -59,12 +59,16 @@ def detect(
     for finding in job.panel.notes:
         note(f"Allowed for {finding}")
     points, found = point_table(job, results), event_table(job, results)
-    note(f"Flagged {points['is_anomaly'].sum():,} of {len(points):,} points, in {len(found):,} event(s)")
     if points.empty:
         note(f"The data ends before {since}")
+    elif found.empty:
+        note(f"Found nothing unusual in {len(points):,} points; the highest score is {points['scores'].max():.1f}")
+    else:
+        note(f"Flagged {points['is_anomaly'].sum():,} of {len(points):,} points, in {len(found):,} event(s)")
     if output is not None or not (events or console.is_terminal()):
         _note_events(found, len(panel.series) > 1)
-    deliver(found if events else points, output, found)
+    if output is not None or len(found) or not console.is_terminal():
+        deliver(found if events else points, output, found)
     if plot is not None:
         from mixcast.plots import plot_anomalies
 

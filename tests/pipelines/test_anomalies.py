@@ -168,6 +168,23 @@ def test_a_named_model_is_used(detect, name, causal):
     assert not np.allclose(result["scores"], detect(values, causal=causal)["scores"], atol=0.01)
 
 
+@pytest.mark.parametrize("causal", [False, True])
+def test_odd_single_hours_do_not_hide_an_odd_day(causal):
+    rng = np.random.default_rng(0)
+    values = 2 + cycle(1500)
+    values[rng.choice(1500, 30)] -= 1
+    values[1300:1330] -= 0.8
+    flagged = np.flatnonzero(Evidence(values, [24, 168], causal).faults()[200:]) + 200
+    assert len(flagged) > 15 and flagged.min() >= 1300 and flagged.max() < 1330
+
+
+def test_a_terminal_is_told_that_nothing_was_found(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("mixcast_cli.console.is_terminal", lambda: True)
+    hourly(cycle(200)).to_csv(tmp_path / "data.csv", index=False)
+    run = cli("detect", tmp_path / "data.csv")
+    assert "Found nothing unusual in 200 points" in run.err and not run.out
+
+
 def test_the_command_reports_and_shades_events(cli, detect, tmp_path):
     frame = pd.concat([hourly(with_faults(0)[0][kind][200:400], id=kind) for kind in ("spike", "flat")])
     frame.to_csv(tmp_path / "data.csv", index=False)

@@ -27,6 +27,7 @@ STRETCHES = {
     Stretch(13, part=5, stride=2): 1.19,
 }
 CYCLE_WEIGHT, FORECAST_WEIGHT, SHARED_WEIGHT = 0.4, 0.3, 0.5  # of errors; the last for those of both models
+LASTING, LASTING_WEIGHT = 17, 0.6  # an error against a cycle lasts if it holds for most of so many points
 
 
 def _smaller(errors: np.ndarray, others: np.ndarray) -> np.ndarray:
@@ -102,6 +103,18 @@ class Evidence:
             if self.causal:  # the earlier cycles would hold a lasting change against the series for weeks
                 rest = _smaller(rest, rest - running_median(rest, 129, causal=True))
             self._add(real * CYCLE_WEIGHT * np.abs(rest) / self._error_limit(np.abs(rest)))
+            self._add(real * LASTING_WEIGHT * self._lasting(rest, usual.peak))
+
+    def _lasting(self, errors: np.ndarray, peak: np.ndarray) -> np.ndarray:
+        """Errors that last, over a limit of their own: odd single hours, however common, must not hide an odd day.
+
+        The single errors' recurring `peak` only sets a floor, for a rhythm that drifts out of step with its cycle.
+        """
+        level = running_median(np.pad(errors, LASTING), LASTING, self.causal)[LASTING:-LASTING]
+        usual, scale = usual_sizes(np.abs(level), self.causal), self.scale
+        limit = (usual.peak + usual.body + 0.1 * scale.spread + scale.grain + scale.rounding) * usual.doubt
+        own = (errors * np.sign(level)).clip(0, np.abs(level))  # a point takes no more than its own error
+        return own / np.maximum(limit, 0.25 * peak)
 
     def faults(self) -> np.ndarray:
         """The points that the models should not see."""
