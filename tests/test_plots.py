@@ -31,6 +31,11 @@ def test_totals_are_drawn_beside_totals_of_the_history(forecaster):
         assert lines(axis)["history, in totals of 7 steps"][-1] == pytest.approx(FRAME[-7:].sum().sum())
 
 
+def test_weeks_of_history_are_dated_as_those_of_the_forecast_are(forecaster):
+    (axis,) = plot(FRAME, forecaster(FRAME, 14, target="a", sum_over="W")).axes
+    assert (np.diff(np.concatenate([line.get_xdata() for line in axis.lines])) == np.timedelta64(7, "D")).all()
+
+
 def test_lists_are_drawn_and_strangers_refused(forecaster):
     values = FRAME["a"].tolist()
     result = forecaster(values, 4, mean=True)

@@ -53,9 +53,18 @@ def times_of(panel: Panel, index: int, positions: np.ndarray) -> np.ndarray:
 
 @contextmanager
 def histories(
-    path: Path | None, panel: Panel, points: int, shown: Sequence[int] | None = None, size: int = 1, room: int = 0
+    path: Path | None,
+    panel: Panel,
+    points: int,
+    shown: Sequence[int] | None = None,
+    size: int = 1,
+    room: int = 0,
+    dated_by: int = 0,
 ) -> Iterator[dict[int, Any]]:
-    """Axes by series, with its last `points` already drawn, in totals of `size`, and `room` to their right."""
+    """Axes by series, with its last `points` already drawn, in totals of `size`, and `room` to their right.
+
+    A total is drawn at its step number `dated_by`.
+    """
     shown = list(range(len(panel.series)) if shown is None else shown)[: MAX_SERIES // (1 + room)]
     columns = 1 if len(shown) <= 3 and not room else 2
     rows = -(-len(shown) * (1 + room) // columns)
@@ -64,7 +73,7 @@ def histories(
         for index, axis in axes.items():
             positions = np.arange(len(panel.series[index]))[-points:]
             positions = positions[len(positions) % size :]
-            values, positions = panel.series[index][positions].reshape(-1, size).sum(1), positions[::size]
+            values, positions = panel.series[index][positions].reshape(-1, size).sum(1), positions[dated_by::size]
             label = "history" if size == 1 else f"history, in totals of {size} steps"
             marker = "." if len(values) < 3 or size > 1 or np.isnan(values).mean() > 0.1 else None
             axis.plot(times_of(panel, index, positions), values, color=INK, linewidth=1.1, marker=marker, label=label)
@@ -76,7 +85,11 @@ def histories(
             for handle, label in zip(*axis.get_legend_handles_labels(), strict=True)
         }
         figure.legend(
-            entries.values(), [label.strip() for label in entries], loc="outside lower center", ncols=5, frameon=False
+            entries.values(),
+            [label.strip() for label in entries],
+            loc="outside lower center",
+            ncols=3 + 2 * columns,
+            frameon=False,
         )
         if len(shown) < len(panel.series):
             figure.suptitle(f"{len(shown)} of {len(panel.series):,} series")

@@ -71,7 +71,10 @@ def plot_forecast(panel: Panel, forecast: pd.DataFrame, path: Path | None = None
     panel, forecast = _like(panel, forecast)
     by_series = dict(list(forecast.groupby("_series")))
     points = max(5 * size * max(map(len, by_series.values())), min(3 * panel.calendar.season, 400), 60)
-    with histories(path, panel, points, list(by_series), size, room=has_parts) as axes:
+    first = next(iter(by_series))
+    end_of_first = times_of(panel, first, np.array([len(panel.series[first]) + size - 1]))[0]
+    dated_by = size - 1 if clock(by_series[first][panel.time_name])[0] == end_of_first else 0  # as weeks are by Sundays
+    with histories(path, panel, points, list(by_series), size, has_parts, dated_by) as axes:
         for at, (index, axis) in enumerate(axes.items()):
             rows, history = by_series[index], panel.series[index]
             times, before = clock(rows[panel.time_name]), times_of(panel, index, len(history) - np.array([1, 1 + size]))
