@@ -5,7 +5,7 @@ FLOORS ?= build/floors
 TESTS ?= tests
 PIP := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt
 
-.PHONY: demo test lint floors wheel
+.PHONY: demo test lint guides floors wheel
 
 demo: $(VENV)/.installed
 	$(BIN)/mixcast forecast examples/co2.csv --horizon 52 --plot forecast.png
@@ -18,6 +18,10 @@ lint: $(VENV)/.testable
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+
+# The outputs and pictures in docs/guides, and docs/app.png. `make guides GUIDES=shop` refreshes one.
+guides: $(VENV)/.testable
+	$(BIN)/python docs/guides/refresh.py $(GUIDES)
 
 # The tests on the oldest version of each dependency, beside fev. Use Python 3.11, for which they all have wheels.
 # torch keeps its pin, since its older builds are several GB.

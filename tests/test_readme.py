@@ -15,19 +15,30 @@ def test_the_python_examples(monkeypatch):
     for block in re.findall(r"```python\n(.*?)```", README, re.DOTALL):
         exec(block, names)
     assert names["forecast"].shape == (52, 12) and 365 < names["forecast"]["predictions"].mean() < 380
-    assert names["scores"].overall["MASE"].idxmin() == "timeexpert-g-mini-v2"
 
 
 def test_the_commands(cli, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     commands = [shlex.split(line, comments=True)[1:] for line in re.findall(r"^mixcast .*", README, re.MULTILINE)]
-    assert len(commands) >= 4
+    assert len(commands) >= 2
     for words in commands:
-        assert cli(*words, *(["--max-steps", 2] if words[0] == "finetune" else [])).code == 0, words
+        assert cli(*words).code == 0, words
 
 
-def test_every_link_in_the_docs_leads_to_a_file():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("model_cards/*.md")]:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_every_link_in_the_docs_leads_to_a_file_and_its_heading():
+    patterns = ("*.md", "docs/**/*.md", "examples/*.md", "model_cards/*.md")
+    broken = []
+    for page in (page for pattern in patterns for page in ROOT.glob(pattern)):
+        for name, anchor in re.findall(
+            r'(?:\]\(|src=")(?!https:)([^)#"]*)#?([^)"]*)', page.read_text(encoding="utf-8")
+        ):
+            target = page.parent / name if name else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name} links to {name}#{anchor}")
+    assert not broken

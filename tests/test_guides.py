@@ -1,0 +1,71 @@
+"""The guides run as written, and what their prose says holds. `make guides` refreshes the digits that they show."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+FOLDER = Path(__file__).parents[1] / "docs/guides"
+REFRESH = runpy.run_path(str(FOLDER / "refresh.py"))
+
+
+def skeleton(page):
+    """What no weights change: the commands, how each file was read, and each table's columns."""
+    return [line.split() for line in re.findall(r"^\$ .*|^Read [^;\n]*|^.*(?=\n ─)", page, re.MULTILINE)]
+
+
+@pytest.fixture
+def follow(tmp_path):
+    def follow(name):
+        page, session = (FOLDER / f"{name}.md").read_text(encoding="utf-8"), REFRESH["Session"]()
+        assert skeleton(session.follow(page, tmp_path)) == skeleton(page)
+        assert all((tmp_path / picture).exists() for picture in REFRESH["pictures"](page))
+        return session
+
+    return follow
+
+
+def errors(output):
+    """MASE from a backtest's tables, by the words that begin each row."""
+    rows = re.findall(r"^ (\S.*?) +(\d\S*)(?: +\d\S*){4}$", output, re.MULTILINE)
+    return {" ".join(words.split()): float(score) for words, score in rows}
+
+
+def test_every_guide_is_followed_here_and_listed_in_the_readme():
+    readme = (FOLDER.parents[1] / "README.md").read_text(encoding="utf-8")
+    for guide in FOLDER.glob("*.md"):
+        assert f"test_{guide.stem.replace('-', '_')}" in globals() and f"(docs/guides/{guide.name})" in readme
+
+
+def test_first_forecast(follow, tmp_path):
+    forecast, saved = follow("first-forecast").names["forecast"], pd.read_excel(tmp_path / "co2.xlsx")
+    assert forecast["predictions"].between(365, 380).all() and len(saved) == 52
+    assert (saved["0.95"] > forecast["0.9"]).all()
+
+
+def test_shop(follow, tmp_path):
+    scores = errors(follow("shop").outputs[-1])
+    daily = pd.read_excel(tmp_path / "daily.xlsx").set_index(["product", "date"]).sort_index()
+    weekend, flyer = daily.xs("2017-09-03", level="date"), daily.xs("2017-09-06", level="date")
+    assert weekend["calendar_effect"]["hot dog buns"] > 5 > abs(weekend["calendar_effect"]["white milk"])
+    assert flyer["covariate_effect"]["white milk"] > 25 > 2 * abs(flyer["covariate_effect"]["hot dog buns"])
+    model = "white milk units timeexpert-g-mini-v2"
+    assert scores[model] < 0.7 * scores[f"{model} without covariates"]
+
+
+def test_judging(follow):
+    session = follow("judging")
+    for scores in map(errors, session.outputs[:2]):
+        assert scores["timeexpert-g-mini-v2"] < scores["seasonal-naive"]
+    rows = session.names["rows"].query("model == 'timeexpert-g-mini-v2' and target_name == 'construction'")
+    crash, later = (rows[rows["month"] == month].iloc[0] for month in ("2008-12-01", "2009-12-01"))
+    assert crash["actual"] < crash["0.1"] and later["0.9"] - later["0.1"] > crash["0.9"] - crash["0.1"]
+
+
+def test_monitoring(follow):
+    looking_back, watching, alerts = follow("monitoring").outputs
+    assert re.findall(r"^ vehicles +2016-(\S+)", looking_back, re.MULTILINE) == ["07-04", "07-23"]
+    assert set(re.findall(r"^ vehicles +2016-(\S+)", watching, re.MULTILINE)) <= {"07-23", "07-24"}
+    assert "2016-07-23 18:00: 0 vehicles" in alerts and "2016-07-16" not in alerts and "07-23" in watching
