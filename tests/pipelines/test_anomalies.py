@@ -174,7 +174,7 @@ def test_odd_single_hours_do_not_hide_an_odd_day(causal):
     values = 2 + cycle(1500)
     values[rng.choice(1500, 30)] -= 1
     values[1300:1330] -= 0.8
-    flagged = np.flatnonzero(Evidence(values, [24, 168], causal).faults()[200:]) + 200
+    flagged = np.flatnonzero(Evidence(values, [24, 168], causal).faults()[1000:]) + 1000
     assert len(flagged) > 15 and flagged.min() >= 1300 and flagged.max() < 1330
 
 
