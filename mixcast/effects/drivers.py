@@ -115,20 +115,28 @@ def _innovations(values: np.ndarray, season: int) -> np.ndarray:
 
 
 def delays(driver: Driver, target: np.ndarray, clock: Clock, most: int) -> list[int]:
-    """The few lags at which surprises in the covariate clearly lead to surprises in `target`, strongest first."""
+    """The few lags at which surprises in the covariate clearly lead to surprises in `target`, strongest first.
+
+    Each is sought in what the present value and the lags before it leave. A promotion that runs every other week would
+    otherwise seem to act a week early, and one, two and three weeks late.
+    """
     past = target.shape[1]
     most = min(most, past // 3)
     cause = driver.main[:, :, :past].sum(1, dtype=np.float64)
-    pair = [_innovations(np.where(np.isnan(target), np.nan, part), clock.season) for part in (cause, target)]
-
-    def lagged_sums(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-        size = 1 << (past + most).bit_length()
-        return np.fft.irfft((np.fft.rfft(one, size).conj() * np.fft.rfft(other, size)).sum(0), size)
-
-    sums = lagged_sums(*pair)
-    scores = ratio(sums, np.sqrt(np.maximum(lagged_sums(pair[0] ** 2, pair[1] ** 2), 0) + 1))
-    # Series that move together repeat each other's accidents, which shows at lags of either sign.
-    scores = np.abs(scores) / max(1, 1.5 * np.median(np.abs(scores[np.arange(-most, most + 1)])))
+    cause, rest = (_innovations(np.where(np.isnan(target), np.nan, part), clock.season) for part in (cause, target))
+    size = 1 << (past + most).bit_length()
+    spectra = np.fft.rfft([cause, cause**2], size).conj()
     lead = min(LEAD, most) if driver.known and driver.amount is None else 0
-    lags = np.array([*range(-lead, 0), *range(1, most + 1)], int)
-    return [int(lag) for lag in lags[np.argsort(-scores[lags])[:MAX_DELAYS]] if scores[lag] > 3.6]
+    lags, found = np.array([*range(-lead, 0), *range(1, most + 1)], int), [0]
+    while len(lags) and len(found) <= MAX_DELAYS:
+        known = np.stack([np.roll(cause, lag, 1) for lag in found], 1)
+        slopes = np.linalg.solve(known @ known.mT + 1e-6 * np.eye(len(found)), known @ rest[..., None])
+        left = rest - (slopes * known).sum(1)
+        sums, squares = np.fft.irfft((spectra * np.fft.rfft([left, left**2], size)).sum(1), size)
+        scores = np.abs(sums) / np.sqrt(np.maximum(squares, 0) + 1)
+        # Series that move together repeat each other's accidents, which shows at lags of either sign.
+        scores /= max(1, 1.5 * np.median(scores[np.arange(-most, most + 1)]))
+        if scores[best := int(lags[scores[lags].argmax()])] <= 3.6:
+            break
+        lags, found = lags[lags != best], [*found, best]
+    return found[1:]

@@ -35,7 +35,7 @@ class Design:
     event: np.ndarray
 
 
-def _shift(values: np.ndarray, lag: int) -> np.ndarray:
+def shift(values: np.ndarray, lag: int) -> np.ndarray:
     """Past the horizon a value is taken to last, unless it is an event of a single step."""
     shifted = values[..., (np.arange(values.shape[-1]) - lag).clip(0, values.shape[-1] - 1)]
     if lag < 0 and 2 * np.count_nonzero(values * shifted) < np.count_nonzero(values):
@@ -49,7 +49,7 @@ def _bends(amount: np.ndarray, knots: np.ndarray) -> np.ndarray:
     return np.maximum(np.where(knots < 0, np.float32(-1), np.float32(1)) * (amount - knots), 0)
 
 
-def _smooth(amount: np.ndarray, steps: float) -> np.ndarray:
+def smooth(amount: np.ndarray, steps: float) -> np.ndarray:
     return pd.DataFrame(amount[:, 0].T).ewm(halflife=steps).mean().to_numpy(np.float32).T[:, None]
 
 
@@ -99,9 +99,9 @@ def _shapes(driver: Driver, lags: list[int], clock: Clock, past: int) -> Iterato
 
     near = [1, -1, 2] if driver.known and main.shape[1] <= 6 else []
     for lag in dict.fromkeys([*lags, *near]):
-        yield 1 if lag in lags else 3, group(partial(_shift, main, lag), lag)
+        yield 1 if lag in lags else 3, group(partial(shift, main, lag), lag)
     if lags and amount is not None:
-        yield 3, group(lambda: _bends(_shift(amount, lags[0]), knots[2::4]), lags[0])
+        yield 3, group(lambda: _bends(shift(amount, lags[0]), knots[2::4]), lags[0])
     if flags is not None:
         yield 0, group(lambda: flags)
     if amount is not None and (driver.known or flags is not None):
@@ -120,7 +120,7 @@ def _shapes(driver: Driver, lags: list[int], clock: Clock, past: int) -> Iterato
     for at, steps in enumerate(np.array(SLOW) * clock.per_day if within_day else (2, 7)):
         if main.shape[1] > 1:
             break
-        slow = _smooth(main, steps)
+        slow = smooth(main, steps)
         if amount is not None and flags is None:
             slow = np.concatenate([slow, _bends(slow, knots[2::4])], axis=1)
         yield 4, group(partial(np.asarray, slow))
@@ -130,19 +130,19 @@ def _shapes(driver: Driver, lags: list[int], clock: Clock, past: int) -> Iterato
         yield 7, group(lambda: _cross(curve, clock.waves(YEAR, 1)))
 
 
-def build(drivers: list[Driver], lags: list[list[int]], clock: Clock, past: int, rows: int) -> Design:
-    """As many groups as `rows` observations can carry."""
+def build(drivers: list[tuple[Driver, list[int]]], clock: Clock, past: int, rows: int) -> Design:
+    """As many groups as `rows` observations can carry, of `drivers` that each come with their delays."""
     ranked = list(_rhythms(clock, past))
-    for driver, found in zip(drivers, lags, strict=True):
+    for driver, found in drivers:
         ranked += _shapes(driver, found, clock, past)
-    for one, other in combinations([driver for driver in drivers if driver.known][:8], 2):
+    for one, other in combinations([driver for driver, _ in drivers if driver.known][:8], 2):
         event = one.flags is not None or other.flags is not None
         ranked.append((5, Group(partial(_cross, one.main[:, :3], other.main[:, :3]), one.source, 0, event)))
     room, groups, parts = min(MAX_COLUMNS, rows // 3), [], []
     for rank, group in sorted(ranked, key=lambda entry: entry[0]):
         if (rank == 0 or room > 0) and ((part := group.make()).shape[1] <= room or rank == 0):
             groups.append(group)
-            parts.append(np.broadcast_to(part, (len(drivers[0].main), *part.shape[1:])))
+            parts.append(np.broadcast_to(part, (len(drivers[0][0].main), *part.shape[1:])))
             room -= part.shape[1]
     index = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
     about = (np.array([getattr(group, name) for group in groups])[index] for name in ("source", "lag", "event"))

@@ -16,7 +16,8 @@ from .closures import find_closures
 from .dates import Holidays, read_holidays
 from .learning import Account, Learner
 from .pools import Pool, pools
-from .weighing import PLAIN, UNTESTED, weigh
+from .trees import second_opinion
+from .weighing import PLAIN, TREES, UNTESTED, weigh
 
 
 @dataclass(frozen=True)
@@ -64,9 +65,10 @@ class _Job:
 
         rest = scale.remove(scale.remove(history, account.covariate[:, :past]), account.yearly[:, :past])
         found = self.dates(pool.as_panel(self.panel, rest))
-        rest = scale.remove(ends(found.rest, past), account.weekly[:, :past])
+        weekly = account.weekly * account.takes_week
+        rest = scale.remove(ends(found.rest, past), weekly[:, :past])
         quantiles = self.model(pool.as_panel(self.panel, rest).series, self.horizon, self.levels)
-        dated = self.with_dates(add(quantiles, account.weekly), found)
+        dated = self.with_dates(add(quantiles, weekly), found)
         quantiles = add(dated.quantiles, account.yearly)
         quantiles, before = add(quantiles, account.covariate), self.median(quantiles)
         low, high = (scale.add(before, account.covariate[:, past:] + sign * account.doubt) for sign in (-1, 1))
@@ -91,12 +93,14 @@ def _forecast_pool(job: _Job, pool: Pool, about: Covariates, record: _Record) ->
     history = np.where(closed[:, :past], np.nan, pool.history)
     learner = Learner.of(pool, history, about)
     accounts = learner.accounts() if learner else []
-    weights = np.zeros((3, len(history), job.horizon))
+    weights = np.zeros((len(UNTESTED), len(history), job.horizon))
     weights[PLAIN] = 1
     if learner and any(len(account.sources) for account in accounts):
-        mix = weigh(job.model, learner, history, job.horizon)
+        trees = second_opinion(learner, history, accounts[1])
+        accounts += [trees] if trees else []
+        mix = weigh(job.model, learner, trees, history)
         # The latest windows may hold no event like one that is coming, and then say nothing against it.
-        trusting = np.append(mix[:PLAIN] / mix[:PLAIN].sum(), 0) if mix[PLAIN] < 1 else UNTESTED
+        trusting = np.append(mix[:TREES] / mix[:TREES].sum(), [0, 0]) if mix[:TREES].any() else UNTESTED
         weights = np.where(accounts[0].sure | accounts[1].sure, trusting[:, None, None], mix[:, None, None])
     del learner  # its columns are the bulk of the memory
     quantiles, dates, covariates = np.zeros((*weights.shape[1:], len(job.levels))), *np.zeros((2, *weights.shape[1:]))
@@ -117,7 +121,7 @@ def _forecast_pool(job: _Job, pool: Pool, about: Covariates, record: _Record) ->
     quantiles[ahead] = 0
     record.closers |= set(closers)
     record.closed += int(ahead.sum())
-    record.used += int((weights[:2].any((0, 2)) | closed.any(1)).sum())
+    record.used += int((weights[:PLAIN].any((0, 2)) | closed.any(1)).sum())
     return Explained(quantiles, dates, covariates, remainder)
 
 

@@ -1,18 +1,19 @@
 """Learning the effects of a pool's covariates, once on each scale."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..series.covariates import Covariates
 from . import regression
 from .adjustment import average, ratio
-from .drivers import as_driver, delays
+from .drivers import Driver, as_driver, delays
 from .features import WEEKLY, YEARLY, Design, build
 from .pools import Pool
 from .scales import Additive, Proportional, Scale
 
 FITTED = 17_600  # the latest points of each history: two years of hours
+TAKES_WEEK = True, False  # by scale. The regression knows a steady week better, and the model one that changes
 HALF_LIFE = 400, 200  # of an observation's weight: so many days, and at least so many steps
 
 
@@ -24,16 +25,24 @@ class Account:
     covariate: np.ndarray  # (series, past + horizon); 0 without an event, and on average
     yearly: np.ndarray  # the same for the usual month and year
     weekly: np.ndarray  # and for the usual day and week
+    events: np.ndarray  # the part of `covariate` that comes of events
     doubt: np.ndarray  # (series, horizon), a standard deviation
     sure: np.ndarray  # (series, horizon): where an event moves the series far beyond its noise
     sources: np.ndarray  # the covariates that have an effect
+    takes_week: bool  # whether `weekly` is taken out too, or left to the model
 
 
 class Learner:
     """A pool's regression, which can be fitted up to any point of its history."""
 
-    def __init__(self, pool: Pool, history: np.ndarray, design: Design, unknown: np.ndarray) -> None:
-        self.pool, self.design, self.unknown, self.past = pool, design, unknown, history.shape[1]
+    def __init__(self, pool: Pool, history: np.ndarray, drivers: list[tuple[Driver, list[int]]]) -> None:
+        """Each of `drivers` comes with its delays."""
+        self.pool, self.drivers, self.past = pool, drivers, history.shape[1]
+        self.horizon = pool.covariates.shape[2] - self.past
+        self.design = design = build(drivers, pool.clock, self.past, int((~np.isnan(history)).sum()))
+        steps = (self.past + np.arange(self.horizon) - design.lag[:, None]).clip(0, self.past + self.horizon - 1)
+        self.unknown = np.isnan(pool.covariates).swapaxes(0, 1)[:, design.source.clip(0)[:, None], steps]
+        self.unknown &= (design.source >= 0)[:, None]
         linear = Additive.of(history, pool.clock.reach)
         self.scales: list[Scale] = [linear.by_steps(history), Proportional.of(history, linear)]
         self.varies = np.fmax.reduce(history, axis=1) > np.fmin.reduce(history, axis=1)
@@ -44,7 +53,8 @@ class Learner:
         age = np.arange(history.shape[1], dtype=np.float32)[::-1] / half_life
         self.weights = seen * np.float32(0.5) ** (age.clip(0, 6) / 2)
         targets = np.stack([scale.to_scale(history) for scale in self.scales], axis=1)
-        targets = np.nan_to_num(targets - average(targets)).astype(np.float32)
+        self.levels = targets = np.nan_to_num(targets - average(targets)).astype(np.float32)
+        self.block = max(2, min(int(0.4 * reach), history.shape[1] // 5))
         self.columns, self.targets = (
             regression.contrast(values, seen, reach)
             for values in (design.columns[..., self.start : self.past], targets)
@@ -58,27 +68,36 @@ class Learner:
     @classmethod
     def of(cls, pool: Pool, history: np.ndarray, about: Covariates) -> "Learner | None":
         """None if no covariate ever varied."""
-        clock, past, drivers, lags = pool.clock, history.shape[1], [], []
+        clock, past, drivers = pool.clock, history.shape[1], []
         horizon = pool.covariates.shape[2] - past
         for at, values in enumerate(pool.covariates):
             if driver := as_driver(at, values, past, about.categorical[at], about.known[at], clock):
                 found = delays(driver, history, clock, max(2 * horizon, 4 * clock.reach, 30))
                 if driver.known or found or driver.flags is not None:
-                    drivers.append(driver)
-                    lags.append(found)
-        if not drivers:
-            return None
-        design = build(drivers, lags, clock, past, int((~np.isnan(history)).sum()))
-        steps = (past + np.arange(horizon) - design.lag[:, None]).clip(0, past + horizon - 1)
-        unknown = np.isnan(pool.covariates).swapaxes(0, 1)[:, design.source.clip(0)[:, None], steps]
-        return cls(pool, history, design, unknown & (design.source >= 0)[:, None])
+                    drivers.append((driver, found))
+        return cls(pool, history, drivers) if drivers else None
 
     def _fits(self, end: int) -> list[regression.Fit]:
         columns, targets, weights = (
             part[..., : end - self.start] for part in (self.columns, self.targets, self.weights)
         )
-        block = max(2, min(int(0.4 * self.pool.clock.reach), weights.shape[1] // 5))
-        return regression.fit(columns, targets, weights, self.design.group, self.pool.units, block)
+        fits = regression.fit(columns, targets, weights, self.design.group, self.pool.units, self.block)
+        return [self._borne_out(fit, self.levels[:, at], end) for at, fit in enumerate(fits)]
+
+    def _borne_out(self, fit: regression.Fit, target: np.ndarray, end: int) -> regression.Fit:
+        """With as much of each covariate's effect as shows in the changes over a horizon.
+
+        The fit sees only quick changes. Of a covariate that mostly drifts, as a price index does, those are tiny, so a
+        chance likeness there would become a large, false trend.
+        """
+        rows, length = slice(None, None, -(-len(target) // 64)), end - self.start
+        sources, which = np.unique(self.design.source.clip(-1), return_inverse=True)
+        apart = (fit.coefficients[rows, None] * (which == np.arange(len(sources))[:, None])).astype(np.float32)
+        effects = apart @ self.design.columns[rows, :, self.start : end]
+        lag = max(min(max(self.horizon, self.pool.clock.reach), length // 3), 1)
+        shares = regression.shares(effects, target[rows, :length], self.weights[rows, :length], lag)
+        shares = np.where(sources < 0, 1, shares)[which]
+        return replace(fit, coefficients=fit.coefficients * shares, variances=fit.variances * shares.clip(max=1) ** 2)
 
     def _effect(self, coefficients: np.ndarray) -> np.ndarray:
         """(series, past + horizon)."""
@@ -87,8 +106,11 @@ class Learner:
         return total - (coefficients * self.means).sum(1, keepdims=True)
 
     def effects_from(self, end: int) -> list[np.ndarray]:
-        """On each scale, the effects on the whole history as its first `end` points show them."""
-        return [self._effect(fit.coefficients)[:, : self.past] for fit in self._fits(end)]
+        """On each scale, what is taken out of the whole history, as its first `end` points show it."""
+        return [
+            self._effect(fit.coefficients * (takes_week | (self.design.source != WEEKLY)))[:, : self.past]
+            for takes_week, fit in zip(TAKES_WEEK, self._fits(end), strict=True)
+        ]
 
     def _share(self, coefficients: np.ndarray) -> np.ndarray:
         """What some of the coefficients explain of the fitted contrasts: (series, time), NaN where unobserved."""
@@ -120,9 +142,9 @@ class Learner:
 
     def accounts(self) -> list[Account]:
         design, accounts = self.design, []
-        for scale, fit in zip(self.scales, self._fits(self.past), strict=True):
-            events = self._effect(fit.coefficients * design.event)[:, self.past :]
-            doubt = self._doubt(fit, events)
+        for scale, takes_week, fit in zip(self.scales, TAKES_WEEK, self._fits(self.past), strict=True):
+            events = self._effect(fit.coefficients * design.event)
+            doubt = self._doubt(fit, events[:, self.past :])
             sources = [
                 source
                 for source in np.unique(design.source[design.source >= 0])
@@ -135,9 +157,11 @@ class Learner:
                     self._effect(fit.coefficients * (design.source >= 0)),
                     self._effect(fit.coefficients * (design.source == YEARLY)),
                     self._effect(fit.coefficients * (design.source == WEEKLY)),
+                    events,
                     doubt,
-                    np.abs(events) > np.maximum(3 * fit.noise, 2 * doubt),
+                    np.abs(events[:, self.past :]) > np.maximum(3 * fit.noise, 2 * doubt),
                     np.array(sources, int),
+                    takes_week,
                 )
             )
         return accounts

@@ -9,6 +9,7 @@ from .adjustment import average, ratio
 MEMORY = 0.6  # the share of an error that is taken to last into the next step
 MARGIN = 3  # a lone column needs a squared t statistic of 1 more than this; a group needs less for each column
 HUBER = 2  # standard deviations beyond which an error counts no further
+NEGLIGIBLE = 0.002  # of the errors' variance: the size at which an effect's share is half data, half presumption
 ROUNDS = 3  # of estimating the noise, each with as many updates of the prior variances
 
 
@@ -130,20 +131,23 @@ def _fit(
     size = max(float(np.abs(target).sum() / counts.sum().clip(1)), 1e-9)
     noise, response = noise_of(target, 1), target
     priors = [np.full(group[-1] + 1, size**2 * (0.1 if at else 1)) for at in range(len(units))]
-    inflations = [np.ones(group[-1] + 1)] * 2
+    inflations, parts = [np.ones(group[-1] + 1)] * 2, np.zeros((len(units), *columns.shape[:2]))
     for turn in range(ROUNDS):
         precision, moment = noise[:, 0] ** -2, (columns @ response[..., None])[..., 0]
-        total, variances, freedom = np.zeros(moment.shape), np.zeros(moment.shape), np.ones(noise.shape)
+        variances, freedom = np.zeros(moment.shape), np.ones(noise.shape)
         for at, unit in enumerate(units):
             inflation = inflations[int(unit.max() + 1 == len(unit))]
-            left = moment - (gram @ total[..., None].astype(np.float32))[..., 0] if at else moment
+            # Given the finer units too, or the table's coefficients would try to explain how its series differ.
+            others = (parts.sum(0) - parts[at]).astype(np.float32)
+            left = moment - (gram @ others[..., None])[..., 0] if others.any() else moment
             sums = _sums(gram, precision, unit), _sums(left.astype(float), precision, unit)
             priors[at] = _relevance(*sums, group, priors[at], inflation)
             coefficients, decided = _posterior(*sums, (priors[at] / inflation)[group])
-            total += coefficients[unit]
+            parts[at] = coefficients[unit]
             alone = ratio(inflation[group], np.einsum("uii->ui", sums[0]) + ratio(inflation, priors[at])[group])
             variances += (alone * (priors[at] > 0)[group])[unit]
             freedom += (decided.sum(1) / np.bincount(unit))[unit, None]
+        total = parts.sum(0)
         fitted = (total[:, None].astype(np.float32) @ columns)[:, 0]
         noise = noise_of(target - fitted, freedom)
         if turn == ROUNDS - 1:
@@ -154,3 +158,22 @@ def _fit(
         errors = ratio(errors, np.sqrt(average(np.where(weights > 0, errors**2, np.nan))))
         inflations = _inflation(columns, errors, group, block)
     return Fit(total, variances, np.where(weights > 0, ratio(target - fitted, weights), np.nan), noise)
+
+
+def shares(effects: np.ndarray, target: np.ndarray, weights: np.ndarray, lag: int) -> np.ndarray:
+    """How much of each of `effects` (series, effects, time), from 0 to 1, is in the changes of `target` over `lag` steps.
+
+    It is all of an effect unless the changes clearly say otherwise.
+    """
+    from scipy.optimize import lsq_linear
+
+    weights = weights[:, lag:] * (weights[:, :-lag] > 0)
+    effects, target = (part[..., lag:] - part[..., :-lag] for part in (effects, target))
+    errors = np.where(weights > 0, target - effects.sum(1), np.nan)
+    size = average(np.abs(errors))
+    size = np.maximum(size, 0.2 * np.median(size) + 1e-9)
+    errors = np.nan_to_num(errors / size).clip(-2 * HUBER, 2 * HUBER) * weights
+    effects = (effects * (weights / size)[:, None]).astype(float)
+    gram, moment = np.einsum("set,sft->ef", effects, effects), np.einsum("set,st->e", effects, errors)
+    root = np.linalg.cholesky(gram + np.eye(len(gram)) * (NEGLIGIBLE * (weights**2).sum() + 1e-9 * gram.trace() + 1e-9))
+    return 1 + lsq_linear(root.T, np.linalg.solve(root, moment), (-1, 0), "bvls").x

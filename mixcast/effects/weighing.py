@@ -1,18 +1,20 @@
-"""How far to trust the additive, the proportional and the plain forecast, by their errors on the latest windows."""
+"""How far to trust the additive, the proportional, the trees' and the plain forecast, by their latest errors."""
+
+from itertools import product
 
 import numpy as np
 
 from ..series.ragged import Ragged
 from .adjustment import Model, average, ratio
-from .learning import Learner
+from .learning import Account, Learner
 
 CONTEXT = 512  # points that the model reads for each window
 POINTS = 24_000  # that it reads for all windows of one kind of forecast
 ORIGINS = 17
 LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
-PLAIN = 2  # its place among the weights, after the two scales
-UNTESTED = np.array([0.5, 0.5, 0])
-_MIXES = np.array([(one, other, 10 - one - other) for one in range(11) for other in range(11 - one)]) / 10
+TREES, PLAIN = 2, 3  # their places among the weights, after the two scales
+UNTESTED = np.array([0.5, 0.5, 0, 0])
+_MIXES = np.array([tenths for tenths in product(range(11), repeat=4) if sum(tenths) == 10]) / 10
 
 
 def _windows(history: np.ndarray, first: int, steps: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -26,12 +28,12 @@ def _windows(history: np.ndarray, first: int, steps: int, rng: np.random.Generat
     return rows[chosen], origins[which[chosen]]
 
 
-def weigh(model: Model, learner: Learner, history: np.ndarray, horizon: int) -> np.ndarray:
-    """The weights of the three, from a fit that has not seen the windows.
+def weigh(model: Model, learner: Learner, trees: Account | None, history: np.ndarray) -> np.ndarray:
+    """The weights of the four, from fits that have not seen the windows.
 
     The best mix of a few windows is partly luck, so the result is the mean of the best mixes of many resamples.
     """
-    past, clock, rng = history.shape[1], learner.pool.clock, np.random.default_rng(0)
+    past, horizon, clock, rng = learner.past, learner.horizon, learner.pool.clock, np.random.default_rng(0)
     held = min((past - learner.start) // 4, max(12 * horizon, 8 * clock.reach))
     steps = min(max(horizon, 7), 2 * held // 3, CONTEXT // 2)
     if steps < 3 or (learner.weights[:, :-held] > 0).sum() < 20:
@@ -46,21 +48,25 @@ def weigh(model: Model, learner: Learner, history: np.ndarray, horizon: int) -> 
         contexts = Ragged.from_matrix(values).slices(rows, np.maximum(origins - CONTEXT, lived), origins)
         return model(contexts, steps, LEVELS.tolist())
 
-    forecasts = []
-    for scale, effect in zip(learner.scales, learner.effects_from(past - held), strict=True):
+    forecasts, ways = [], list(zip(learner.scales, learner.effects_from(past - held), strict=True))
+    if trees:
+        ways.append((trees.scale, (trees.covariate + trees.yearly + trees.weekly)[:, :past]))
+    for scale, effect in ways:
         quantiles = np.moveaxis(forecast(scale.remove(history, effect)), 2, 0)
         forecasts.append(np.moveaxis(scale.of_rows(rows).add(quantiles, effect[at]), 0, 2))
     change = average(np.abs(np.diff(history, axis=1)))[rows, None]
     misses = ratio(history[at][..., None] - np.stack([*forecasts, forecast(history)]), change)
     misses = np.nan_to_num(misses).clip(-1e6, 1e6).astype(np.float32)
-    losses = np.empty((len(rows), len(_MIXES)))
-    for index, mix in enumerate(_MIXES):
-        miss = np.tensordot(mix, misses, 1)
+    # The trees have seen what lies around the windows, which flatters them.
+    mixes = _MIXES[_MIXES[:, TREES] <= (0.5 if trees else 0)]
+    losses = np.empty((len(rows), len(mixes)))
+    for index, mix in enumerate(mixes):
+        miss = np.tensordot(mix if trees else np.delete(mix, TREES), misses, 1)
         losses[:, index] = (miss * (LEVELS - (miss < 0))).sum((1, 2))
     losses /= np.maximum(losses.min(1) / (3 * np.median(losses.min(1)) + 1e-9), 1)[:, None]  # no window decides alone
     # Windows that start together err together, and so are resampled together too.
     which = np.unique(origins, return_inverse=True)[1]
     draws = rng.exponential(size=(200, len(rows))) * rng.exponential(size=(200, which.max() + 1))[:, which]
-    weights = _MIXES[(draws @ losses * (1 + 1e-4 * ((_MIXES - UNTESTED) ** 2).sum(1))).argmin(1)].mean(0)
+    weights = mixes[(draws @ losses * (1 + 1e-4 * ((mixes - UNTESTED) ** 2).sum(1))).argmin(1)].mean(0)
     weights *= weights >= 0.08  # too little to be worth a pass of the model
     return weights / weights.sum()
