@@ -45,7 +45,13 @@ def backtest(
     check_destination(plot, PLOTS, [file])
     shape = shaping.take(reading)
     past_covariates = shape.pop("past_covariates", None)
-    panel = to_panel(file, Layout(**reading), covariates=covariates or None, past_covariates=past_covariates)
+    panel = to_panel(
+        file,
+        Layout(**reading),
+        covariates=covariates or None,
+        past_covariates=past_covariates,
+        sum_by=shape.get("sum_by"),
+    )
     models = {
         name: as_pipeline(name, device=device, precision=precision)
         for name in model or [options.DEFAULT_MODEL]

@@ -50,7 +50,8 @@ def forecast(
         return _in_parts(file, future, output, model, layout, settings, batch_size, device, precision)
     check_destination(output, TABLES, [file, future])
     check_destination(plot, PLOTS, [file, future])
-    panel = to_panel(file, layout, future, horizon, past_covariates=settings.pop("past_covariates", None))
+    past_covariates = settings.pop("past_covariates", None)
+    panel = to_panel(file, layout, future, horizon, past_covariates=past_covariates, sum_by=shape.get("sum_by"))
     result = as_pipeline(model, device=device, precision=precision)(panel, batch_size=batch_size, **settings)
     note(f"Read {panel.summary()}")
     levels = [name for name in result.columns[result.columns.get_loc("predictions") :] if name[0].isdigit()]

@@ -222,4 +222,6 @@ def describe(findings: list[Finding], panel: Panel, holidays: Holidays | None, s
     having = len(np.unique(np.concatenate([finding.rows for finding in findings])))
     where = f" in {having:,} of {count:,} series" if count > 1 else ""
     more = f" and {len(ranked) - shown} more" if len(ranked) > shown else ""
+    if all(entry[0] for entry in ranked):
+        more += ", but none in the horizon" + ", so its holidays are forecast as ordinary days" * bool(holidays)
     return [f"calendar effects{where}: {', '.join(entry[2] for entry in sorted(ranked)[:shown])}{more}"]

@@ -129,7 +129,7 @@ def _covariate_notes(record: _Record, about: Covariates, count: int) -> list[str
     def named(sources: set[int]) -> str:
         return ", ".join(str(about.names[source]) for source in sorted(sources))
 
-    notes = [f"covariates helped on recent history, and were used, in {record.used:,} of {count:,} series"]
+    notes = [f"covariates were used in {record.used:,} of {count:,} series"]
     if sources := record.sources | record.closers:
         notes[0] += f" ({named(sources)})"
     low, high = about.ranges()

@@ -8,7 +8,7 @@ from ..series.covariates import Covariates
 from . import regression
 from .adjustment import average, ratio
 from .drivers import Driver, as_driver, delays
-from .features import WEEKLY, YEARLY, Design, build
+from .features import WEEKLY, YEARLY, build
 from .pools import Pool
 from .scales import Additive, Proportional, Scale
 
@@ -140,6 +140,13 @@ class Learner:
                 variance += average((effect - average(effect)) ** 2) * self.unknown[:, chosen.argmax()]
         return np.sqrt(variance) * self.varies[:, None]
 
+    def _stands_out(self, share: np.ndarray, fit: regression.Fit) -> bool:
+        """Whether an effect is beyond chance. If it and the errors both last, each step says less."""
+        share, errors = share / fit.noise, fit.residuals / fit.noise
+        lasting = np.prod([ratio(np.nansum(one[:, 1:] * one[:, :-1]), np.nansum(one**2)) for one in (share, errors)])
+        least = 12 * (1 + lasting.clip(0, 0.9)) / (1 - lasting.clip(0, 0.9))
+        return bool(np.nansum(share**2) > max(least, min(0.01 * self.weights.sum(), 100)))
+
     def accounts(self) -> list[Account]:
         design, accounts = self.design, []
         for scale, takes_week, fit in zip(self.scales, TAKES_WEEK, self._fits(self.past), strict=True):
@@ -149,7 +156,7 @@ class Learner:
                 source
                 for source in np.unique(design.source[design.source >= 0])
                 if (part := fit.coefficients * (design.source == source)).any()
-                and np.nansum((self._share(part) / fit.noise) ** 2) > max(12, min(0.01 * self.weights.sum(), 100))
+                and self._stands_out(self._share(part), fit)
             ]
             accounts.append(
                 Account(

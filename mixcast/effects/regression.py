@@ -161,7 +161,7 @@ def _fit(
 
 
 def shares(effects: np.ndarray, target: np.ndarray, weights: np.ndarray, lag: int) -> np.ndarray:
-    """How much of each of `effects` (series, effects, time), from 0 to 1, is in the changes of `target` over `lag` steps.
+    """The share of each of `effects` (series, effects, time) that is in the changes of `target` over `lag` steps.
 
     It is all of an effect unless the changes clearly say otherwise.
     """

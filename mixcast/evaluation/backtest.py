@@ -249,7 +249,9 @@ def backtest(
     if "future_df" in options:
         raise InputError("A backtest takes no `future_df`. Name the columns that are known ahead in `covariates`.")
     shape = {entry.name: options.pop(entry.name) for entry in fields(Plan) if entry.name in options}
-    panel, _ = any_panel(data, Layout.of(**options), covariates=covariates, past_covariates=past_covariates)
+    panel, _ = any_panel(
+        data, Layout.of(**options), covariates=covariates, past_covariates=past_covariates, sum_by=shape.get("sum_by")
+    )
     result = backtest_panel(
         forecaster, panel, horizon, windows, shape, step, season, context_length, batch_size, precision
     )

@@ -47,7 +47,8 @@ class ForecastingPipeline(SeriesPipeline):
         holidays: A country or region ("DE", "US-TX"), or a list of dates.
         mean: Adds `mean`, the expected value. Means can be summed, and medians cannot.
         sum_over: "horizon", a number of steps, or a frequency such as "MS": one row for each such total.
-        sum_by: The id columns to keep while summing across series; [] gives the grand total.
+        sum_by: The columns to keep while summing across series: ids, or others with one value for each series. []
+            gives the grand total.
         components: Adds `baseline`, `calendar_effect` and `covariate_effect`, which add up to `predictions`.
         bounds: (low, high) for each step of each series. A side that is None follows from the history.
         floor_at_zero: Whether a series that was never negative, but for a stray return, is kept from negative
@@ -106,7 +107,9 @@ class ForecastingPipeline(SeriesPipeline):
         horizon, forecaster = limits.check_horizon(prediction_length), as_forecaster(self.model)
         levels, engine = check_levels(quantile_levels, forecaster), Engine(forecaster, context_length, batch_size)
         plan = Plan(floor_at_zero, clean, calendar_effects, holidays, bounds, mean, sum_over, sum_by, components)
-        panel, kind = any_panel(inputs, Layout.of(**layout), future_df, horizon, past_covariates=past_covariates)
+        panel, kind = any_panel(
+            inputs, Layout.of(**layout), future_df, horizon, past_covariates=past_covariates, sum_by=sum_by
+        )
         return ForecastJob(inputs, panel, kind, horizon, levels, engine, plan)
 
     def _forward(self, job: ForecastJob) -> Outcome:

@@ -95,8 +95,13 @@ def _is_no_measure(column: Column, group: np.ndarray, has_time: bool) -> bool:
     return bool(low <= np.nanmin(values := column.numbers()) <= np.nanmax(values) <= high)
 
 
-def find_targets(table: Table, taken: Sequence[Hashable], group: np.ndarray) -> list[Hashable]:
-    """A column named `target` or `y`; or else every numeric one. `group` numbers each row's series."""
+def find_targets(
+    table: Table, taken: Sequence[Hashable], group: np.ndarray, static: Sequence[Hashable] = ()
+) -> list[Hashable]:
+    """A column named `target` or `y`; or else every numeric one. `group` numbers each row's series.
+
+    A note names the other columns, but for the `static` ones, which are used.
+    """
     free = [name for name in table.values or table.columns if name not in taken]
     keys = [plain(name) for name in free]
     is_named = [key in ("target", "obs_value") or (key == "y" and "x" not in keys) for key in keys]
@@ -118,7 +123,7 @@ def find_targets(table: Table, taken: Sequence[Hashable], group: np.ndarray) -> 
         shown = list(table.columns[:30])
         raise InputError(f"Found no numeric column to use among {shown}. Name one with `target` (--target).")
     targets = [name for name in targets if not _is_no_measure(table[name], group, table.time is not None)] or targets
-    used = set(targets)
+    used = {*targets, *static}
     if ignored := [repr(name) for name in free if name not in used and not is_unnamed(name)]:
         table.note(f"not used: {', '.join(ignored[:8])}{', ...' if len(ignored) > 8 else ''}")
     return targets

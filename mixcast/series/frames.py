@@ -21,7 +21,7 @@ from . import columns as find
 from .arrays import check_values, from_list_column, from_python, holds_plain_lists
 from .false_ids import check_ids
 from .filling import fill_grid
-from .future import attach_covariates, choose_covariates
+from .future import attach_covariates, choose_covariates, find_static, is_constant_within
 from .grid import Rows, place_rows
 from .panel import Panel
 from .ragged import Ragged
@@ -69,6 +69,19 @@ def _named(table: Table) -> tuple[list[Hashable], list[Hashable]]:
     return ids, targets
 
 
+def _labels(table: Table, sum_by: Any, group: np.ndarray, taken: list[Hashable]) -> list[Hashable]:
+    """The columns in `sum_by` that are not `taken`. A name that the table lacks is left for the totals to refuse."""
+    wanted = {find.plain(name) for name in as_list(sum_by)}
+    labels = [name for name in table.columns if find.plain(name) in wanted and name not in taken]
+    for name in labels:
+        if not is_constant_within(table, group, name):
+            raise InputError(
+                f"`sum_by` (--sum-by) names {name!r}, which changes within a series. If each of its values has rows "
+                "of its own, add it to `id_column` (--id-column)."
+            )
+    return labels
+
+
 def to_panel(
     data: Any,
     layout: Layout,
@@ -77,8 +90,12 @@ def to_panel(
     *,
     covariates: Any = None,
     past_covariates: Any = None,
+    sum_by: Any = None,
 ) -> Panel:
-    """The series of a table. With `future`, the columns that both tables have are covariates."""
+    """The series of a table. With `future`, the columns that both tables have are covariates.
+
+    Columns in `sum_by` that describe each series, as its category does, join its ids.
+    """
     if isinstance(data, Panel):
         return data
     table = typed_table(data, layout, [*as_list(covariates), *as_list(past_covariates)])
@@ -98,8 +115,11 @@ def to_panel(
         others = [name for name in table.columns if name != table.time]
         ahead = typed_table(future, dataclasses.replace(layout, sheet=None, target=None), others, is_future=True)
     roles = choose_covariates(table, ahead, [*taken, *named], bool(named), covariates, past_covariates)
+    labels = _labels(table, sum_by, group, [*taken, *named])
     taken += [] if roles is None else roles.columns
-    targets = named or find.find_targets(table, taken, group)
+    has_roles = roles is not None and roles.columns
+    static = find_static(table, group, [name for name in table.columns if name not in taken]) if has_roles else []
+    targets = named or find.find_targets(table, [*taken, *labels], group, static)
     values = np.stack(read_numbers([table[name] for name in targets], group))
 
     def describe(item: int) -> str:
@@ -127,11 +147,10 @@ def to_panel(
         percent=[table[name].parsed.is_percent for name in targets],
     )
     check_values(panel.series, panel.label)
-    if roles is None:
-        return panel
-    used = {*taken, *targets}
-    spare = [name for name in table.columns if name not in used and not find.is_unnamed(name)]
-    return attach_covariates(panel, table, placement, roles, ahead, horizon, by_rows, spare)
+    if roles is not None:
+        static = [name for name in static if name not in targets]
+        panel = attach_covariates(panel, table, placement, roles, ahead, horizon, by_rows, static)
+    return dataclasses.replace(panel, items=_groups(table, [*ids, *labels])[1]) if labels else panel
 
 
 def _undated_panel(series: Ragged, ids: list[object] | None, layout: Layout) -> Panel:
@@ -153,6 +172,7 @@ def any_panel(
     *,
     covariates: Any = None,
     past_covariates: Any = None,
+    sum_by: Any = None,
 ) -> tuple[Panel, str]:
     """(the series in any supported input, the input's kind: "table", "one" series or "many")."""
     has_covariates = future is not None or bool(as_list(covariates) or as_list(past_covariates))
@@ -165,7 +185,8 @@ def any_panel(
             return _undated_panel(from_list_column(rows, target), labels, layout), "many"  # type: ignore[arg-type]
         data = arrow_to_pandas(rows)
     if is_table(data):
-        return to_panel(data, layout, future, horizon, covariates=covariates, past_covariates=past_covariates), "table"
+        roles = {"covariates": covariates, "past_covariates": past_covariates, "sum_by": sum_by}
+        return to_panel(data, layout, future, horizon, **roles), "table"
     series, single = from_python(data)
     if future is not None:
         raise InputError("`future_df` needs the history as a table, with the same covariate columns.")

@@ -138,13 +138,18 @@ def _slots(panel: Panel, ahead: Table, horizon: int, by_rows: bool) -> np.ndarra
     return slots
 
 
-def _static(table: Table, placement: Placement, names: Sequence[Hashable]) -> list[Hashable]:
+def is_constant_within(table: Table, group: np.ndarray, name: Hashable) -> bool:
+    """Whether a column has one value in each series. `group` numbers each row's series."""
+    codes = table[name].codes
+    of_series = np.zeros(group.max() + 1, codes.dtype)
+    of_series[group] = codes
+    return bool((of_series[group] == codes).all())
+
+
+def find_static(table: Table, group: np.ndarray, names: Sequence[Hashable]) -> list[Hashable]:
     """The columns that differ between series, and never within one."""
-    if len(placement.offsets) < 3:
-        return []
-    within = np.diff(np.searchsorted(placement.offsets, placement.places, side="right")) == 0
-    changes = {name: np.diff(table[name].codes[placement.order]) != 0 for name in names}
-    return [name for name, change in changes.items() if change.any() and not change[within].any()]
+    names = [name for name in names if not find.is_unnamed(name)][:MAX_STATIC] if group.any() else []
+    return [name for name in names if np.ptp(table[name].codes) and is_constant_within(table, group, name)]
 
 
 def attach_covariates(
@@ -155,9 +160,9 @@ def attach_covariates(
     ahead: Table | None,
     horizon: int,
     by_rows: bool,
-    spare: Sequence[Hashable] = (),
+    static: Sequence[Hashable] = (),
 ) -> Panel:
-    """The panel with its covariates. Those of the `spare` columns that are static join them."""
+    """The panel with its covariates, which the `static` columns join."""
     if ahead is not None:
         order = _slots(panel, ahead, horizon, by_rows).argsort()
         present = {find.plain(name) for name in (*table.columns, panel.time_name)}
@@ -175,7 +180,6 @@ def attach_covariates(
             raise InputError(
                 f"{_FUTURE} has the column {strangers[0]!r}, which the history lacks. Add its past values, or drop it."
             )
-    static = _static(table, placement, spare[:MAX_STATIC]) if roles.columns else []
     names, offsets = [*roles.columns, *static], placement.offsets
     past = np.empty((offsets[-1], len(names)))
     future = np.full((len(panel.items), horizon, len(names)), np.nan)

@@ -65,7 +65,7 @@ class Panel:
         return pd.DataFrame({**keys, "target_name": pd.Index(self.targets).take(target), **columns}, copy=False)
 
     def summary(self) -> str:
-        """One line on what was understood."""
+        """What was understood, and then the notes: on the same line if that stays short."""
         lengths, every = self.series.lengths, np.arange(len(self.series))
         start, end = self.times(every, 0 * every).min(), self.times(every, lengths - 1).max()
         names = ", ".join(map(str, self.targets[:4])) + (", ..." if len(self.targets) > 4 else "")
@@ -76,4 +76,5 @@ class Panel:
             parts.append(f"{missing:,} of {len(self.series.values):,} values missing")
         elif not any(note.startswith("gaps:") for note in self.notes):  # absent times may have been counted as 0
             parts.append("no gaps")
-        return "; ".join([*parts, *self.notes])
+        line = "; ".join([*parts, *self.notes])
+        return line if len(line) <= 115 else "\n  ".join(["; ".join(parts), *self.notes])

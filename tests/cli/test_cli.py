@@ -109,7 +109,7 @@ def test_models_lists_what_is_bundled(cli):
         (["--bounds", "5,-5"], "crossed"),
         (["--holidays", "Atlantis"], "no known country"),
         (["--sum-over", "MS"], "fills no whole period"),
-        (["--sum-by", "shop"], "no id column"),
+        (["--sum-by", "shop"], "no column that tells series apart"),
         (["--past-covariates", "rain"], "'rain', which is not a column"),
         (["--precision", "int3"], "bfloat16"),
         (["--device", "abacus"], "abacus"),

@@ -224,3 +224,10 @@ def test_effects_follow_the_unit_and_keep_the_gaps(seed, power, missing, length)
     assert np.array_equal(np.isnan(one.rest.values), frame["y"].isna()) and np.nanmin(one.rest.values) >= 0
     assert np.allclose(one.rest.values, other.rest.values / 2.0**power, equal_nan=True)
     assert np.allclose(one.effect.factor, other.effect.factor) and np.isfinite(one.effect.doubt).all()
+
+
+def test_a_note_says_when_no_date_that_was_found_is_coming(forecaster, caplog):
+    days = pd.date_range("2020-01-01", "2024-05-01")
+    sold = np.random.default_rng(0).poisson(100, len(days)) * ((days.month != 12) | (days.day != 25))
+    forecaster(pd.DataFrame({"ds": days, "y": sold}), 14)
+    assert "December 25 (-100 %), but none in the horizon" in caplog.text

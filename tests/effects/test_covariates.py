@@ -87,5 +87,5 @@ def test_the_command_takes_a_future_file(cli, tmp_path):
         "--output",
         tmp_path / "out.csv",
     )
-    assert "were used, in 1 of 1" in run.err
+    assert "were used in 1 of 1" in run.err
     assert np.abs(pd.read_csv(tmp_path / "out.csv")["predictions"] - actual).mean() < 5

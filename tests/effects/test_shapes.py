@@ -188,6 +188,41 @@ def test_a_shop_that_opens_on_a_sunday_is_open():
     assert median[0] == 0 and median[-1] > 80
 
 
+def test_a_price_index_that_all_shops_share_gives_them_no_trend():
+    """The shops' shared surprises are two years of accidents, however many shops repeat them."""
+    drifts = []
+    for seed in range(4):
+        rng, weeks = np.random.default_rng(seed), pd.date_range("2021-01-01", periods=143, freq="W-FRI")
+        frame = pd.MultiIndex.from_product([range(40), weeks], names=["id", "ds"]).to_frame(index=False)
+        frame["y"] = 100 + np.tile(rng.normal(0, 8, 143), 40) + rng.normal(0, 3, len(frame))
+        for name in "abc":
+            frame[name] = np.tile(rng.normal(1, 0.7, 143).cumsum(), 40) + rng.normal(0, 0.1, len(frame))
+        drifts.append(np.abs(explain(frame, 39, covariates=list("abc")).quantiles[:, -10:, 1] - 100).mean())
+    assert max(drifts) < 5
+
+
+def test_a_promotion_every_other_week_has_no_echo():
+    rng, parts = np.random.default_rng(0), []
+    for shop, lift in enumerate([0, 0, 4, 4]):
+        promo = ((np.arange(38) + (rng.random(38) < 0.15).cumsum()) % 2).repeat(7)
+        y = rng.poisson(15 * (1 + lift * promo))
+        parts.append(pd.DataFrame({"id": shop, "ds": TIMES[:266], "y": y, "promo": promo, "lift": lift * promo}))
+    frame = pd.concat(parts)
+    result, lifts = explain(frame.drop(columns="lift"), 28, covariates=["promo"]), frame.groupby("id").tail(28)["lift"]
+    assert np.allclose(result.quantiles[..., 1].ravel(), 15 * (1 + lifts), rtol=0.2)
+    assert np.abs(result.covariate.ravel()[lifts == 0]).mean() < 0.7
+
+
+def test_a_long_history_shows_an_effect_that_needs_two_thresholds():
+    rng, hours = np.random.default_rng(0), pd.date_range("2024-01-01", periods=2600, freq="h")
+    heat, damp = rng.normal(size=(2, 2600))
+    mean = 100 + 60 * ((heat > 0.3) & (damp > 0.3))
+    frame = pd.DataFrame({"ds": hours, "y": rng.normal(mean, 3), "heat": heat, "damp": damp})
+    result = explain(frame, 96, covariates=["heat", "damp"])
+    assert np.abs(result.quantiles[0, :, 1] - mean[-96:]).mean() < 5
+    assert np.corrcoef(result.covariate[0], mean[-96:])[0, 1] > 0.93
+
+
 def test_a_drifting_covariate_is_not_taken_for_a_cause():
     rng, used = np.random.default_rng(0), 0
     for _ in range(10):

@@ -168,7 +168,7 @@ def test_a_point_model_sums_its_forecasts():
         ({"sum_over": "MS"}, "fills no whole period of MS"),
         ({"sum_over": "h"}, "finer than the data"),
         ({"sum_over": "W", "freq": "rows"}, "have no dates"),
-        ({"sum_by": "sold"}, "'sold', which is no id column"),
+        ({"sum_by": "sold"}, "'sold', which changes within a series"),
         ({"sum_by": True}, "must list the id columns"),
         ({"mean": "yes"}, "True or False"),
         ({"covariates": ["price"]}, "future_df"),
@@ -194,3 +194,12 @@ def test_parts_keep_a_total_together_and_share_out_the_future(cli, forecaster, t
     found = pd.read_parquet(tmp_path / "parts").sort_values([*kept, "date"], ignore_index=True)
     pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=1e-3)
     assert "different sum_over" in cli(*command, *sums[2:]).err
+
+
+def test_a_column_that_describes_each_series_can_group_them(forecaster, caplog):
+    frame = pd.MultiIndex.from_product([["a", "b", "c"], pd.date_range("2024-01-01", periods=60)], names=["id", "ds"])
+    frame = frame.to_frame(index=False).assign(sold=np.random.default_rng(0).poisson(30, 180))
+    frame = frame.assign(aisle=frame["id"].map({"a": 7, "b": 9, "c": 7}))
+    each = forecaster(frame, 3, target="sold", mean=True).set_index("id")["mean"]
+    totals = forecaster(frame, 3, sum_by="aisle", mean=True).set_index("aisle")["mean"]
+    assert np.allclose(totals[7], each["a"].to_numpy() + each["c"].to_numpy()) and np.allclose(totals[9], each["b"])

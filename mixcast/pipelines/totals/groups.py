@@ -48,8 +48,8 @@ def _kept(panel: Panel, names: list[Hashable]) -> list[Hashable]:
     kept = [known.get(name, known.get(find.plain(name))) for name in names]
     if None in kept:
         raise InputError(
-            f"`sum_by` (--sum-by) names {names[kept.index(None)]!r}, which is no id column. The id columns are "
-            f"{list(panel.items.columns)}; add it to `id_column` (--id-column), or give [] (none) for the grand total."
+            f"`sum_by` (--sum-by) names {names[kept.index(None)]!r}, which is no column that tells series apart. "
+            f"The id columns are {list(panel.items.columns)}, and [] (none) gives the grand total."
         )
     return list(dict.fromkeys(kept))
 
