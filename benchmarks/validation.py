@@ -31,6 +31,7 @@ HELD_OUT = [  # file, frequency, block size, horizon, season, longest history
     ("passenger_transport", "W", 1, 13, 1, 2048),
     ("weekly_product_sales", "W", 1, 8, 1, 44),
     ("markets", "B", 1, 30, 1, 1024),
+    ("markets", "B", 1, 30, 1, 8192),
     ("citylearn_homes", "h", 1, 96, 24, 8192),
     ("valencia_air", "h", 1, 96, 24, 8192),
     ("uk_grid", "30min", 1, 96, 48, 8192),
@@ -67,7 +68,7 @@ def held_out_tasks(data: Path, rows_of: list[Any] = HELD_OUT, count: int = 300) 
         stops = rng.integers(np.minimum(longest, series.lengths[rows] * 2 // 3), series.lengths[rows], endpoint=True)
         crops = series.slices(rows, (stops - longest - horizon).clip(0), stops)
         arrays = [crop for crop in crops if np.isnan(crop).mean() < 0.2 and np.nanstd(crop[:-horizon]) > 0]
-        yield Task(f"{name}_{block}x{freq}_{horizon}", Ragged.from_arrays(arrays), horizon, season)
+        yield Task(f"{name}_{block}x{freq}_{horizon}_of_{longest}", Ragged.from_arrays(arrays), horizon, season)
 
 
 def main() -> None:

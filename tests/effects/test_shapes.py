@@ -8,7 +8,10 @@ from hypothesis import strategies as st
 
 import mixcast
 from mixcast import InputError
+from mixcast.effects.clock import Clock
+from mixcast.effects.drivers import as_driver, delays
 from mixcast.effects.forecast import forecast_with_effects
+from mixcast.effects.regression import shares
 from mixcast.series.frames import Layout, to_panel
 from mixcast.series.future import cut_panel
 
@@ -188,17 +191,12 @@ def test_a_shop_that_opens_on_a_sunday_is_open():
     assert median[0] == 0 and median[-1] > 80
 
 
-def test_a_price_index_that_all_shops_share_gives_them_no_trend():
-    """The shops' shared surprises are two years of accidents, however many shops repeat them."""
-    drifts = []
-    for seed in range(4):
-        rng, weeks = np.random.default_rng(seed), pd.date_range("2021-01-01", periods=143, freq="W-FRI")
-        frame = pd.MultiIndex.from_product([range(40), weeks], names=["id", "ds"]).to_frame(index=False)
-        frame["y"] = 100 + np.tile(rng.normal(0, 8, 143), 40) + rng.normal(0, 3, len(frame))
-        for name in "abc":
-            frame[name] = np.tile(rng.normal(1, 0.7, 143).cumsum(), 40) + rng.normal(0, 0.1, len(frame))
-        drifts.append(np.abs(explain(frame, 39, covariates=list("abc")).quantiles[:, -10:, 1] - 100).mean())
-    assert max(drifts) < 5
+def test_only_the_share_of_an_effect_that_shows_over_a_horizon_is_kept():
+    rng = np.random.default_rng(0)
+    real, overdone, trend = 3 * rng.normal(size=(8, 104)), 3 * rng.normal(size=(8, 104)), np.linspace(0, 9, 104)
+    effects = np.stack([real, overdone, rng.normal(size=(8, 1)) * trend], 1)
+    target = real + 0.5 * overdone + 0.3 * rng.normal(size=(8, 104))
+    assert np.allclose(shares(effects, target, np.ones((8, 104)), 30), [1, 0.5, 0], atol=0.1)
 
 
 def test_a_promotion_every_other_week_has_no_echo():
@@ -211,6 +209,9 @@ def test_a_promotion_every_other_week_has_no_echo():
     result, lifts = explain(frame.drop(columns="lift"), 28, covariates=["promo"]), frame.groupby("id").tail(28)["lift"]
     assert np.allclose(result.quantiles[..., 1].ravel(), 15 * (1 + lifts), rtol=0.2)
     assert np.abs(result.covariate.ravel()[lifts == 0]).mean() < 0.7
+    y, promo = (frame[name].to_numpy(float).reshape(4, -1) for name in ("y", "promo"))
+    clock = Clock(np.arange(266.0)[None], 1, 7, True)
+    assert delays(as_driver(0, promo, 266, False, True, clock), y, clock, 56) == []
 
 
 def test_a_long_history_shows_an_effect_that_needs_two_thresholds():
