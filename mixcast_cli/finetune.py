@@ -19,18 +19,22 @@ def finetune(
     task: Annotated[
         str, typer.Option(help="forecasting, or anomaly-detection, which takes no horizon.")
     ] = "forecasting",
-    max_steps: Annotated[int, typer.Option(help="Optimiser steps, unless it stops early.")] = 300,
+    max_steps: Annotated[int | None, typer.Option(help="At most: 200 for TimeExpert-G, and otherwise 300.")] = None,
     learning_rate: float | None = None,
     batch_size: Annotated[int | None, typer.Option(help="Windows per step and process.")] = None,
-    rank: Annotated[int, typer.Option(help="Of each LoRA module.")] = 2,
+    rank: Annotated[int | None, typer.Option(help="Of each LoRA module: 8 for TimeExpert-G, and otherwise 2.")] = None,
     prune_ratio: Annotated[float, typer.Option(help="The share of LoRA modules that TRACE removes.")] = 0.5,
     head: Annotated[
         str | None, typer.Option(help="MOMENT's head: linear, proj_down, less_feature, avg_pool or conv.")
     ] = None,
     seed: int = 0,
+    refit: Annotated[bool, typer.Option(help="Train on the held-out end too, once it has shown a gain.")] = True,
+    skip_test_rows: Annotated[
+        bool, typer.Option("--skip-test-rows", help="Leave out the rows of a benchmark file that `evaluate` tests on.")
+    ] = False,
     **reading: Any,
 ) -> None:
-    """Tune a model on a file. The result is never worse on the file's held-out end than the model it began with."""
+    """Tune a model on a file. Its weights change only if the file's held-out end shows a gain beyond the noise."""
     import mixcast
     from mixcast.series.frames import Layout, to_panel
 
@@ -50,5 +54,7 @@ def finetune(
         prune_ratio=prune_ratio,
         head=head,
         seed=seed,
+        refit=refit,
+        skip_test_rows=skip_test_rows,
     )
     note(f"Saved to {output}; use it with --model {output}")

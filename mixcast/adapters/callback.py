@@ -103,17 +103,37 @@ class GatedDSICCallback(TrainerCallback):
 
     def on_step_end(self, args: Any, state: Any, control: Any, model: Any, **kwargs: Any) -> None:
         while not self.finished and state.global_step >= self._schedule[len(self._rounds)][0]:
-            names = list(live_modules(model))
-            scores = self._score(model, len(names), args)
-            lowest = scores.argsort(stable=True)[: max(len(names) - self._schedule[len(self._rounds)][1], 0)]
-            done = {
-                "step": state.global_step,
-                "scores": dict(zip(names, scores.tolist(), strict=True)),
-                "pruned": [names[at] for at in lowest],
-            }
+            done = self._round(model, args, state.global_step, self._schedule[len(self._rounds)][1])
             prune(model, done["pruned"])
             self._rounds.append(done)
             state.log_history.append({"step": state.global_step, _LOG_KEY: done})
+
+    def rounds_if_ended(self, model: Any, args: Any, step: int) -> list[dict[str, Any]]:
+        """The rounds so far, and one that would reach the budget at once. Nothing is pruned."""
+        if self.finished:
+            return list(self._rounds)
+        latest = self._rounds[-1]["scores"] if self._rounds else None
+        return [*self._rounds, self._round(model, args, step, self._schedule[-1][1], latest)]
+
+    def end_with(self, model: Any, rounds: list[dict[str, Any]]) -> None:
+        """Leave exactly the modules that survive `rounds`, bringing back any that were pruned since."""
+        modules = gated_modules(model)
+        for name in modules.keys() - live_modules(model).keys():
+            modules[name].restore()
+        prune(model, [name for done in rounds for name in done["pruned"]])
+        self._rounds[:] = rounds
+
+    def _round(
+        self, model: Any, args: Any, step: int, staying: int, known: dict[str, float] | None = None
+    ) -> dict[str, Any]:
+        names = list(live_modules(model))
+        scores = torch.tensor([known[name] for name in names]) if known else self._score(model, len(names), args)
+        lowest = scores.argsort(stable=True)[: max(len(names) - staying, 0)]
+        return {
+            "step": step,
+            "scores": dict(zip(names, scores.tolist(), strict=True)),
+            "pruned": [names[at] for at in lowest],
+        }
 
     def _score(self, model: Any, live: int, args: Any) -> torch.Tensor:
         """The same on every process: they share the masks, and average over their own batches."""

@@ -37,8 +37,13 @@ class GatedLinear(lora.Linear):
     def prune(self) -> None:
         """Drop A and B. PEFT then neither runs, saves nor merges this module."""
         self.gate = 0.0
-        for factors in (self.lora_A, self.lora_B):
-            factors.pop(self.adapter_name).requires_grad_(False)
+        self._dropped = [part.pop(self.adapter_name).requires_grad_(False) for part in (self.lora_A, self.lora_B)]
+
+    def restore(self) -> None:
+        """Undo `prune`."""
+        self.gate = 1.0
+        for factors, dropped in zip((self.lora_A, self.lora_B), self._dropped, strict=True):
+            factors[self.adapter_name] = dropped.to(self.weight.device).requires_grad_(True)
 
 
 @dataclass
@@ -48,11 +53,16 @@ class GatedDSICConfig(LoraConfig):
     The defaults are TRACE's. What is saved is a plain LoRA adapter of the surviving modules.
 
     Args:
+        r, lora_alpha: Each module's rank, and that rank times the factor on its output.
+        target_modules: The layers that get a module, as in `LoraConfig`.
         prune_ratio: The share of modules to prune in all. At least one survives.
         round_ratio: The share of all modules that a round prunes, and of the live ones that a trial masks.
         trials: The masked validation batches that a round averages over.
         prune_until: The share of training after which pruning is done.
         importance: "dsic", or "random" as a control.
+
+    Example:
+        >>> model = peft.get_peft_model(model, GatedDSICConfig(r=4, prune_ratio=0.75))
     """
 
     r: int = 2

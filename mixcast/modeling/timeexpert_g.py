@@ -179,6 +179,8 @@ class TimeExpertGForPrediction(TimeExpertGPreTrainedModel, ForecastingModel):
         torch.Size([2, 96, 3])
     """
 
+    scored_span: int | None = None  # the latest tokens, over which the scored ones are spread; None for all
+
     def __init__(self, config: TimeExpertGConfig) -> None:
         super().__init__(config)
         self.model = TimeExpertGModel(config)
@@ -193,8 +195,9 @@ class TimeExpertGForPrediction(TimeExpertGPreTrainedModel, ForecastingModel):
         length, asked = window.shape[1], LAST
         tokens = min(length // patch, self.config.max_tokens)
         if future is not None:
-            stride = -(-tokens // self.config.max_scored_tokens)
-            asked = slice((tokens - 1) % stride, None, stride)
+            span = min(self.scored_span or tokens, tokens)
+            stride = -(-span // self.config.max_scored_tokens)
+            asked = slice(tokens - span + (span - 1) % stride, None, stride)
         hidden, loc, scale = self.model.encode(window, asked)
         loc, scale = loc[..., None], scale[..., None]
 

@@ -4,10 +4,12 @@ import contextlib
 import copy
 import hashlib
 import json
+import logging
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -29,18 +31,19 @@ from ..hub.loading import load_model
 from ..modeling.base import MixcastPreTrainedModel
 from ..modeling.moment import MomentForPrediction, MomentForReconstruction
 from ..modeling.precision import with_precision
+from ..modeling.timeexpert_g import TimeExpertGForPrediction
 from ..pipelines.base import log_notes
-from ..pipelines.engine import Engine, NotFinite
-from ..pipelines.forecasters import as_forecaster, points_per_token, unwrap
+from ..pipelines.forecasters import unwrap
 from ..series.frames import Layout, any_panel
-from ..series.ragged import Ragged
-from .collators import PatchHider, crop_histories
-from .data.windows import Windows, split_ends, split_windows
-from .tuning import Tuning, adapt, tune
+from ..series.panel import Panel
+from .data.benchmarks import recognise, without_test_rows
+from .holdout import LIKELY, Gain, Holdout
+from .lessons import Batches, as_forecast, split, to_the_end
+from .tuning import Tuning, adapt, refit_on, tune
 from .views import tune_with_views
 
 TASKS = ("forecasting", "anomaly-detection")
-_VALIDATION_POINTS = 2**14  # tokens in one validation
+_VALIDATION_POINTS = 12288  # tokens in one validation
 
 
 def _starting_model(model: Any, task: str, horizon: int, head: str | None) -> Any:
@@ -71,35 +74,31 @@ def _starting_model(model: Any, task: str, horizon: int, head: str | None) -> An
     return model
 
 
-def validation_error(model: Any, windows: Windows, most: int, power: int = 1) -> Callable[[], float]:
-    """A function for the model's present mean |error| ** power, on up to `most` evenly spread windows."""
-    indices = np.unique(np.linspace(0, len(windows) - 1, most).round().astype(int))
-    past, future = windows.cut(indices)
-    usable = ~np.isnan(past).all(1) & ~(np.isnan(future).all(1) & bool(windows.horizon))
-    if not usable.any():
-        raise InputError("The last part of the data, on which fine-tuning is checked, has no observed values.")
-    if not windows.horizon:
-        hider = PatchHider(model.config.patch_length, model.config.mask_ratio)
-        batch = hider(windows.__getitems__(indices[usable].tolist()))
-        return lambda: float(model(**{name: values.to(model.device) for name, values in batch.items()}).loss)
-
-    def error() -> float:
-        try:
-            median = Engine(as_forecaster(model))(Ragged.from_matrix(past[usable]), windows.horizon, [0.5])[..., 0]
-        except NotFinite:  # training diverged
-            return np.inf
-        return float(np.nanmean(np.abs(median - future[usable]) ** power))
-
-    return error
+def _check_test_rows(panel: Panel, data: Any, base: str, skip: bool) -> tuple[Panel, str | None]:
+    """(the panel to tune on, the benchmarks whose test rows the result will have seen, there or through its base)."""
+    name = data if isinstance(data, str | Path) else ""
+    series, note = without_test_rows(panel.series, name)
+    record = Path(base) / RESULTS
+    seen = [json.loads(record.read_text()).get("trained_on_test_rows")] if base and record.is_file() else []
+    if note and skip:
+        panel, note = replace(panel, series=series), f"{note} They are left out."
+    elif note:
+        found, lengths = recognise(panel.series, name), panel.series.lengths
+        seen += [benchmark.name for benchmark, columns in found.items() if lengths[columns].max() > benchmark.ends[1]]
+        note += (
+            " The model is being tuned on those test rows, so its score on that benchmark will mean nothing."
+            " `skip_test_rows=True` (--skip-test-rows) leaves them out."
+        )
+    if note:
+        logging.getLogger("mixcast").warning("mixcast: %s", note)
+    return panel, ", ".join(dict.fromkeys(filter(None, seen))) or None
 
 
-def _split(series: Ragged, context: int, horizon: int) -> tuple[Windows, Windows]:
-    """Validate on the last 15 % of each series, or on its last horizon and a half if that is longer."""
-    lengths, ends = series.lengths, split_ends(series.lengths, "all")
-    ends[0] = np.maximum(
-        np.minimum(ends[0], lengths - horizon * 3 // 2), np.minimum(lengths - horizon, (lengths + horizon) // 2)
-    ).clip(0)
-    return split_windows(series, ends, context, horizon)
+def _defaults(model: Any, method: str) -> dict[str, Any]:
+    """TimeExpert-G's wide output layer soon learns noise, so it goes slowly, beside larger and faster modules."""
+    own = {"max_steps": 200, "learning_rate": 4e-4, "rank": 8, "scale": 8}
+    settings = own if isinstance(model, TimeExpertGForPrediction) else {}
+    return settings | ({"learning_rate": 1e-4} if method == "full" else {})
 
 
 def _save(adapted: Any, folder: Path | None, results: dict[str, Any]) -> Any:
@@ -126,28 +125,48 @@ def finetune(
     method: str = "trace",
     output_dir: str | Path | None = None,
     task: str = "forecasting",
-    max_steps: int = 300,
+    max_steps: int | None = None,
     learning_rate: float | None = None,
     batch_size: int | None = None,
-    rank: int = 2,
+    rank: int | None = None,
     prune_ratio: float = 0.5,
     head: str | None = None,
     seed: int = 0,
+    refit: bool = True,
+    skip_test_rows: bool = False,
     **layout: Any,
 ) -> Any:
     """Fine-tune a copy of `model`, and return it with any adapter merged in.
 
-    The end of each series is held out. The result is never worse there than the start: if training does not help, the
-    starting weights come back. A run that was stopped resumes from `output_dir`.
+    The end of each series is held out. Unless training gains more there than noise would, the starting weights come
+    back. How much it gained, and how sure that is, goes to stderr. A run that was stopped resumes from `output_dir`.
 
     Args:
         model: A pipeline, a model, or what names one.
-        data: Whatever the forecasting pipeline takes, with the same options for reading it.
+        data: Whatever the forecasting pipeline takes.
+        prediction_length: The steps to forecast.
         method: "trace", "lora", "adalora", "head" or "full". Each also trains the output layer.
         output_dir: Gets the whole checkpoint, with the adapter in `adapter/` for every method but "full".
         task: "forecasting", or "anomaly-detection" to tune MOMENT's reconstruction, which takes no horizon.
+        max_steps: Optimiser steps, unless it stops early: by default 200 for TimeExpert-G, and otherwise 300. The
+            refit adds up to half as many.
+        learning_rate: By default 4e-4 for TimeExpert-G and 1e-3 for other models; 1e-4 for "full".
+        batch_size: Windows per step and process. By default it follows their length.
+        rank: Of each LoRA module. By default 8 for TimeExpert-G, and otherwise 2.
         prune_ratio: The share of LoRA modules that TRACE removes.
         head: The kind of a new MOMENT head: "proj_down" for TRACE by default, and otherwise "linear".
+        seed: Of every random choice.
+        refit: Whether to train on the held-out end too, once it has shown a gain.
+        skip_test_rows: Leaves out the rows of ETT, Exchange, Weather or ILI on which `mixcast evaluate` tests.
+            Otherwise tuning on them is warned of, and marked in the result.
+        layout: The pipeline's options for reading a table.
+
+    Returns:
+        The tuned model.
+
+    Example:
+        >>> tuned = mixcast.finetune("timeexpert-g-mini-v2", "sales.csv", prediction_length=24, output_dir="tuned")
+        >>> pipeline("forecasting", model=tuned)("sales.csv", prediction_length=24)
     """
     if task not in TASKS:
         raise InputError(f"The task must be {' or '.join(TASKS)}; found {task!r}.")
@@ -162,50 +181,50 @@ def finetune(
     start = _starting_model(model, task, horizon, head or ("proj_down" if method == "trace" else "linear"))
     config, had_head = start.config, start.config.head_trained
     config.head_trained = True  # so that a new head can be scored
-    context = int(min(config.window_length, panel.series.lengths.max()))
-    tokens = -(-context // points_per_token(config))
-    tuning = Tuning(
-        method=method,
-        max_steps=limits.whole_number("max_steps", max_steps),
-        batch_size=limits.whole_number(
-            "batch_size", int(np.clip(1024 // tokens, 8, 32)) if batch_size is None else batch_size
-        ),
-        learning_rate=(1e-4 if method == "full" else 1e-3) if learning_rate is None else learning_rate,
-        rank=limits.whole_number("rank", rank),
-        prune_ratio=prune_ratio,
-        seed=seed,
-    )
-    training = _split(panel.series, context, horizon)[0]
-    validation = _split(panel.series, int(min(config.context_length, panel.series.lengths.max())), horizon)[1]
-    run = hashlib.sha256(
-        repr((tuning, horizon, weights_hash(start))).encode() + panel.series.values.tobytes()
-    ).hexdigest()[:12]
-    adapted = adapt(start, tuning)
-    score = validation_error(start, validation, max(_VALIDATION_POINTS // tokens, 64))
-    collator: Any = None
-    if not horizon:
-        collator = PatchHider(config.patch_length, config.mask_ratio)
-    elif np.median(panel.series.lengths) < 2 * config.window_length:
-        collator = crop_histories
+    panel, test_rows = _check_test_rows(panel, data, start.name_or_path, skip_test_rows)
+    series = as_forecast(start, panel, horizon) if horizon else panel.series
+    batches = Batches.suiting(start, series.lengths, horizon)
+    counts = {"max_steps": max_steps, "batch_size": batch_size, "rank": rank}
+    settings = {"batch_size": batches.size} | _defaults(start, method) | ({} if had_head else {"share": 1.0})
+    settings |= {name: limits.whole_number(name, value) for name, value in counts.items() if value is not None}
+    settings |= {} if learning_rate is None else {"learning_rate": learning_rate}
+    tuning = Tuning(method=method, prune_ratio=prune_ratio, seed=seed, **settings)
 
-    with tempfile.TemporaryDirectory() as scratch:
-        checkpoints = (folder or Path(scratch)) / f"unfinished-{run}"
-        best = tune_with_views(
-            start, score, lambda: tune(adapted, training, validation, score, tuning, checkpoints, collator)
-        )
+    training, validation = split(series, batches.context, horizon)
+    whole_histories = split(series, int(min(config.context_length, series.lengths.max())), horizon)[1]
+    never_negative = np.fmin.reduceat(panel.series.values, panel.series.offsets[:-1]) >= 0
+    holdout = Holdout(start, whole_histories, max(_VALIDATION_POINTS // batches.tokens, 64), never_negative)
+    run = hashlib.sha256(repr((tuning, horizon, weights_hash(start))).encode() + series.values.tobytes()).hexdigest()
+    adapted, tried, refit_steps = adapt(start, tuning), [], 0
+
+    def accepts(before: float, after: float) -> bool:
+        tried.append(after)
+        return Gain.between(before, after).reaches(LIKELY) if had_head else after < before
+
+    with tempfile.TemporaryDirectory() as scratch, batches.scoring_latest(start, horizon):
+        checkpoints = (folder or Path(scratch)) / f"unfinished-{run[:12]}"
+        train = partial(tune, adapted, training, validation, holdout, tuning, checkpoints, batches.collator)
+        best = tune_with_views(start, holdout, train, accepts)
+        if refit and best.best_step:
+            refit_steps = refit_on(to_the_end(series, training), best, tuning, checkpoints, batches.collator)
     if not (had_head or best.best_step):
         raise InputError("The new forecasting head learned nothing. Lower the learning rate, or train for more steps.")
-    measure = "MAE in standard deviations" if horizon else "reconstruction loss"
+    gain = Gain.between(best.before, best.best)
     results = {
         "base_model": portable_name(start.name_or_path) or None,
         "method": method,
         "prediction_length": horizon or None,
         "best_step": best.best_step,
+        "share_of_the_way": best.share if best.best_step else 0.0,
+        "refit_steps": refit_steps,
         "trainable_parameters": sum(parameter.numel() for parameter in adapted.parameters() if parameter.requires_grad),
         "validation_before": best.before,
         "validation_after": best.best,
+        "gain": gain.share,
+        "gain_interval": gain.interval,
+        "trained_on_test_rows": test_rows,
         "scores": [
-            {"data": "held-out end of the data", "metric": f"{measure}, {when} tuning", "value": value}
+            {"data": "held-out end of the data", "metric": f"{holdout.measure}, {when} tuning", "value": value}
             for when, value in (("before", best.before), ("after", best.best))
         ],
     }
@@ -213,12 +232,11 @@ def finetune(
     tuned = _save(adapted, folder if state.is_main_process else None, results)
     if state.is_main_process:
         shutil.rmtree(checkpoints, ignore_errors=True)
-        verdict = (
-            f"{100 * (1 - best.best / best.before):.1f} % lower"
-            if best.best_step
-            else "no gain, so the weights are unchanged"
-        )
-        print(f"Validation {measure}: {best.before:.4f} before, {best.best:.4f} after ({verdict})", file=sys.stderr)
+        print(holdout.summary(best.before, tried[-1], bool(best.best_step)), file=sys.stderr)
+        if refit_steps:
+            print("It then trained on the held-out rows too, so a backtest on this data flatters it.", file=sys.stderr)
+        if test_rows:
+            print(f"It has seen the test rows of {test_rows}: report no score on that benchmark.", file=sys.stderr)
     state.wait_for_everyone()
     tuned.name_or_path, tuned.hub_commit = str(folder or ""), None
     return tuned

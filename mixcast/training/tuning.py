@@ -1,23 +1,24 @@
-"""The fine-tuning loop: wrap a model for a method, train it, and keep the weights that validate best."""
+"""The fine-tuning loop: wrap a model for a method, train it, keep the weights that validate best, and refit."""
 
 import re
-import sys
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import peft
 import torch
-from accelerate.utils import reduce
-from safetensors.torch import load_file, save_file
+from accelerate import PartialState
 from transformers import TrainerCallback
 
-from .._atomic import atomic_file
 from ..adapters.callback import GatedDSICCallback
 from ..adapters.gated_dsic import GatedDSICConfig
 from ..adapters.model import MixcastPeftModel
 from ..errors import InputError
+from ..modeling.timeexpert_g import TimeExpertGForPrediction
+from .data.windows import Windows
+from .holdout import Score
+from .lessons import Drawn
+from .selection import Average, KeepBest
 from .trainer import SeriesTrainer, last_whole_checkpoint, training_arguments
 
 METHODS = ("trace", "lora", "adalora", "head", "full")
@@ -25,19 +26,23 @@ METHODS = ("trace", "lora", "adalora", "head", "full")
 
 @dataclass(frozen=True)
 class Tuning:
-    """`prune_ratio` is the share of LoRA modules that TRACE removes, and of ranks that AdaLoRA does."""
+    """The settings of a run.
+
+    Args:
+        scale: The factor on a LoRA module's output, by which it learns faster than the output layer.
+        prune_ratio: The share of LoRA modules that TRACE removes, and of ranks that AdaLoRA does.
+        share: How much of the way to the trained weights is gone, unless the whole way is clearly better.
+    """
 
     method: str = "trace"
     max_steps: int = 300
     batch_size: int = 32
     learning_rate: float = 1e-3
     rank: int = 2
+    scale: int = 1
     prune_ratio: float = 0.5
-    importance: str = "dsic"
-    checks: int = 20  # validations in a whole run
-    patience: int = 5  # validations without a gain, once pruning is done
+    share: float = 0.6
     seed: int = 0
-    training: dict[str, Any] = field(default_factory=dict)  # further TrainingArguments
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -47,7 +52,10 @@ class Tuning:
 
 
 def _lora_targets(model: Any) -> list[str]:
-    """The linear layers of the blocks, less routers."""
+    """The linear layers of the blocks, less routers. Of TimeExpert-G, all but the output layer."""
+    if isinstance(model, TimeExpertGForPrediction):
+        linear = [name for name, module in model.named_modules() if isinstance(module, torch.nn.Linear)]
+        return [name for name in linear if name not in model.head_names()]
     in_block = re.compile(r"\.(layers?|block|h)\.\d+\.(?!.*gate$)")
     kinds = {name: type(module).__name__ for name, module in model.named_modules() if in_block.search(name)}
     # One adapter has one weight orientation, so GPT-2's transposed layers serve only where there are no others.
@@ -59,15 +67,15 @@ def adapt(model: Any, tuning: Tuning) -> Any:
     """The model with the method's trainable parameters: a PEFT model, unless the method is "full"."""
     if tuning.method == "full":
         return model
-    heads, targets = model.head_names(), _lora_targets(model)
-    shared: dict[str, Any] = {"target_modules": targets, "modules_to_save": heads, "lora_alpha": tuning.rank}
+    heads, targets, alpha = model.head_names(), _lora_targets(model), tuning.scale * tuning.rank
+    shared: dict[str, Any] = {"target_modules": targets, "modules_to_save": heads, "lora_alpha": alpha}
     if tuning.method == "trace":
-        config = GatedDSICConfig(r=tuning.rank, prune_ratio=tuning.prune_ratio, importance=tuning.importance, **shared)
+        config = GatedDSICConfig(r=tuning.rank, prune_ratio=tuning.prune_ratio, trials=4, **shared)
     elif tuning.method == "adalora":
         steps, final = tuning.max_steps, max(round(2 * tuning.rank * (1 - tuning.prune_ratio)), 1)
         schedule = {"total_step": steps, "tinit": steps // 10, "tfinal": steps // 2, "deltaT": max(steps // 50, 1)}
         config = peft.AdaLoraConfig(
-            init_r=2 * tuning.rank, target_r=final, **schedule, **(shared | {"lora_alpha": 2 * tuning.rank})
+            init_r=2 * tuning.rank, target_r=final, **schedule, **(shared | {"lora_alpha": 2 * alpha})
         )
     else:  # PEFT wants a target even for "head": it gets one, which stays zero
         config = peft.LoraConfig(
@@ -81,107 +89,78 @@ def adapt(model: Any, tuning: Tuning) -> Any:
 
 
 class AllocateRanks(TrainerCallback):
-    """AdaLoRA's step, which needs the gradients before they are cleared."""
+    """AdaLoRA's step, which needs the gradients before they are cleared. `before` counts earlier runs' steps."""
+
+    def __init__(self, before: int = 0) -> None:
+        self.before = before
 
     def on_optimizer_step(self, args: Any, state: Any, control: Any, model: Any, **kwargs: Any) -> None:
         for parameter in model.parameters():
             if parameter.requires_grad and parameter.grad is None:  # an idle expert
                 parameter.grad = torch.zeros_like(parameter)
-        model.base_model.update_and_allocate(state.global_step)
+        model.base_model.update_and_allocate(self.before + state.global_step)
 
 
-class KeepBest(TrainerCallback):
-    """Validates, stops early, and ends on the best weights: the starting ones unless training beats them.
+def _trainer(
+    model: Any, windows: Windows, recency: int, steps: int, tuning: Tuning, folder: Path, **parts: Any
+) -> SeriesTrainer:
+    """The rate is constant: averaging does what its decay would, at every step and not just the last."""
+    args = training_arguments(
+        folder,
+        max_steps=steps,
+        per_device_train_batch_size=tuning.batch_size,
+        per_device_eval_batch_size=tuning.batch_size,
+        learning_rate=tuning.learning_rate,
+        lr_scheduler_type="constant_with_warmup",
+        warmup_steps=steps // 30,
+        adam_beta2=0.98,
+        logging_steps=max(tuning.max_steps // 10, 1),
+        save_steps=max(tuning.max_steps // 5, 1),
+        seed=tuning.seed,
+    )
+    drawn = Drawn.of(windows, steps * tuning.batch_size * PartialState().num_processes, recency, tuning.seed)
+    return SeriesTrainer(model=model, args=args, train_dataset=drawn, **parts)
 
-    The processes share their mean score, so all reach the same decisions. The best weights are also kept in
-    `path`, for a run that resumes.
-    """
 
-    def __init__(
-        self, model: Any, score: Callable[[], float], tuning: Tuning, path: Path, is_final: Callable[[int], bool]
-    ) -> None:
-        self.model, self.score, self.path, self.is_final = model, score, path, is_final
-        self.every, self.patience = max(tuning.max_steps // tuning.checks, 1), tuning.patience
-        self.before = self.best = self._validate()
-        self.best_step, self.last_gain, self.weights = 0, 0, self._snapshot()
-        self.start = self.weights
-
-    def go_back(self) -> None:
-        """Undo the tuning."""
-        self.best, self.best_step = self.before, 0
-        self.model.load_state_dict(self.start, strict=False)
-
-    def _validate(self) -> float:
-        self.model.eval()
-        with torch.no_grad():
-            return reduce(torch.tensor(self.score(), device=self.model.device), "mean").item()
-
-    def _snapshot(self) -> dict[str, torch.Tensor]:
-        frozen = {name for name, parameter in self.model.named_parameters() if not parameter.requires_grad}
-        return {
-            name: value.detach().cpu().clone() for name, value in self.model.state_dict().items() if name not in frozen
-        }
-
-    def on_train_begin(self, args: Any, state: Any, control: Any, **kwargs: Any) -> None:
-        if state.global_step and self.path.exists():
-            self.weights = load_file(self.path)
-            self.best, step = self.weights.pop("progress").tolist()
-            self.best_step = self.last_gain = int(step)
-
-    def on_step_end(self, args: Any, state: Any, control: Any, **kwargs: Any) -> None:
-        step = state.global_step
-        if step % self.every and step < state.max_steps:
-            return
-        if not self.is_final(step):
-            self.last_gain = step
-            return
-        if (error := self._validate()) < self.best:
-            self.best, self.best_step, self.last_gain, self.weights = error, step, step, self._snapshot()
-            if args.should_save:
-                with atomic_file(self.path) as draft:
-                    save_file(self.weights | {"progress": torch.tensor([error, step], dtype=torch.float64)}, draft)
-        if args.should_save:
-            print(f"step {step}/{state.max_steps}  validation error {error:.4f}", file=sys.stderr)
-        control.should_training_stop |= step - self.last_gain >= self.patience * self.every
-
-    def on_train_end(self, args: Any, state: Any, control: Any, **kwargs: Any) -> None:
-        self.model.load_state_dict(self.weights, strict=False)  # the starting weights include modules since pruned
+def _train(trainer: SeriesTrainer, tuning: Tuning, folder: Path) -> None:
+    # AdaLoRA saves its ranks cut down and keeps its importance scores in memory, so it starts again instead.
+    trainer.train(resume_from_checkpoint=None if tuning.method == "adalora" else last_whole_checkpoint(folder))
+    trainer.model.eval()
 
 
 def tune(
-    model: Any,
-    training: Any,
-    validation: Any,
-    score: Callable[[], float],
-    tuning: Tuning,
-    folder: Path,
-    collator: Any = None,
+    model: Any, training: Windows, validation: Windows, score: Score, tuning: Tuning, folder: Path, collator: Any = None
 ) -> KeepBest:
-    """Train a model from `adapt` in place, resuming from `folder`. `score` gives its present validation error."""
-    settings = {
-        "max_steps": tuning.max_steps,
-        "per_device_train_batch_size": tuning.batch_size,
-        "per_device_eval_batch_size": tuning.batch_size,
-        "learning_rate": tuning.learning_rate,
-        "lr_scheduler_type": "cosine",
-        "warmup_steps": tuning.max_steps // 20,
-        "logging_steps": max(tuning.max_steps // 10, 1),
-        "save_steps": max(tuning.max_steps // 5, 1),
-        "seed": tuning.seed,
-    }
-    args = training_arguments(folder, **(settings | tuning.training))
-    trainer = SeriesTrainer(
-        model=model, args=args, train_dataset=training, eval_dataset=validation, data_collator=collator
+    """Train a model from `adapt` in place, resuming from `folder`. `score` gives its present held-out loss."""
+    held_out = Drawn.of(validation, 64 * tuning.batch_size, 1, tuning.seed)
+    trainer = _trainer(
+        model, training, 2, tuning.max_steps, tuning, folder, eval_dataset=held_out, data_collator=collator
     )
-    gates = GatedDSICCallback(trainer)
+    gates = GatedDSICCallback(trainer) if tuning.method == "trace" else None
     if tuning.method in ("trace", "adalora"):
-        trainer.add_callback(gates if tuning.method == "trace" else AllocateRanks())
+        trainer.add_callback(gates or AllocateRanks())
     ranks_settle = tuning.max_steps - tuning.max_steps // 2 if tuning.method == "adalora" else -1
-    best = KeepBest(
-        model, score, tuning, folder / "best.safetensors", lambda step: gates.finished and step > ranks_settle
-    )
+    best = KeepBest(model, score, tuning, folder / "best.safetensors", lambda step: step > ranks_settle, gates)
     trainer.add_callback(best)
-    # AdaLoRA saves its ranks cut down and keeps its importance scores in memory, so it starts again instead.
-    trainer.train(resume_from_checkpoint=None if tuning.method == "adalora" else last_whole_checkpoint(folder))
-    model.eval()
+    _train(trainer, tuning, folder)
     return best
+
+
+def refit_on(windows: Windows, best: KeepBest, tuning: Tuning, folder: Path, collator: Any = None) -> int:
+    """Train on from the `best` weights, mostly on the newest `windows`, and return the steps that are kept.
+
+    Nothing is left to validate on, so the length and the share of the way follow from the first run. The result must
+    still fit the held-out rows, which it has now seen, as well as it did.
+    """
+    steps, folder = -(-best.best_step // 2), folder / f"refit-{best.best_step}"
+    best.move_to(best.weights, 1.0)
+    trainer = _trainer(best.model, windows, 3, steps, tuning, folder, data_collator=collator)
+    if tuning.method == "adalora":
+        trainer.add_callback(AllocateRanks(before=tuning.max_steps))
+    trainer.add_callback(average := Average(age=steps))
+    _train(trainer, tuning, folder)
+    best.move_to(average.average, best.share)
+    if best.score() <= best.best:
+        return steps
+    best.move_to(best.weights, best.share)
+    return 0
