@@ -11,7 +11,8 @@ pretraining:
     growth: 3
     walks: 8
     running_totals: 2
-    sales: 21
+    sales: 18
+    turns: 13
     disturbed_years: 9
     sensors: 8
     adoption: 3

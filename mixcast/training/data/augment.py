@@ -38,14 +38,14 @@ def damage(rng: Generator, values: np.ndarray, chance: float) -> np.ndarray:
     return np.where(missing | dropped | (stretch() & sometimes(rng, chance, count)), np.nan, values)
 
 
-def _factor(rng: Generator, count: int) -> np.ndarray:
+def change_of_level(rng: Generator, count: int) -> np.ndarray:
     return np.where(sometimes(rng, 0.6, count), rng.uniform(0.1, 0.8, (count, 1)), log_uniform(rng, 1.25, 4, count))
 
 
 def one_off(rng: Generator, count: int, length: int, periods: np.ndarray | int) -> np.ndarray:
     """Factors on demand: a single slump or boom, over up to half a cycle."""
     since = np.arange(length) - rng.integers(length // 4, length, (count, 1))
-    return np.where((since >= 0) & (since < rng.uniform(0, 0.5, (count, 1)) * periods), _factor(rng, count), 1)
+    return np.where((since >= 0) & (since < rng.uniform(0, 0.5, (count, 1)) * periods), change_of_level(rng, count), 1)
 
 
 def life_events(rng: Generator, count: int, length: int) -> np.ndarray:
@@ -53,7 +53,7 @@ def life_events(rng: Generator, count: int, length: int) -> np.ndarray:
     since = np.arange(1, length + 1) - rng.integers(length // 8, length, (count, 1))
     after = (since / np.where(sometimes(rng, 0.25, count), log_uniform(rng, 1, 1 + length / 8, count), 1)).clip(0, 1)
     slump = one_off(rng, count, length, min(length // 6, 48))
-    factors = [1 - after, after, 1 + (_factor(rng, count) - 1) * after, slump]
+    factors = [1 - after, after, 1 + (change_of_level(rng, count) - 1) * after, slump]
     return np.choose(rng.choice(4, (count, 1), p=[0.24, 0.22, 0.36, 0.18]), factors)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.random import Generator
 
-from .augment import life_events, one_off
+from .augment import change_of_level, life_events, one_off
 from .draws import cycle, log_uniform, noise, sometimes, standard, wander
 
 COMMON_PERIODS = np.array([4, 5, 7, 12, 24, 48, 52, 96, 144, 168, 288, 365])
@@ -151,6 +151,20 @@ def _sales(rng: Generator, count: int, length: int) -> np.ndarray:
     return rng.poisson(level * shape * np.exp((drift + jitter).clip(-3, 3)))
 
 
+def _turns(rng: Generator, count: int, length: int) -> np.ndarray:
+    """Steady daily demand that is launched, or whose level or some of whose weekdays change for good."""
+    time, periods = np.arange(length), np.full((count, 1), 7)
+    shape = np.exp(cycle(rng, periods, length) * log_uniform(rng, 0.05, 0.4, count) * sometimes(rng, 0.9, count))
+    is_after = time >= rng.integers(length // 3, length, (count, 1))
+    some_days = (time + rng.integers(0, 7, (count, 1))) % 7 < rng.integers(1, 4, (count, 1))
+    change = change_of_level(rng, count)
+    turns = [is_after, np.where(is_after, change, 1), np.where(is_after & some_days, change, 1)]
+    shape *= np.choose(rng.choice(3, (count, 1), p=[0.5, 0.2, 0.3]), turns)
+    drift = wander(rng, count, length, 10, 2 * length + 10) * log_uniform(rng, 0.003, 0.1, count)
+    jitter = noise(rng, count, length) * log_uniform(rng, 0.003, 0.2, count)
+    return rng.poisson(log_uniform(rng, 5, 2000, count) * shape * np.exp((drift + jitter).clip(-3, 3)))
+
+
 def _sensors(rng: Generator, count: int, length: int) -> np.ndarray:
     """Readings through the day: days differ in strength, noise follows the hour, and weather comes at several paces."""
     choices = np.array([24, 48, 96, 144, 288])
@@ -193,6 +207,7 @@ KINDS = {  # and the usual share of each
     "calendar_cycles": (_calendar_cycles, 0.0),
     "disturbed_years": (_disturbed_years, 0.0),
     "sales": (_sales, 0.0),
+    "turns": (_turns, 0.0),
     "sensors": (_sensors, 0.0),
     "adoption": (_adoption, 0.0),
 }
