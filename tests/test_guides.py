@@ -6,9 +6,15 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from fake_hub import TOKEN
+from hub.conftest import hub  # noqa: F401
 
 FOLDER = Path(__file__).parents[1] / "docs/guides"
 REFRESH = runpy.run_path(str(FOLDER / "refresh.py"))
+
+
+def text_of(name):
+    return (FOLDER / f"{name}.md").read_text(encoding="utf-8")
 
 
 def skeleton(page):
@@ -18,9 +24,13 @@ def skeleton(page):
 
 @pytest.fixture
 def follow(tmp_path):
-    def follow(name):
-        page, session = (FOLDER / f"{name}.md").read_text(encoding="utf-8"), REFRESH["Session"]()
-        assert skeleton(session.follow(page, tmp_path)) == skeleton(page)
+    def follow(name, shortcuts=()):
+        page, session = text_of(name), REFRESH["Session"]()
+        for slow, quick in shortcuts:
+            assert slow in page
+            page = page.replace(slow, quick)
+        shown = session.follow(page, tmp_path)
+        assert shortcuts or skeleton(shown) == skeleton(page)
         assert all((tmp_path / picture).exists() for picture in REFRESH["pictures"](page))
         return session
 
@@ -69,3 +79,22 @@ def test_monitoring(follow):
     assert re.findall(r"^ vehicles +2016-(\S+)", looking_back, re.MULTILINE) == ["07-04", "07-23"]
     assert set(re.findall(r"^ vehicles +2016-(\S+)", watching, re.MULTILINE)) <= {"07-23", "07-24"}
     assert "2016-07-23 18:00: 0 vehicles" in alerts and "2016-07-16" not in alerts and "07-23" in watching
+
+
+def test_fine_tuning(follow, hub, tmp_path, monkeypatch):  # noqa: F811
+    shortcuts = [
+        ("head -3734", "head -300"),
+        ("--output tuned", "--output tuned --max-steps 2"),
+        ("--windows 28", "--windows 2"),
+    ]
+    session = follow("fine-tuning", shortcuts)
+    assert errors(session.outputs[-1]).keys() == {"tuned", "timeexpert-g-mini-v2", "seasonal-naive"}
+    times = pd.read_csv(tmp_path / "examples/traffic-2017.csv", parse_dates=["time"])["time"]
+    assert times.iloc[-1] - times[: 3734 - 1].iloc[-1] == pd.Timedelta(days=28)  # no tuned row is backtested
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HF_TOKEN", TOKEN)
+    push, load = re.findall(r"```(?:bash|py)\n(.*?)\n```", text_of("fine-tuning"), re.DOTALL)
+    session.command(push)
+    exec(load, session.names)
+    assert hub.repos["you/traffic"]["private"] and len(session.names["forecast"]) == 24

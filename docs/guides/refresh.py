@@ -1,8 +1,8 @@
 """`make guides`: run the guides, and rewrite their outputs and pictures, and the picture of the page.
 
 In a guide, a `console` block holds commands after `$`, each followed by what a terminal shows. A `python` block is run
-too, and a `text` block right after it holds what it prints. Other blocks are left alone. Give guides' names, such as
-`shop`, or `page`, to refresh only those.
+too, and a `text` block right after it holds what it prints. Others, such as `bash` and `py`, are left alone. Give
+guides' names, such as `shop`, or `page`, to refresh only those.
 """
 
 import io
@@ -15,7 +15,6 @@ import tempfile
 import textwrap
 from collections.abc import Iterator
 from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
-from itertools import islice
 from pathlib import Path
 from string import Template
 from typing import Any
@@ -37,7 +36,7 @@ class Terminal(io.StringIO):
 
 def tidy(shown: str) -> str:
     """Without colours or blank lines, wrapped at the terminal's edge, and with only the first rows of a long table."""
-    lines = [line.rstrip() for line in re.sub(r"\x1b\[[\d;?]*[a-zA-Z]", "", shown).splitlines()]
+    lines = [line.rstrip() for line in re.sub(r"\x1b\[[\d;?]*[a-zA-Z]|.*\r", "", shown).splitlines()]
     text = "".join(f"{part}\n" for line in lines for part in textwrap.wrap(line, WIDTH, break_on_hyphens=False) or [""])
     long_table = rf"(─\n(?: .+\n){{{FIRST_ROWS}}})(?: .+\n){{{MOST_ROWS - FIRST_ROWS + 1},}}"
     return re.sub(r"\n+", "\n", re.sub(long_table, r"\1 ...\n", text)).lstrip("\n")
@@ -59,13 +58,16 @@ class Session:
         self.outputs.append(tidy(screen.getvalue()))
 
     def command(self, line: str) -> str:
-        """Run `mixcast ...`, `head -N FILE` or `NAME=VALUE` in this process, and return what it shows."""
+        """Run `mixcast ...`, `head -N FILE [> COPY]` or `NAME=VALUE` in this process, and return what it shows."""
         program, *words = shlex.split(Template(line.replace("\\\n", " ")).substitute(self.variables), comments=True)
         code = None
         with self._watched():
             if program == "head":
-                with open(words[1], encoding="utf-8") as file:
-                    print("".join(islice(file, -int(words[0]))))
+                lines = "".join(Path(words[1]).read_text(encoding="utf-8").splitlines(True)[: -int(words[0])])
+                if words[2:]:
+                    Path(words[3]).write_text(lines, encoding="utf-8")
+                else:
+                    print(lines)
             elif program == "mixcast":
                 try:
                     main(words)
