@@ -39,6 +39,7 @@ def tidy(shown: str) -> str:
     lines = [line.rstrip() for line in re.sub(r"\x1b\[[\d;?]*[a-zA-Z]|.*\r", "", shown).splitlines()]
     text = "".join(f"{part}\n" for line in lines for part in textwrap.wrap(line, WIDTH, break_on_hyphens=False) or [""])
     long_table = rf"(─\n(?: .+\n){{{FIRST_ROWS}}})(?: .+\n){{{MOST_ROWS - FIRST_ROWS + 1},}}"
+    text = re.sub(r"(?m)(?:^step \d.*\n)+", "...\n", text)  # progress, with its timings
     return re.sub(r"\n+", "\n", re.sub(long_table, r"\1 ...\n", text)).lstrip("\n")
 
 
