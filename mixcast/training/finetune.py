@@ -44,6 +44,7 @@ from .views import tune_with_views
 
 TASKS = ("forecasting", "anomaly-detection")
 _VALIDATION_POINTS = 12288  # tokens in one validation
+_SHORT = 1024  # points in the median series
 
 
 def _starting_model(model: Any, task: str, horizon: int, head: str | None) -> Any:
@@ -185,10 +186,12 @@ def finetune(
     series = as_forecast(start, panel, horizon) if horizon else panel.series
     batches = Batches.suiting(start, series.lengths, horizon)
     counts = {"max_steps": max_steps, "batch_size": batch_size, "rank": rank}
-    settings = {"batch_size": batches.size} | _defaults(start, method) | ({} if had_head else {"share": 1.0})
+    settings = _defaults(start, method)
+    settings |= {"batch_size": batches.size, "share": Tuning.share if had_head else 1.0}
     settings |= {name: limits.whole_number(name, value) for name, value in counts.items() if value is not None}
     settings |= {} if learning_rate is None else {"learning_rate": learning_rate}
-    tuning = Tuning(method=method, prune_ratio=prune_ratio, seed=seed, **settings)
+    is_short = bool(np.median(series.lengths) < _SHORT)
+    tuning = Tuning(method=method, prune_ratio=prune_ratio, is_short=is_short, seed=seed, **settings)
 
     training, validation = split(series, batches.context, horizon)
     whole_histories = split(series, int(min(config.context_length, series.lengths.max())), horizon)[1]
@@ -221,7 +224,7 @@ def finetune(
         "validation_before": best.before,
         "validation_after": best.best,
         "gain": gain.share,
-        "gain_interval": gain.interval,
+        "gain_interval": gain.interval if best.best_step else None,
         "trained_on_test_rows": test_rows,
         "scores": [
             {"data": "held-out end of the data", "metric": f"{holdout.measure}, {when} tuning", "value": value}

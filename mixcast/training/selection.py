@@ -90,6 +90,7 @@ class KeepBest(Average):
     ) -> None:
         super().__init__(is_settled)
         self.model, self.score, self.path, self.gates, self.share = model, score, path, gates, tuning.share
+        self.is_short = tuning.is_short
         self.every = max(tuning.max_steps // 20, min(tuning.max_steps // 5, 50), 1)
         self.patience = max(2 * self.every, tuning.max_steps // 4)
         self.start = self.weights = _copy(trained(model))
@@ -152,4 +153,8 @@ class KeepBest(Average):
             self.move_to(self.weights, 1.0)
             if Gain.between(self.best, whole := self.score()).reaches(CLEAR):
                 self.best, self.share = whole, 1.0
+            elif self.is_short:
+                self.share /= 2
+                self.move_to(self.weights, self.share)
+                self.best = self.score()
         self.move_to(self.weights, self.share)

@@ -32,6 +32,7 @@ class Tuning:
         scale: The factor on a LoRA module's output, by which it learns faster than the output layer.
         prune_ratio: The share of LoRA modules that TRACE removes, and of ranks that AdaLoRA does.
         share: How much of the way to the trained weights is gone, unless the whole way is clearly better.
+        is_short: Halves that share once the step is chosen. The end of short series says little about what follows.
     """
 
     method: str = "trace"
@@ -42,6 +43,7 @@ class Tuning:
     scale: int = 1
     prune_ratio: float = 0.5
     share: float = 0.6
+    is_short: bool = False
     seed: int = 0
 
     def __post_init__(self) -> None:

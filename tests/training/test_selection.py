@@ -75,11 +75,11 @@ def test_part_of_the_way_is_that_share_of_the_merged_change(method):
 
 def test_trace_keeps_a_checkpoint_from_before_pruning_ends_within_its_budget(tmp_path, monkeypatch):
     build("timeexpert").save_pretrained(tmp_path / "base")
-    script(monkeypatch, [9, 5, 6, 6, 6, 6, 4])  # the start, steps 1, 2, 4 and 6, the whole way, and the refit
+    script(monkeypatch, [9, 5, 6, 6, 6, 6, 7, 4])  # the start, steps 1, 2, 4 and 6, the whole way, less, the refit
     tuned = mixcast.finetune(tmp_path / "base", DATA, max_steps=10, output_dir=tmp_path / "out", **QUICK)
     results = json.loads((tmp_path / "out/results.json").read_text())
     gates = json.loads((tmp_path / "out/adapter/gate_scores.json").read_text())
-    assert (results["best_step"], results["share_of_the_way"], results["refit_steps"]) == (1, 0.6, 1)
+    assert (results["best_step"], results["share_of_the_way"], results["refit_steps"]) == (1, 0.3, 1)
     assert len(gates["kept"]) == len(gates["scores"]) // 2 and {done["step"] for done in gates["rounds"]} == {1}
     assert not set(gates["kept"]) & {name for done in gates["rounds"] for name in done["pruned"]}
     np.testing.assert_allclose(forecast(tmp_path / "out/adapter"), forecast(tuned), atol=1e-4)
@@ -87,7 +87,7 @@ def test_trace_keeps_a_checkpoint_from_before_pruning_ends_within_its_budget(tmp
 
 
 def test_a_gain_within_the_noise_changes_nothing(monkeypatch, capsys):
-    script(monkeypatch, [[1, 1, 1], [0.5, 1.4, 1], [1, 1, 1]])
+    script(monkeypatch, [[1, 1, 1], [0.5, 1.3, 1], [1, 1, 1], [0.5, 1.4, 1]])
     model = build("timeexpert")
     tuned = mixcast.finetune(model, DATA, method="head", max_steps=1, **QUICK)
     torch.testing.assert_close(tuned.state_dict(), model.state_dict())
@@ -100,7 +100,7 @@ def test_only_a_sound_refit_learns_from_the_newest_rows(refit, last_loss, learns
     other, weights = DATA.copy(), []
     other[:, 170:] = other[:, :169:-1]
     for data in (DATA, other):
-        script(monkeypatch, [9, 5, 6, last_loss])
+        script(monkeypatch, [9, 5, 6, 5, last_loss])
         tuned = mixcast.finetune(build("timeexpert"), data, method="full", max_steps=1, refit=refit, **QUICK)
         weights.append(torch.nn.utils.parameters_to_vector(tuned.parameters()))
     assert torch.equal(*weights) != learns
