@@ -2,8 +2,9 @@
 
     python benchmarks/mofe_ablation.py DATA RESULTS [ETTh1] [weather] [exchange_rate]
 
-Each arm is pretrained on eight files of the corpus, fine-tuned on the benchmark's training rows, and forecasts 24 steps
-from 128. Both learning rates are chosen for each arm, on validation data. Pretrained weights are kept in RESULTS.
+Each arm is pretrained on eight files of the corpus, fine-tuned on the benchmark's training rows, and forecasts 12 steps
+from 64, the shortest of the paper's settings. Both learning rates are chosen for each arm, on validation data. The
+optimiser is Muon, since AdamW learns too little in so few steps. Pretrained weights are kept in RESULTS.
 """
 
 import hashlib
@@ -20,14 +21,21 @@ import mixcast
 from mixcast.series.ragged import Ragged
 from mixcast.training.data.sources import DataSpec, load_sources
 from mixcast.training.data.windows import Windows, standardise
+from mixcast.training.optimizer import MuonWithAdamW
 
-CONTEXT, HORIZON, TAUGHT, BATCH = 128, 24, 64, 16  # each of TAUGHT points after the context is an origin for the loss
-PRETRAINING_STEPS, TUNING_STEPS = 500, 100
+CONTEXT, HORIZON, TAUGHT, BATCH = 64, 12, 40, 16  # each of TAUGHT points after the context is an origin for the loss
+PRETRAINING_STEPS, TUNING_STEPS = 400, 80
 FILES = (
     *("m4_hourly", "eia_demand", "beijing_air", "tetouan_power"),
     *("house_sensors", "dutch_substations", "markets", "commodity_prices"),
 )
-MODEL = {"hidden_size": 32, "num_hidden_layers": 2, "num_attention_heads": 2, "horizon_lengths": [1, 8, HORIZON]}
+MODEL = {
+    "hidden_size": 32,
+    "num_hidden_layers": 2,
+    "num_attention_heads": 2,
+    "horizon_lengths": [1, HORIZON],
+    "rope_base": 300.0,
+}
 ARMS = {
     "MoFE-Time": {},
     "no pretraining": {},
@@ -58,6 +66,12 @@ def new_model(config: Row, seed: int) -> Any:
     return mixcast.MoFETimeForPrediction(mixcast.MoFETimeConfig(prediction_length=HORIZON, **config))
 
 
+def train(model: Any, windows: Windows, steps: int, rate: float, seed: int) -> None:
+    trainer = trainer_for(model, windows, steps, BATCH, rate, seed)
+    trainer.optimizer = MuonWithAdamW(model, rate, 0.0, (0.9, 0.95))
+    trainer.train()
+
+
 def folder_of(pretraining: Row) -> Path:
     name = hashlib.sha256(json.dumps(pretraining, sort_keys=True).encode()).hexdigest()[:12]
     return study.args.results / "mofe_ablation" / name
@@ -65,7 +79,7 @@ def folder_of(pretraining: Row) -> Path:
 
 def pretrain(config: Row, steps: int, rate: float, seed: int) -> Row:
     model, (past, future) = new_model(config, seed), everything(corpus(True))
-    trainer_for(model, corpus(False), steps, BATCH, rate, seed).train()
+    train(model, corpus(False), steps, rate, seed)
     model.save_pretrained(folder_of({"config": config, "steps": steps, "rate": rate, "seed": seed}))
     return {"validation": errors(model, past, future[:, :HORIZON])["MAE"], "weights": model.num_parameters()}
 
@@ -75,7 +89,7 @@ def tune(name: str, config: Row, pretraining: Row | None, steps: int, rate: floa
     model = new_model(config, seed)
     if pretraining:
         model = mixcast.MoFETimeForPrediction.from_pretrained(folder_of(pretraining))
-    trainer_for(model, benchmark_windows(study.data, name, CONTEXT, TAUGHT, 1)[0], steps, BATCH, rate, seed).train()
+    train(model, benchmark_windows(study.data, name, CONTEXT, TAUGHT, 1)[0], steps, rate, seed)
     return {"validation": errors(model, *everything(validation))["MSE"], **errors(model, *everything(test))}
 
 

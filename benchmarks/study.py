@@ -1,7 +1,8 @@
 """What the benchmarks of the papers share: a file of finished runs, a search for learning rates, and tables.
 
 Every such benchmark takes `DATA RESULTS`. A finished run is a line of JSON in RESULTS/NAME.jsonl and is never repeated,
-so the same command resumes. `--report` prints the tables of what has finished, and runs nothing.
+so the same command resumes. A run is known by its settings: after a change to the code, delete the file.
+`--report` prints the tables of what has finished, and runs nothing.
 """
 
 import argparse
@@ -54,7 +55,7 @@ class Study:
         self.done = {json.dumps(record["run"], sort_keys=True): record["result"] for record in records}
 
     def run(self, work: Callable[..., Row], **settings: Any) -> Row:
-        """`work(**settings)`, or its recorded result. The settings must hold everything that the result depends on."""
+        """`work(**settings)`, or its recorded result."""
         settings_and_name = {"work": work.__name__, **settings}
         if (key := json.dumps(settings_and_name, sort_keys=True)) not in self.done:
             if self.args.report:

@@ -22,10 +22,12 @@ from mixcast.training.recipe import load_recipe
 from mixcast.training.run import train
 
 CONTEXT, HORIZON, STRETCH = 512, 96, 48
+FAULTS = ("outliers", "out of phase", "zero-filled")
 ARMS = {
     "full": {"attention": "full"},
     "top 4": {"top_k": 4},
     "random 4": {"attention": "random", "top_k": 4},
+    "top 4, at full's rate": {"top_k": 4},
     "top 16": {"top_k": 16},
     "top 1": {"top_k": 1},
     "top 4, no global expert": {"top_k": 4, "global_expert": False},
@@ -89,16 +91,14 @@ def trial(part: str, arm: str, seed: int) -> Row:
         changes = PRETRAINED + [f"model.{name}={value}" for name, value in ARMS[arm].items()]
         return study.run(pretrained, changes=changes, rate=rate, seed=seed)
 
-    rate = best_rate(run, 1e-3 if part == "supervised" else 1e-2)
+    rate = trial(part, "full", 0)["rate"] if arm.endswith("full's rate") else best_rate(run, 1e-2)
     row = run(rate, seed)
     return row | {"rate": rate} | {f"{name}, % more": 100 * (row[name] / row["MSE"] - 1) for name in FAULTS}
 
 
-FAULTS = ("outliers", "out of phase", "zero-filled")
-
 if __name__ == "__main__":
     study = Study("tmoe", __doc__, ["supervised", "pretrained"])
     for part in study.parts:
-        arms = list(ARMS)[: None if part == "supervised" else 3]
+        arms = list(ARMS)[: None if part == "supervised" else 4]
         for columns in (["MSE", *FAULTS], *([f"{name}, % more"] for name in FAULTS)):
             study.compare(part, arms, lambda arm, seed, part=part: trial(part, arm, seed), columns)
