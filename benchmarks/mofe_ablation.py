@@ -100,13 +100,13 @@ def trial(name: str, arm: str, seed: int) -> Row:
         pretraining = None
         if is_pretrained:
             pretraining = {"config": config, "steps": PRETRAINING_STEPS}
-            first_rate = best_rate(lambda rate: study.run(pretrain, **pretraining, rate=rate, seed=0), 1e-2)
+            first_rate = best_rate(lambda rate: study.run(pretrain, **pretraining, rate=rate, seed=0), 3e-2)
             pretraining |= {"rate": first_rate, "seed": seed}
             study.run(pretrain, **pretraining)
         settings = {"name": name, "config": config, "pretraining": pretraining, "steps": TUNING_STEPS}
         return study.run(tune, **settings, rate=rate, seed=seed)
 
-    rate = best_rate(run, 3e-3 if is_pretrained else 1e-2)
+    rate = best_rate(run, 1e-2 if is_pretrained else 1e-1)
     return run(rate, seed) | {"rate": rate}
 
 
