@@ -33,7 +33,7 @@ pretraining:
   validation_batches: 6
 optimizer: muon
 training:
-  max_steps: 4000
+  max_steps: 3750
   learning_rate: 1.3e-3
   weight_decay: 0.08
   adam_beta2: 0.98
