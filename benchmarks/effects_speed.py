@@ -59,8 +59,9 @@ def main() -> None:
         with threadpool_limits(1):
             plain = seconds(forecaster, history[["id", "ds", "y"]], tries, calendar_effects=False)
             dated = seconds(forecaster, history[["id", "ds", "y"]], tries)
-            tracemalloc.start()
             full = seconds(forecaster, history, min(tries, 2), future_df=future)
+            tracemalloc.start()  # in a run of its own, since tracing takes time
+            seconds(forecaster, history, future_df=future)
             peak = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
         print(

@@ -50,7 +50,13 @@ def _bends(amount: np.ndarray, knots: np.ndarray) -> np.ndarray:
 
 
 def smooth(amount: np.ndarray, steps: float) -> np.ndarray:
-    return pd.DataFrame(amount[:, 0].T).ewm(halflife=steps).mean().to_numpy(np.float32).T[:, None]
+    """The exponential mean of the values so far, with a half-life of `steps`."""
+    # All series go through as one, which is far quicker, and each then loses what the one before it left.
+    means = pd.Series(np.append(0, amount)).ewm(halflife=steps, adjust=False).mean().to_numpy()
+    length = amount.shape[-1]
+    left = 0.5 ** (np.arange(1, length + 1) / steps)
+    own = means[1:].reshape(amount.shape) - means[:-1:length, None, None] * left
+    return (own / (1 - left)).astype(np.float32)
 
 
 def _cross(one: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Learning the effects of a pool's covariates, once on each scale."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -37,7 +38,7 @@ class Learner:
 
     def __init__(self, pool: Pool, history: np.ndarray, drivers: list[tuple[Driver, list[int]]]) -> None:
         """Each of `drivers` comes with its delays."""
-        self.pool, self.drivers, self.past = pool, drivers, history.shape[1]
+        self.pool, self.units, self.drivers, self.past = pool, pool.units, drivers, history.shape[1]
         self.horizon = pool.covariates.shape[2] - self.past
         self.design = design = build(drivers, pool.clock, self.past, int((~np.isnan(history)).sum()))
         steps = (self.past + np.arange(self.horizon) - design.lag[:, None]).clip(0, self.past + self.horizon - 1)
@@ -77,11 +78,23 @@ class Learner:
                     drivers.append((driver, found))
         return cls(pool, history, drivers) if drivers else None
 
+    def among(self, rows: np.ndarray) -> "Learner":
+        """For `effects_from` of some of the series, whose `rows` rise."""
+        if len(rows) == len(self.weights):
+            return self
+        part = copy(self)
+        for name in ("columns", "targets", "weights", "levels", "means", "varies"):
+            setattr(part, name, getattr(self, name)[rows])
+        part.design = replace(self.design, columns=self.design.columns[rows])
+        part.units = [np.unique(unit[rows], return_inverse=True)[1] for unit in self.units]
+        part.scales = [scale.of_rows(rows) for scale in self.scales]
+        return part
+
     def _fits(self, end: int) -> list[regression.Fit]:
         columns, targets, weights = (
             part[..., : end - self.start] for part in (self.columns, self.targets, self.weights)
         )
-        fits = regression.fit(columns, targets, weights, self.design.group, self.pool.units, self.block)
+        fits = regression.fit(columns, targets, weights, self.design.group, self.units, self.block)
         return [self._borne_out(fit, self.levels[:, at], end) for at, fit in enumerate(fits)]
 
     def _borne_out(self, fit: regression.Fit, target: np.ndarray, end: int) -> regression.Fit:

@@ -31,10 +31,11 @@ def contrast(values: np.ndarray, seen: np.ndarray, reach: int) -> np.ndarray:
     def local(terms: np.ndarray) -> np.ndarray:
         return uniform_filter1d(terms, 2 * reach + 1, mode="constant")
 
-    mask = seen[:, None].astype(np.float32)
-    result = values * mask
-    result -= local(result) * (mask / local(mask).clip(1e-6))
-    result[..., 1:] -= result[..., :-1] * (np.float32(MEMORY) * mask[..., 1:])
+    result = np.empty(values.shape, np.float32)
+    for own, part, mask in zip(values, result, seen.astype(np.float32), strict=True):  # one series fits in the cache
+        np.multiply(own, mask, out=part)
+        part -= local(part) * (mask / local(mask).clip(1e-6))
+        part[:, 1:] -= part[:, :-1] * (np.float32(MEMORY) * mask[1:])
     return result
 
 
@@ -81,14 +82,17 @@ def _relevance(
     return prior
 
 
-def _inflation(columns: np.ndarray, errors: np.ndarray, group: np.ndarray, block: int) -> list[np.ndarray]:
+def _inflation(
+    columns: np.ndarray, gram: np.ndarray, errors: np.ndarray, group: np.ndarray, block: int
+) -> list[np.ndarray]:
     """How many times noisier each group's evidence is than independent errors would make it: [in the sum of all
     series, in one]. It is measured on blocks of time, within which errors may be related in any way."""
     count, width, length = columns.shape
     start = length % block
     blocks = columns[..., start:].reshape(count, width, -1, block)
-    scores = np.einsum("spbt,sbt->spb", blocks, errors[:, start:].reshape(count, -1, block))
-    expected = np.bincount(group, np.einsum("spbt,spbt->sp", blocks, blocks).T @ (errors != 0).any(1))
+    scores = np.einsum("spbt,sbt->spb", blocks, errors[:, start:].reshape(count, -1, block).astype(np.float32))
+    squares = np.einsum("spp->sp", gram) - (columns[..., :start] ** 2).sum(2)
+    expected = np.bincount(group, squares.clip(0).T @ (errors != 0).any(1))
     found = [(scores.sum(0) ** 2).sum(-1), (scores**2).sum((0, 2))]
     return [np.maximum(ratio(np.bincount(group, sums), expected), 1) for sums in found]
 
@@ -156,7 +160,7 @@ def _fit(
         response = fitted + (errors := (target - fitted).clip(-bound, bound))
         errors = ratio(errors, weights)
         errors = ratio(errors, np.sqrt(average(np.where(weights > 0, errors**2, np.nan))))
-        inflations = _inflation(columns, errors, group, block)
+        inflations = _inflation(columns, gram, errors, group, block)
     return Fit(total, variances, np.where(weights > 0, ratio(target - fitted, weights), np.nan), noise)
 
 

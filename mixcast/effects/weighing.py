@@ -11,6 +11,7 @@ from .learning import Account, Learner
 CONTEXT = 512  # points that the model reads for each window
 POINTS = 24_000  # that it reads for all windows of one kind of forecast
 ORIGINS = 17
+OTHERS = 48  # about how many series without a window join the fit
 LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 TREES, PLAIN = 2, 3  # their places among the weights, after the two scales
 UNTESTED = np.array([0.5, 0.5, 0, 0])
@@ -41,6 +42,8 @@ def weigh(model: Model, learner: Learner, trees: Account | None, history: np.nda
     rows, origins = _windows(history, past - held, steps, rng)
     if not len(rows):
         return UNTESTED
+    fitted = np.union1d(rows, np.arange(0, len(history), max(len(history) // OTHERS, 1)))
+    learner, history, rows = learner.among(fitted), history[fitted], np.searchsorted(fitted, rows)
     at = rows[:, None], origins[:, None] + np.arange(steps)
     lived = (~np.isnan(history)).argmax(1)[rows]
 

@@ -10,6 +10,7 @@ import mixcast
 from mixcast import InputError
 from mixcast.effects.clock import Clock
 from mixcast.effects.drivers import as_driver, delays
+from mixcast.effects.features import smooth
 from mixcast.effects.forecast import forecast_with_effects
 from mixcast.effects.regression import shares
 from mixcast.series.frames import Layout, to_panel
@@ -197,6 +198,11 @@ def test_only_the_share_of_an_effect_that_shows_over_a_horizon_is_kept():
     effects = np.stack([real, overdone, rng.normal(size=(8, 1)) * trend], 1)
     target = real + 0.5 * overdone + 0.3 * rng.normal(size=(8, 104))
     assert np.allclose(shares(effects, target, np.ones((8, 104)), 30), [1, 0.5, 0], atol=0.1)
+
+
+def test_exponential_means_are_each_series_own():
+    values = np.random.default_rng(0).normal(5, 3, (3, 1, 40))
+    assert np.allclose(smooth(values, 7)[:, 0], pd.DataFrame(values[:, 0].T).ewm(halflife=7).mean().T, atol=1e-4)
 
 
 def test_a_promotion_every_other_week_has_no_echo():
