@@ -81,7 +81,7 @@ def trial(name: str, method: str, seed: int, head: str = "proj_down") -> Row:
     head_rate = best_rate(alone, 3e-4 if head == "linear" else 3e-3)
     if method == "head alone":
         return alone(head_rate, seed) | {"rate": head_rate}
-    rate = best_rate(adapted, 1e-2)
+    rate = best_rate(adapted, 3e-3)
     return adapted(rate, seed) | {"rate": rate}
 
 
