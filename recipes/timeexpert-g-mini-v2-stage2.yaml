@@ -1,3 +1,4 @@
+# The default checkpoint's second stage. It starts from the output of timeexpert-g-mini-v2.yaml.
 model:
   from: runs/v2
 pretraining:

@@ -1,4 +1,4 @@
-# The default checkpoint. It starts from the folder that `python recipes/grow_timeexpert_g.py runs/grown` writes.
+# The default checkpoint's first stage. It starts from the folder that `python recipes/grow_timeexpert_g.py runs/grown` writes.
 # Pass --data with the folder of Parquet files that its model card lists.
 model:
   from: runs/grown
