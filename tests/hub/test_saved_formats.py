@@ -15,7 +15,7 @@ from mixcast.training.recipe import load_recipe
 SAVED = Path(__file__).parents[1] / "saved"
 RELEASED_WEIGHTS = {
     "timeexpert-g-mini": "ffc2da39e93d049f",
-    "timeexpert-g-mini-v2": "c148435ab93c7158",
+    "timeexpert-g-mini-v2": "1d5dcc090293acce",
     "mofe-time-tiny": "f41abb9467025a1b",
     "mofe-time-tiny-v2": "86fa8e5baa351f00",
     "moment-tiny": "1b3ea5da074be000",

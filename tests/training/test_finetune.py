@@ -14,7 +14,7 @@ from transformers import AutoModelForTimeSeriesPrediction, pipeline
 import mixcast
 
 DATA = waves(3, 160)[..., 0].numpy()
-QUICK = {"prediction_length": 8, "max_steps": 12, "batch_size": 16, "learning_rate": 1e-2}
+QUICK = {"prediction_length": 8, "max_steps": 12, "batch_size": 8, "learning_rate": 1e-2}
 
 
 def forecast(model):
