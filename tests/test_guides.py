@@ -30,7 +30,7 @@ def follow(tmp_path):
             assert slow in page
             page = page.replace(slow, quick)
         shown = session.follow(page, tmp_path)
-        assert shortcuts or skeleton(shown) == skeleton(page)
+        assert shortcuts or skeleton(shown) == skeleton(page), shown
         assert all((tmp_path / picture).exists() for picture in REFRESH["pictures"](page))
         return session
 
