@@ -11,6 +11,7 @@ from .learning import Account, Learner
 CONTEXT = 512  # points that the model reads for each window
 POINTS = 24_000  # that it reads for all windows of one kind of forecast
 ORIGINS = 17
+HANDICAP = 0.08  # the plain forecast is tried without its dates and its long context, so the others must beat it by this
 OTHERS = 48  # about how many series without a window join the fit
 LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 TREES, PLAIN = 2, 3  # their places among the weights, after the two scales
@@ -70,6 +71,7 @@ def weigh(model: Model, learner: Learner, trees: Account | None, history: np.nda
     # Windows that start together err together, and so are resampled together too.
     which = np.unique(origins, return_inverse=True)[1]
     draws = rng.exponential(size=(200, len(rows))) * rng.exponential(size=(200, which.max() + 1))[:, which]
+    losses *= 1 + HANDICAP * (1 - mixes[:, PLAIN])
     weights = mixes[(draws @ losses * (1 + 1e-4 * ((mixes - UNTESTED) ** 2).sum(1))).argmin(1)].mean(0)
     weights *= weights >= 0.08  # too little to be worth a pass of the model
     return weights / weights.sum()
