@@ -11,7 +11,7 @@ from .learning import Account, Learner
 CONTEXT = 512  # points that the model reads for each window
 POINTS = 24_000  # that it reads for all windows of one kind of forecast
 ORIGINS = 17
-HANDICAP = 0.08  # the plain forecast is tried without its dates and its long context, so the others must beat it by this
+HANDICAP = 0.08  # the others must beat the plain forecast by this, as it is tried without its dates or long context
 OTHERS = 48  # about how many series without a window join the fit
 LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 TREES, PLAIN = 2, 3  # their places among the weights, after the two scales
