@@ -4,11 +4,13 @@
 
 Rates are chosen on validation data. PatchTST keeps the one that is best for it alone. Every arm with a language model
 then has that expert's rate tuned, in runs of one epoch; so has the gate and head's, in the whole model, and the other
-arms share it. ILI's longer horizons take the rates of 24.
+arms share it. Such brief runs are noisy, so a rate must gain 2 % on its neighbour. ILI's longer horizons take the rates
+of 24, and ETTh1 takes ILI's for all but PatchTST.
 """
 
 import dataclasses
 import tempfile
+from functools import partial
 from typing import Any
 
 from study import RECIPES, Row, Study, best_rate, read_benchmark
@@ -68,15 +70,19 @@ def tuned_rates(name: str, arm: str) -> tuple[float, float, float]:
     def brief(arm: str, *rates: float) -> Row:
         return run(name, arm, rates, "training.num_train_epochs=1")
 
+    search = partial(best_rate, margin=0.02)
     if arm == GPT2:
-        return (best_rate(lambda rate: brief(arm, rate, rate, rate), 3e-4),) * 3
+        return (search(lambda rate: brief(arm, rate, rate, rate), 3e-4),) * 3
     patchtst = best_rate(lambda rate: run(name, PATCHTST, (rate,) * 3), 3e-3)
     if arm == PATCHTST:
         return (patchtst,) * 3
-    general = best_rate(lambda rate: brief(WHOLE, rate, patchtst, 1e-3), 3e-4)
-    rest = best_rate(lambda rate: brief(WHOLE, general, patchtst, rate), 1e-3)
+    if name != "ILI":
+        general, _, rest = tuned_rates("ILI", arm)
+        return general, patchtst, rest
+    general = search(lambda rate: brief(WHOLE, rate, patchtst, 1e-3), 3e-4)
+    rest = search(lambda rate: brief(WHOLE, general, patchtst, rate), 1e-3)
     if arm != WHOLE:
-        general = best_rate(lambda rate: brief(arm, rate, patchtst, rest), general)
+        general = search(lambda rate: brief(arm, rate, patchtst, rest), general)
     return general, patchtst, rest
 
 

@@ -104,13 +104,14 @@ def difference(values: pd.Series, reference: pd.Series) -> str:
     return f"{gaps.mean():+.4f} ± {stats.t.ppf(0.975, len(gaps) - 1) * gaps.sem():.4f}"
 
 
-def best_rate(trial: Callable[[float], Row], start: float) -> float:
-    """Walk along `RATES` from `start` to a rate whose "validation" is lower than that of both its neighbours."""
+def best_rate(trial: Callable[[float], Row], start: float, margin: float = 0.0) -> float:
+    """Walk along `RATES` from `start`, until no neighbour's "validation" is lower by more than the share `margin`."""
     at = RATES.index(start)
     while True:
         near = [index for index in (at, at - 1, at + 1) if 0 <= index < len(RATES)]
-        best = min(near, key=lambda index: np.nan_to_num(trial(RATES[index])["validation"], nan=np.inf))
-        if best == at:
+        losses = {index: np.nan_to_num(trial(RATES[index])["validation"], nan=np.inf) for index in near}
+        best = min(losses, key=lambda index: losses[index])
+        if losses[best] >= (1 - margin) * losses[at]:
             return RATES[at]
         at = best
 

@@ -9,8 +9,8 @@ model:
   patch_stride: 2
   hidden_size: 128
   experts:
-    - {kind: general, checkpoint: openai-community/gpt2, num_hidden_layers: 6, scale: 1, patch_stride: 27, learning_rate: 3e-4}
-    - {kind: patchtst, scale: 2, learning_rate: 3e-3}
+    - {kind: general, checkpoint: openai-community/gpt2, num_hidden_layers: 6, scale: 1, patch_stride: 27, learning_rate: 1e-4}
+    - {kind: patchtst, scale: 2, learning_rate: 1e-2}
 supervised:
   split: ratio
   windows_per_epoch: 3840
