@@ -110,7 +110,7 @@ class Learner:
         lag = max(min(max(self.horizon, self.pool.clock.reach), length // 3), 1)
         shares = regression.shares(effects, target[rows, :length], self.weights[rows, :length], lag)
         shares = np.where(sources < 0, 1, shares)[which]
-        return replace(fit, coefficients=fit.coefficients * shares, variances=fit.variances * shares.clip(max=1) ** 2)
+        return replace(fit, coefficients=fit.coefficients * shares, variances=fit.variances * shares**2)
 
     def _effect(self, coefficients: np.ndarray) -> np.ndarray:
         """(series, past + horizon)."""

@@ -45,9 +45,13 @@ def standardise(series: Ragged, ends: np.ndarray) -> Ragged:
     count, rows = len(series), np.repeat(np.arange(len(series)), series.lengths)
     fitted = (np.arange(len(rows)) < (series.offsets[:-1] + ends)[rows]) & ~np.isnan(series.values)
     sizes = np.bincount(rows, fitted, count).clip(1)
-    centred = series.values - (np.bincount(rows, np.where(fitted, series.values, 0), count) / sizes)[rows]
+    largest = np.zeros(count)
+    np.maximum.at(largest, rows, np.where(fitted, np.abs(series.values), 0))
+    powers = np.frexp(largest)[1]  # exact scaling, so that no square overflows or vanishes
+    values = np.ldexp(series.values, -powers[rows])
+    centred = values - (np.bincount(rows, np.where(fitted, values, 0), count) / sizes)[rows]
     deviation = np.sqrt(np.bincount(rows, np.where(fitted, centred, 0) ** 2, count) / sizes)
-    return Ragged(centred / np.where(deviation > 0, deviation, 1)[rows], series.offsets)
+    return Ragged(centred / np.where(deviation > 0, deviation, np.ldexp(1.0, -powers))[rows], series.offsets)
 
 
 class Windows:
