@@ -1,4 +1,4 @@
-# The second bundled MoFE-Time. Pass --data with the folder of Parquet files that its model card lists.
+# The first stage of mofe-time-tiny-v2. Pass --data with the folder of Parquet files that its model card lists.
 model:
   model_type: mofe_time
   context_length: 256

@@ -17,7 +17,7 @@ RELEASED_WEIGHTS = {
     "timeexpert-g-mini": "ffc2da39e93d049f",
     "timeexpert-g-mini-v2": "1d5dcc090293acce",
     "mofe-time-tiny": "f41abb9467025a1b",
-    "mofe-time-tiny-v2": "86fa8e5baa351f00",
+    "mofe-time-tiny-v2": "b3689f7dbadcc7ea",
     "moment-tiny": "1b3ea5da074be000",
 }
 

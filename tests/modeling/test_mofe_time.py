@@ -82,10 +82,14 @@ def test_generation_is_the_same_with_and_without_the_cache(name):
 
 
 @pytest.mark.parametrize("period", [7, 12, 24, 52])
-def test_the_second_checkpoint_beats_seasonal_naive_on_smooth_cycles(period):
+@pytest.mark.parametrize("is_rough", [False, True])
+def test_the_second_checkpoint_beats_seasonal_naive_on_cycles(period, is_rough):
     generator, model = torch.Generator().manual_seed(period), MoFETimeForPrediction.from_pretrained("mofe-time-tiny-v2")
     angles = 2 * torch.pi * torch.arange(280) / period + 7 * torch.rand(16, 1, generator=generator)
-    values = angles.sin() + 0.5 * (2 * angles).cos() + 0.2 * torch.randn(16, 280, generator=generator)
+    values = angles.sin() + 0.5 * (2 * angles).cos()
+    if is_rough:  # a free value at every step
+        values = torch.randn(16, period, generator=generator)[:, torch.arange(280) % period]
+    values = values + 0.2 * torch.randn(16, 280, generator=generator)
     past, future = values.split([256, 24], dim=1)
     naive = past[:, 256 - period + torch.arange(24) % period]
     assert (model.forecast(past, 24)[..., 4] - future).abs().mean() < (naive - future).abs().mean()

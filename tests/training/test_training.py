@@ -14,14 +14,14 @@ from safetensors.torch import load_file
 from tiny import CONFIGS, GPT2, recipe_for, waves
 from transformers import pipeline
 
-from mixcast import InputError, TimeExpertGForPrediction
+from mixcast import InputError, MoFETimeForPrediction, TimeExpertGForPrediction
 from mixcast.series.ragged import Ragged
 from mixcast.training.data.augment import damage, life_events, refine, upset
 from mixcast.training.data.corpus import Corpus
 from mixcast.training.data.pretraining import PretrainingBatches, PretrainingSpec, pretraining_batches
 from mixcast.training.data.sources import DataSpec, Source
 from mixcast.training.data.synthetic import KINDS, synthetic_series
-from mixcast.training.data.windows import split_ends, split_windows
+from mixcast.training.data.windows import split_ends, split_windows, standardise
 from mixcast.training.recipe import load_recipe
 from mixcast.training.run import build_model
 
@@ -94,6 +94,12 @@ def test_a_batch_depends_on_its_number_alone(corpus, streaming):
 def test_synthetic_series_are_finite_and_varied(seed, length):
     values = synthetic_series(np.random.default_rng(seed), 40, length)
     assert values.shape == (40, length) and np.isfinite(values).all() and len(np.unique(values, axis=0)) > 30
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1.0, 1e200])
+def test_training_series_are_standardised_at_any_magnitude(unit):
+    series = Ragged.from_matrix(unit * np.array([[1.0, 3, np.nan, 6]]))
+    np.testing.assert_allclose(standardise(series, np.array([3])).values, [-1, 1, np.nan, 4])
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -250,8 +256,9 @@ def test_every_committed_recipe_builds_its_model(path, tmp_path, monkeypatch):
     recipe = load_recipe(path)
     if "from" in recipe.model:
         monkeypatch.chdir(tmp_path)
-        grown().save_pretrained(recipe.model["from"])
-        assert build_model(recipe).config.stepwise_head
+        start = MoFETimeForPrediction.from_pretrained("mofe-time-tiny-v2") if "mofe" in path.stem else grown()
+        start.save_pretrained(recipe.model["from"])
+        assert build_model(recipe).num_parameters() == start.num_parameters()
         return
     for expert in recipe.model.get("experts", [])[:1]:  # an architecture in place of a download
         expert["config"] = GPT2 | {"n_positions": 64}

@@ -100,6 +100,15 @@ def _calendar_cycles(rng: Generator, count: int, length: int) -> np.ndarray:
     return shape + trend + rng.standard_normal((count, length)) * log_uniform(rng, 0.05, 0.5, count)
 
 
+def _rough_cycles(rng: Generator, count: int, length: int) -> np.ndarray:
+    """A free value at every step of a cycle, with white noise: only looking a whole period back can forecast it."""
+    periods = _periods(rng, count, length).round().astype(np.int64)
+    periods = np.where(sometimes(rng, 0.6, count), rng.choice([7, 12, 24, 24, 52, 52, 52], (count, 1)), periods)
+    periods = np.where(periods <= length / 2.2, periods, 4)
+    shape = np.take_along_axis(rng.standard_normal((count, length)), np.arange(length) % periods, 1)
+    return shape + rng.standard_normal((count, length)) * log_uniform(rng, 0.05, 0.5, count)
+
+
 def _disturbed_years(rng: Generator, count: int, length: int) -> np.ndarray:
     """Quarters, months or weeks with a steady season, and one slump or boom that does not come back."""
     choices = np.array([4, 12, 52])
@@ -205,6 +214,7 @@ KINDS = {  # and the usual share of each
     "walks": (_walks, 0.05),
     "running_totals": (_running_totals, 0.02),
     "calendar_cycles": (_calendar_cycles, 0.0),
+    "rough_cycles": (_rough_cycles, 0.0),
     "disturbed_years": (_disturbed_years, 0.0),
     "sales": (_sales, 0.0),
     "turns": (_turns, 0.0),
