@@ -75,8 +75,13 @@ class TimeExpertGConfig(MixcastConfig):
         return self.context_length // max(self.coarse_views or [1])
 
     @property
+    def token_length(self) -> int:
+        """The most points that become tokens."""
+        return min(self.attention_length or self.window_length, self.window_length)
+
+    @property
     def max_tokens(self) -> int:
-        return -(-min(self.attention_length or self.window_length, self.window_length) // self.patch_length)
+        return -(-self.token_length // self.patch_length)
 
     def check(self) -> None:
         super().check()

@@ -5,6 +5,7 @@ detail not at all, so it only moves the forecast's own block means towards its o
 """
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import torch
 from torch import Tensor
@@ -22,6 +23,12 @@ def block_means(values: Tensor, size: int) -> Tensor:
     return pad_to_patches(values, size).unflatten(1, (-1, size)).nanmean(-1)
 
 
+def shares_of(levels: Sequence[float]) -> list[float]:
+    """The probability that lies nearest to each level: the weights that turn quantiles into a mean."""
+    edges = [0.0, *((low + high) / 2 for low, high in pairwise(levels)), 1.0]
+    return [high - low for low, high in pairwise(edges)]
+
+
 def reconcile(
     quantiles: Tensor,
     context: Tensor,
@@ -30,14 +37,21 @@ def reconcile(
     fewest_blocks: int,
     chunk: int,
     middle: int,
+    shares: Sequence[float] | None = None,
 ) -> Tensor:
-    """Shift (series, steps, levels) so that its median is the average of all the views' at their own resolutions.
+    """Shift (series, steps, levels) so that its centre is the average of all the views' at their own resolutions.
 
     Args:
         forecast: Maps (series, time) and a horizon to (series, horizon, levels), with the median at `middle`.
         sizes: The block size of each view. A series gets the views in which it has `fewest_blocks`.
         chunk: Shifts are interpolated within chunks of this many steps, so that the horizon asked for changes none.
+        shares: From `shares_of`, to make the centre the mean and not the median. Averaging moves the median of skewed
+            values, such as a household's load, but not their mean.
     """
+
+    def centre(values: Tensor) -> Tensor:
+        return values[..., middle] if shares is None else (values * values.new_tensor(shares)).sum(-1)
+
     median, steps = quantiles[..., middle], quantiles.shape[1]
     span = context.shape[1] - (~context.isnan()).byte().argmax(1)
     total, views = torch.zeros_like(median), torch.ones_like(median[:, :1])
@@ -45,8 +59,8 @@ def reconcile(
         has_view = span >= size * fewest_blocks
         if not surely(~has_view):
             rows = slice(None) if torch.compiler.is_exporting() else has_view  # a graph's shapes cannot follow its data
-            coarse = forecast(block_means(context[rows], size), steps // size)[..., middle]
-            gaps = (coarse - block_means(median[rows], size)).unflatten(1, (-1, chunk // size))
+            coarse = centre(forecast(block_means(context[rows], size), steps // size))
+            gaps = (coarse - block_means(centre(quantiles)[rows], size)).unflatten(1, (-1, chunk // size))
             total[rows] += torch.where(
                 has_view[rows, None], F.interpolate(gaps, size=chunk, mode="linear").flatten(1), 0.0
             )

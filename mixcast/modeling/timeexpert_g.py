@@ -4,6 +4,7 @@ The config chooses the way in (`layers/tokenisers.py`), the block, and the way o
 model is `InstanceTokeniser`, `PostNormBlock` and `Readout`.
 """
 
+import math
 from typing import Any, ClassVar, NamedTuple
 
 import torch
@@ -15,7 +16,7 @@ from transformers.utils import can_return_tuple
 
 from ..configuration.timeexpert_g import TimeExpertGConfig
 from .base import MixcastPreTrainedModel
-from .coarse_views import reconcile
+from .coarse_views import reconcile, shares_of
 from .forecasting import ForecastingModel
 from .layers.backends import surely
 from .layers.blocks import FeedForward, RMSNorm, rotary_embedding, sinusoids
@@ -222,12 +223,15 @@ class TimeExpertGForPrediction(TimeExpertGPreTrainedModel, ForecastingModel):
         return self._forecast(context, steps)[0]
 
     def roll(self, context: Tensor, horizon: int) -> Tensor:
-        sizes, chunk, plain = self.config.coarse_views, self.config.prediction_length, super().roll
-        context, fewest_blocks = context[:, -self.config.context_length :], self.config.window_length // 4
+        config, plain = self.config, super().roll
+        sizes, chunk, shares = config.coarse_views, config.prediction_length, None
+        context, fewest_blocks = context[:, -config.context_length :], config.token_length // 4
         if not sizes or context.shape[1] < min(sizes) * fewest_blocks:
             return plain(context, horizon)
+        if config.stepwise_head:  # it pays for every step, and each step has tails of its own from which to take a mean
+            chunk, shares = math.gcd(chunk, 12 * math.lcm(*sizes)), shares_of(config.quantile_levels or [0.5])
         quantiles = plain(context, -(-horizon // chunk) * chunk)
-        return reconcile(quantiles, context, plain, sizes, fewest_blocks, chunk, self.middle)[:, :horizon]
+        return reconcile(quantiles, context, plain, sizes, fewest_blocks, chunk, self.middle, shares)[:, :horizon]
 
     @forecasting_forward
     def forward(

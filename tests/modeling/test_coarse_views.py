@@ -9,7 +9,7 @@ from tiny import build, randomise, waves
 from transformers import pipeline
 
 import mixcast
-from mixcast.modeling.coarse_views import RAMP, reconcile
+from mixcast.modeling.coarse_views import RAMP, reconcile, shares_of
 from mixcast.modeling.layers.seasonality import smooth_profile
 from mixcast.training.tuning import KeepBest, Tuning
 from mixcast.training.views import tune_with_views
@@ -30,6 +30,18 @@ def test_the_median_is_the_mean_of_the_views_that_a_series_is_long_enough_for(se
         np.testing.assert_allclose(result[step], [median - 100, median, median + 100], atol=1e-4)
 
 
+def test_views_that_agree_on_the_mean_of_skewed_values_move_nothing():
+    shares = shares_of([0.1, 0.5, 0.9])
+    np.testing.assert_allclose(shares, [0.3, 0.4, 0.3])
+    context, skewed = torch.ones(1, 40), torch.tensor([0.0, 3, 16]).expand(1, 16, 3)
+
+    def smoother(context, horizon):
+        return torch.tensor([5.0, 6, 7]).expand(1, horizon, 3)
+
+    torch.testing.assert_close(reconcile(skewed, context, smoother, [4], 6, 8, 1, shares), skewed)
+    assert reconcile(skewed, context, smoother, [4], 6, 8, 1)[0, -1, 1] == 4.5  # the medians differ
+
+
 def test_a_median_on_a_floor_stays_there():
     demand, quantiles = torch.tensor([[0.0, 0, 0, 8] * 10]), torch.tensor([0.0, 0, 8]).expand(1, 8, 3)
     assert torch.equal(reconcile(quantiles, demand, last_value, [4], 6, 8, 1), quantiles)
@@ -44,7 +56,7 @@ def test_the_views_read_the_whole_context_and_no_more():
 
 
 @pytest.mark.parametrize("name", ["timeexpert-g-mini", "timeexpert-g-mini-v2"])
-def test_long_histories_are_served_with_views_and_without(name):
+def test_long_histories_are_served_with_views(name):
     forecaster = pipeline("forecasting", model=mixcast.bundled(name))
     rng, time = np.random.default_rng(0), np.arange(9000)
     wave = np.sin(2 * np.pi * time / 96) + np.sin(2 * np.pi * time / 7)
