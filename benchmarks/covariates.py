@@ -19,9 +19,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from transformers import pipeline
 
 import mixcast  # noqa: F401  (registers the task)
+from mixcast.pipelines.forecasting import as_pipeline
 
 DECILES = [str(level / 10) for level in range(1, 10)]
 WAYS = {"plain": {"calendar_effects": False}, "calendar": {}, "covariates": {}}
@@ -60,7 +60,7 @@ def main() -> None:
     sys.path.insert(0, str(args.folder))
     score = importlib.import_module("score")
     logging.getLogger("mixcast").setLevel(logging.ERROR)  # the notes of every window
-    forecaster = pipeline("forecasting", model=args.model)
+    forecaster = as_pipeline(args.model)
     published = pd.read_csv(args.folder / "published_fev.csv").set_index(["model", "task"])["loss"]
     rows = {}
     with tempfile.TemporaryDirectory() as scratch:

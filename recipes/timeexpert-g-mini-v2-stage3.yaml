@@ -1,3 +1,4 @@
+# The default checkpoint's third stage. It starts from the output of timeexpert-g-mini-v2-stage2.yaml.
 model:
   from: runs/v2b
   context_length: 32768
@@ -35,7 +36,7 @@ pretraining:
   validation_batches: 6
 optimizer: muon
 training:
-  max_steps: 3400
+  max_steps: 2540
   learning_rate: 7e-4
   weight_decay: 0.05
   adam_beta2: 0.98

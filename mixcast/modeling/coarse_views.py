@@ -23,10 +23,18 @@ def block_means(values: Tensor, size: int) -> Tensor:
     return pad_to_patches(values, size).unflatten(1, (-1, size)).nanmean(-1)
 
 
-def shares_of(levels: Sequence[float]) -> list[float]:
+def _shares(levels: Sequence[float]) -> list[float]:
     """The probability that lies nearest to each level: the weights that turn quantiles into a mean."""
     edges = [0.0, *((low + high) / 2 for low, high in pairwise(levels)), 1.0]
     return [high - low for low, high in pairwise(edges)]
+
+
+def _within_band(moved: Tensor, quantiles: Tensor, levels: Sequence[float]) -> Tensor:
+    """`moved` inside the 10-90 % band of `quantiles`, whose edges and tails stay as they are."""
+    low, high = (min(range(len(levels)), key=lambda at: abs(levels[at] - edge)) for edge in (0.1, 0.9))
+    place = torch.arange(len(levels), device=moved.device)
+    inside = moved.maximum(quantiles[..., low, None]).minimum(quantiles[..., high, None])
+    return torch.where((place > low) & (place < high), inside, quantiles)
 
 
 def reconcile(
@@ -37,7 +45,7 @@ def reconcile(
     fewest_blocks: int,
     chunk: int,
     middle: int,
-    shares: Sequence[float] | None = None,
+    levels: Sequence[float] | None = None,
 ) -> Tensor:
     """Shift (series, steps, levels) so that its centre is the average of all the views' at their own resolutions.
 
@@ -45,12 +53,12 @@ def reconcile(
         forecast: Maps (series, time) and a horizon to (series, horizon, levels), with the median at `middle`.
         sizes: The block size of each view. A series gets the views in which it has `fewest_blocks`.
         chunk: Shifts are interpolated within chunks of this many steps, so that the horizon asked for changes none.
-        shares: From `shares_of`, to make the centre the mean and not the median. Averaging moves the median of skewed
-            values, such as a household's load, but not their mean.
+        levels: Given these, the centre is the mean and not the median, which averaging moves in skewed values. And only
+            the inside of the band is shifted: the least lift of an edge that lies on a floor would miss every night.
     """
 
     def centre(values: Tensor) -> Tensor:
-        return values[..., middle] if shares is None else (values * values.new_tensor(shares)).sum(-1)
+        return values[..., middle] if levels is None else (values * values.new_tensor(_shares(levels))).sum(-1)
 
     median, steps = quantiles[..., middle], quantiles.shape[1]
     span = context.shape[1] - (~context.isnan()).byte().argmax(1)
@@ -69,4 +77,5 @@ def reconcile(
     if quantiles.shape[2] > 1:  # a median on a floor, at night or in intermittent demand, stays there
         limit = REACH * torch.minimum(median - quantiles[..., 0], quantiles[..., -1] - median)
         shift = shift.clamp(-limit, limit)
-    return quantiles + shift[..., None]
+    moved = quantiles + shift[..., None]
+    return moved if levels is None else _within_band(moved, quantiles, levels)

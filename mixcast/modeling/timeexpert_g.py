@@ -16,7 +16,7 @@ from transformers.utils import can_return_tuple
 
 from ..configuration.timeexpert_g import TimeExpertGConfig
 from .base import MixcastPreTrainedModel
-from .coarse_views import reconcile, shares_of
+from .coarse_views import reconcile
 from .forecasting import ForecastingModel
 from .layers.backends import surely
 from .layers.blocks import FeedForward, RMSNorm, rotary_embedding, sinusoids
@@ -224,14 +224,14 @@ class TimeExpertGForPrediction(TimeExpertGPreTrainedModel, ForecastingModel):
 
     def roll(self, context: Tensor, horizon: int) -> Tensor:
         config, plain = self.config, super().roll
-        sizes, chunk, shares = config.coarse_views, config.prediction_length, None
+        sizes, chunk, levels = config.coarse_views, config.prediction_length, None
         context, fewest_blocks = context[:, -config.context_length :], config.token_length // 4
         if not sizes or context.shape[1] < min(sizes) * fewest_blocks:
             return plain(context, horizon)
         if config.stepwise_head:  # it pays for every step, and each step has tails of its own from which to take a mean
-            chunk, shares = math.gcd(chunk, 12 * math.lcm(*sizes)), shares_of(config.quantile_levels or [0.5])
+            chunk, levels = math.gcd(chunk, 12 * math.lcm(*sizes)), config.quantile_levels
         quantiles = plain(context, -(-horizon // chunk) * chunk)
-        return reconcile(quantiles, context, plain, sizes, fewest_blocks, chunk, self.middle, shares)[:, :horizon]
+        return reconcile(quantiles, context, plain, sizes, fewest_blocks, chunk, self.middle, levels)[:, :horizon]
 
     @forecasting_forward
     def forward(

@@ -15,7 +15,7 @@ from mixcast.training.recipe import load_recipe
 SAVED = Path(__file__).parents[1] / "saved"
 RELEASED_WEIGHTS = {
     "timeexpert-g-mini": "ffc2da39e93d049f",
-    "timeexpert-g-mini-v2": "1d5dcc090293acce",
+    "timeexpert-g-mini-v2": "cc733bb657d69781",
     "mofe-time-tiny": "f41abb9467025a1b",
     "mofe-time-tiny-v2": "b3689f7dbadcc7ea",
     "moment-tiny": "1b3ea5da074be000",

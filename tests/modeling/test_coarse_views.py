@@ -9,7 +9,7 @@ from tiny import build, randomise, waves
 from transformers import pipeline
 
 import mixcast
-from mixcast.modeling.coarse_views import RAMP, reconcile, shares_of
+from mixcast.modeling.coarse_views import RAMP, reconcile
 from mixcast.modeling.layers.seasonality import smooth_profile
 from mixcast.training.tuning import KeepBest, Tuning
 from mixcast.training.views import tune_with_views
@@ -31,15 +31,34 @@ def test_the_median_is_the_mean_of_the_views_that_a_series_is_long_enough_for(se
 
 
 def test_views_that_agree_on_the_mean_of_skewed_values_move_nothing():
-    shares = shares_of([0.1, 0.5, 0.9])
-    np.testing.assert_allclose(shares, [0.3, 0.4, 0.3])
     context, skewed = torch.ones(1, 40), torch.tensor([0.0, 3, 16]).expand(1, 16, 3)
 
     def smoother(context, horizon):
         return torch.tensor([5.0, 6, 7]).expand(1, horizon, 3)
 
-    torch.testing.assert_close(reconcile(skewed, context, smoother, [4], 6, 8, 1, shares), skewed)
+    torch.testing.assert_close(reconcile(skewed, context, smoother, [4], 6, 8, 1, [0.1, 0.5, 0.9]), skewed)  # both 6
     assert reconcile(skewed, context, smoother, [4], 6, 8, 1)[0, -1, 1] == 4.5  # the medians differ
+
+
+@pytest.mark.parametrize("level", [-50.0, 0.3, 50.0])
+def test_views_move_only_the_inside_of_a_band(level):
+    own = torch.tensor([-9.0, 0, 1, 2, 9]).expand(1, 16, 5)
+
+    def view(context, horizon):
+        return torch.full((1, horizon, 5), level)
+
+    result = reconcile(own, torch.ones(1, 40), view, [4], 6, 8, 2, [0.01, 0.1, 0.5, 0.9, 0.99])
+    assert torch.equal(result[..., [0, 1, 3, 4]], own[..., [0, 1, 3, 4]])
+    mean = 0.055 * -9 + 0.4 * 1 + 0.245 * 2 + 0.055 * 9
+    assert result[0, -1, 2] == pytest.approx(np.clip(1 + (level - mean) / 2, 0, 2))
+
+
+def test_the_default_band_covers_the_nights_of_a_long_history(forecaster):
+    rng, hours = np.random.default_rng(0), np.arange(3096)
+    clouds = rng.uniform(0.2, 1, (8, 129)).repeat(24, 1)
+    sun = np.sin(2 * np.pi * hours / 24).clip(0).round(6) * clouds
+    band = np.stack([row["quantiles"] for row in forecaster(sun[:, :3000], prediction_length=96)])
+    assert ((band[..., 0] <= sun[:, 3000:]) & (sun[:, 3000:] <= band[..., -1])).mean() > 0.75
 
 
 def test_a_median_on_a_floor_stays_there():

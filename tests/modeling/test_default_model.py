@@ -32,17 +32,12 @@ def test_a_discontinued_product_stays_discontinued(forecaster, rng):
     assert deciles(forecaster, past, 56)[..., 4].sum(1).max() < 0.05 * 56 * 40
 
 
-def for_shops(miss):
-    """One bound for the median shop and for the worst, which the shipped weights miss as `miss` says."""
-    return pytest.mark.parametrize("shop", [np.median, pytest.param(np.max, marks=pytest.mark.xfail(reason=miss))])
-
-
-@for_shops("the worst of 16 shops is forecast 134 in the year, and a band starts at 2.4")
-def test_six_months_without_a_sale_are_an_end(forecaster, rng, shop):
-    months = np.arange(60)
-    past = rng.poisson(200 + 60 * np.sin(2 * np.pi * (months + rng.integers(12, size=(SHOPS, 1))) / 12)) * (months < 54)
-    result = deciles(forecaster, past, 12)
-    assert shop(result[..., 4].sum(1)) < 0.05 * 12 * 200 and shop(result[..., 0].max(1)) < 1
+@pytest.mark.parametrize("length", [36, 60, 96])
+def test_six_months_without_a_sale_are_an_end(forecaster, rng, length):
+    months = np.arange(length)
+    past = rng.poisson(200 + 60 * np.sin(2 * np.pi * (months + rng.integers(12, size=(SHOPS, 1))) / 12))
+    result = deciles(forecaster, past * (months < length - 6), 12)
+    assert result[..., 4].sum(1).max() < 0.05 * 12 * 200 and result[..., 0].max() < 1
 
 
 def test_a_launch_holds_its_level(forecaster, rng):
@@ -63,12 +58,11 @@ def test_a_seasonal_product_returns_with_its_season(forecaster, rng):
     assert result[:, :10].max() < 5
 
 
-@for_shops("one month of one shop is 5.5 % off")
-def test_a_one_off_slump_does_not_echo(forecaster, rng, shop):
+def test_a_one_off_slump_does_not_echo(forecaster, rng):
     months = np.arange(81)
     usual = 1000 + 200 * np.sin(2 * np.pi * (months + rng.integers(12, size=(SHOPS, 1))) / 12)
     past = (usual * np.where((months >= 63) & (months < 67), 0.4, 1) + rng.normal(0, 15, usual.shape))[:, :75]
-    assert shop(np.abs(deciles(forecaster, past, 6)[..., 4] / usual[:, 75:] - 1).max(1)) < 0.05
+    assert np.abs(deciles(forecaster, past, 6)[..., 4] / usual[:, 75:] - 1).max() < 0.05
 
 
 def test_a_changed_week_stays_changed(forecaster, rng):

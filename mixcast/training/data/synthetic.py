@@ -174,6 +174,17 @@ def _turns(rng: Generator, count: int, length: int) -> np.ndarray:
     return rng.poisson(log_uniform(rng, 5, 2000, count) * shape * np.exp((drift + jitter).clip(-3, 3)))
 
 
+def _endings(rng: Generator, count: int, length: int) -> np.ndarray:
+    """Steady seasonal demand that stops for good, however many years it has run: no slump goes all the way to 0."""
+    choices = np.array([4, 7, 12, 52])
+    shares = np.array([1, 1, 8, 1] if length < 300 else [0.1, 6, 1, 4]) * (choices <= max(length / 3, 4))
+    periods = rng.choice(choices, (count, 1), p=shares / shares.sum())
+    parts = cycle(rng, periods, length), standard(_trends(rng, count, length)), noise(rng, count, length)
+    swings = sum(part * log_uniform(rng, 0.01, most, count) for part, most in zip(parts, (0.6, 0.2, 0.15), strict=True))
+    is_sold = np.arange(length) < rng.integers(length // 3, length, (count, 1))
+    return rng.poisson(log_uniform(rng, 10, 3000, count) * np.exp(np.clip(swings, -3, 3)) * is_sold)
+
+
 def _sensors(rng: Generator, count: int, length: int) -> np.ndarray:
     """Readings through the day: days differ in strength, noise follows the hour, and weather comes at several paces."""
     choices = np.array([24, 48, 96, 144, 288])
@@ -218,6 +229,7 @@ KINDS = {  # and the usual share of each
     "disturbed_years": (_disturbed_years, 0.0),
     "sales": (_sales, 0.0),
     "turns": (_turns, 0.0),
+    "endings": (_endings, 0.0),
     "sensors": (_sensors, 0.0),
     "adoption": (_adoption, 0.0),
 }
