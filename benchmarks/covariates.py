@@ -20,7 +20,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import mixcast  # noqa: F401  (registers the task)
 from mixcast.pipelines.forecasting import as_pipeline
 
 DECILES = [str(level / 10) for level in range(1, 10)]

@@ -13,6 +13,7 @@ from torch.nn import functional as F
 
 from .layers.backends import surely
 from .layers.patching import pad_to_patches
+from .layers.quantiles import band_edges
 
 RAMP = 12  # steps until the views have their full say: the next few points follow from the last, which they blur
 REACH = 0.5  # the largest move, as a share of the distance from the median to the nearer outermost quantile
@@ -31,7 +32,7 @@ def _shares(levels: Sequence[float]) -> list[float]:
 
 def _within_band(moved: Tensor, quantiles: Tensor, levels: Sequence[float]) -> Tensor:
     """`moved` inside the 10-90 % band of `quantiles`, whose edges and tails stay as they are."""
-    low, high = (min(range(len(levels)), key=lambda at: abs(levels[at] - edge)) for edge in (0.1, 0.9))
+    low, high = band_edges(levels)
     place = torch.arange(len(levels), device=moved.device)
     inside = moved.maximum(quantiles[..., low, None]).minimum(quantiles[..., high, None])
     return torch.where((place > low) & (place < high), inside, quantiles)
@@ -60,7 +61,7 @@ def reconcile(
     def centre(values: Tensor) -> Tensor:
         return values[..., middle] if levels is None else (values * values.new_tensor(_shares(levels))).sum(-1)
 
-    median, steps = quantiles[..., middle], quantiles.shape[1]
+    median, own, steps = quantiles[..., middle], centre(quantiles), quantiles.shape[1]
     span = context.shape[1] - (~context.isnan()).byte().argmax(1)
     total, views = torch.zeros_like(median), torch.ones_like(median[:, :1])
     for size in sizes:
@@ -68,7 +69,7 @@ def reconcile(
         if not surely(~has_view):
             rows = slice(None) if torch.compiler.is_exporting() else has_view  # a graph's shapes cannot follow its data
             coarse = centre(forecast(block_means(context[rows], size), steps // size))
-            gaps = (coarse - block_means(centre(quantiles)[rows], size)).unflatten(1, (-1, chunk // size))
+            gaps = (coarse - block_means(own[rows], size)).unflatten(1, (-1, chunk // size))
             total[rows] += torch.where(
                 has_view[rows, None], F.interpolate(gaps, size=chunk, mode="linear").flatten(1), 0.0
             )

@@ -6,6 +6,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from .quantiles import band_edges
+
 
 def observed_error(prediction: Tensor, target: Tensor) -> tuple[Tensor, Tensor]:
     """(target - prediction with 0 where the target is missing, whether it is observed). Gradients stay finite."""
@@ -51,7 +53,7 @@ class RelativeQuantileLoss(nn.Module):
     def __init__(self, levels: list[float]) -> None:
         super().__init__()
         self.levels = levels
-        self.low, self.high = (min(range(len(levels)), key=lambda i: abs(levels[i] - edge)) for edge in (0.1, 0.9))
+        self.low, self.high = band_edges(levels)
 
     def forward(self, quantiles: Tensor, target: Tensor, unit: Tensor) -> Tensor:
         """`quantiles` (..., steps, levels); `target` (..., steps); `unit` (..., 1) is the size of a typical move."""

@@ -1,5 +1,7 @@
 """Quantiles that cannot cross."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor
 
@@ -14,3 +16,9 @@ def fan_out(median: Tensor, lower: Tensor, upper: Tensor, gaps: Tensor, below: i
     gaps = gaps[..., None, :] if gaps.ndim == median.ndim else gaps
     down, up = lower[..., None] * gaps[..., :below].cumsum(-1).flip(-1), upper[..., None] * gaps[..., below:].cumsum(-1)
     return median[..., None] + torch.cat([-down, torch.zeros_like(median)[..., None], up], dim=-1)
+
+
+def band_edges(levels: Sequence[float]) -> tuple[int, int]:
+    """The indices of the levels nearest to 0.1 and 0.9."""
+    low, high = (min(range(len(levels)), key=lambda at: abs(levels[at] - edge)) for edge in (0.1, 0.9))
+    return low, high
