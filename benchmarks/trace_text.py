@@ -4,7 +4,7 @@
 
 The 16 attention projections of the top four blocks are adapted, without dropout, under a linear head on the mean token.
 The blocks below run once, and their output is kept in RESULTS. Training is one pass over 3,840 phrases; 512 others
-choose the rates, in runs a third as long, and score the gates. Accuracy is on the development set's 872 sentences.
+choose the rates and score the gates. Accuracy is on the development set's 872 sentences.
 """
 
 import csv
@@ -94,28 +94,28 @@ def scores(model: Any, part: list[Batch]) -> Row:
     return {"accuracy": 100 * (logits.argmax(1) == labels).double().mean().item(), "loss": loss}
 
 
-def tune(name: str, method: str, steps: int, head_rate: float, rate: float, seed: int) -> Row:
+def tune(name: str, method: str, head_rate: float, rate: float, seed: int) -> Row:
     base, states = language_model(name), "above" if method == "head alone" else "below"
     set_seed(seed)
     model = Classifier(base.encoder.layer[-TOP:] if states == "below" else [], base.config.hidden_size)
-    model, validation = budgets.adapt(model, method, TARGETS, "head", steps), batches(name, "validation", states)
+    model, validation = budgets.adapt(model, method, TARGETS, "head", STEPS), batches(name, "validation", states)
     whole_batches = {"eval_dataset": validation, "data_collator": lambda items: items[0]}
-    trainer = trainer_for(model, batches(name, "training", states), steps, 1, rate, seed, **whole_batches)
+    trainer = trainer_for(model, batches(name, "training", states), STEPS, 1, rate, seed, **whole_batches)
     row = {
         "weights": budgets.train(trainer, method, "head", head_rate),
         "validation": scores(model, validation)["loss"],
     }
-    return row | (scores(model, batches(name, "test", states)) if steps == STEPS else {})
+    return row | scores(model, batches(name, "test", states))
 
 
 def trial(name: str, method: str, seed: int) -> Row:
-    def run(method: str, steps: int, head_rate: float, rate: float, seed: int = 0) -> Row:
-        return study.run(tune, name=name, method=method, steps=steps, head_rate=head_rate, rate=rate, seed=seed)
+    def run(method: str, head_rate: float, rate: float, seed: int = 0) -> Row:
+        return study.run(tune, name=name, method=method, head_rate=head_rate, rate=rate, seed=seed)
 
-    rate = head_rate = best_rate(lambda rate: run("head alone", STEPS, rate, rate), 1e-2)
+    rate = head_rate = best_rate(lambda rate: run("head alone", rate, rate), 1e-2)
     if method != "head alone":
-        rate = best_rate(lambda rate: run(method, STEPS // 3, head_rate, rate), 3e-3)
-    return run(method, STEPS, head_rate, rate, seed) | {"rate": rate}
+        rate = best_rate(lambda rate: run(method, head_rate, rate), 3e-2 if method == "AdaLoRA" else 3e-3)
+    return run(method, head_rate, rate, seed) | {"rate": rate}
 
 
 if __name__ == "__main__":
