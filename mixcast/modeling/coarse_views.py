@@ -6,9 +6,10 @@ detail not at all, so it only moves the forecast's own block means towards its o
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
+from typing import Any
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn import functional as F
 
 from .layers.backends import surely
@@ -17,6 +18,23 @@ from .layers.quantiles import band_edges
 
 RAMP = 12  # steps until the views have their full say: the next few points follow from the last, which they blur
 REACH = 0.5  # the largest move, as a share of the distance from the median to the nearer outermost quantile
+
+
+class ViewSwitch(nn.Module):
+    """Whether the views are taken. It is a tensor and no setting, so that an adapter carries it into any loader."""
+
+    is_on: Tensor
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.register_buffer("is_on", torch.ones(1, dtype=torch.bool))
+
+    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any) -> None:
+        state_dict.setdefault(f"{prefix}is_on", torch.ones_like(self.is_on))  # pretrained checkpoints have none
+        super()._load_from_state_dict(state_dict, prefix, *args)
+
+    def forward(self, context: Tensor) -> Tensor:
+        return self.is_on.to(context.device)
 
 
 def block_means(values: Tensor, size: int) -> Tensor:
@@ -47,6 +65,7 @@ def reconcile(
     chunk: int,
     middle: int,
     levels: Sequence[float] | None = None,
+    is_on: Tensor | bool = True,
 ) -> Tensor:
     """Shift (series, steps, levels) so that its centre is the average of all the views' at their own resolutions.
 
@@ -65,7 +84,7 @@ def reconcile(
     span = context.shape[1] - (~context.isnan()).byte().argmax(1)
     total, views = torch.zeros_like(median), torch.ones_like(median[:, :1])
     for size in sizes:
-        has_view = span >= size * fewest_blocks
+        has_view = (span >= size * fewest_blocks) & is_on
         if not surely(~has_view):
             rows = slice(None) if torch.compiler.is_exporting() else has_view  # a graph's shapes cannot follow its data
             coarse = centre(forecast(block_means(context[rows], size), steps // size))

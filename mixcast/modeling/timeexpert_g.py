@@ -16,7 +16,7 @@ from transformers.utils import can_return_tuple
 
 from ..configuration.timeexpert_g import TimeExpertGConfig
 from .base import MixcastPreTrainedModel
-from .coarse_views import reconcile
+from .coarse_views import ViewSwitch, reconcile
 from .forecasting import ForecastingModel
 from .layers.backends import surely
 from .layers.blocks import FeedForward, RMSNorm, rotary_embedding, sinusoids
@@ -94,6 +94,7 @@ class TimeExpertGPreTrainedModel(MixcastPreTrainedModel):
         "StepwiseHead",
         "RelativeQuantileLoss",
     )
+    _keys_to_ignore_on_load_missing = _keys_to_ignore_on_load_unexpected = (r"^view_switch\.",)
     _tuned_head = r"head\.output|head"
     _renamed: ClassVar[dict[str, str]] = {r"embed_layer\.emb\.": "embedding.", r"^lm_heads\.0\.": "head."}  # Timer's
 
@@ -101,6 +102,8 @@ class TimeExpertGPreTrainedModel(MixcastPreTrainedModel):
         super()._init_weights(module)
         if isinstance(module, TMOEAttention) and module.theta is not None:
             init.zeros_(module.theta)
+        elif isinstance(module, ViewSwitch):
+            init.ones_(module.is_on)
 
 
 class Encoded(NamedTuple):
@@ -187,6 +190,7 @@ class TimeExpertGForPrediction(TimeExpertGPreTrainedModel, ForecastingModel):
         self.model = TimeExpertGModel(config)
         self.readout = readout_for(config)
         self.head = self.readout.build_head(config)
+        self.view_switch = ViewSwitch() if config.coarse_views else None
         self.post_init()
 
     def _forecast(self, series: Tensor, steps: int, future: Tensor | None = None) -> tuple[Tensor, Tensor | None]:
@@ -231,7 +235,9 @@ class TimeExpertGForPrediction(TimeExpertGPreTrainedModel, ForecastingModel):
         if config.stepwise_head:  # it pays for every step, and each step has tails of its own from which to take a mean
             chunk, levels = math.gcd(chunk, 12 * math.lcm(*sizes)), config.quantile_levels
         quantiles = plain(context, -(-horizon // chunk) * chunk)
-        return reconcile(quantiles, context, plain, sizes, fewest_blocks, chunk, self.middle, levels)[:, :horizon]
+        is_on = self.view_switch is None or self.view_switch(context)
+        quantiles = reconcile(quantiles, context, plain, sizes, fewest_blocks, chunk, self.middle, levels, is_on)
+        return quantiles[:, :horizon]
 
     @forecasting_forward
     def forward(

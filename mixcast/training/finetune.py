@@ -38,13 +38,12 @@ from ..series.frames import Layout, any_panel
 from ..series.panel import Panel
 from .data.benchmarks import recognise, without_test_rows
 from .holdout import LIKELY, Gain, Holdout
-from .lessons import Batches, as_forecast, split, to_the_end
+from .lessons import Batches, as_forecast, is_short, split, to_the_end
 from .tuning import Tuning, adapt, refit_on, tune
 from .views import tune_with_views
 
 TASKS = ("forecasting", "anomaly-detection")
 _VALIDATION_POINTS = 12288  # tokens in one validation
-_SHORT = 1024  # points in the median series
 
 
 def _starting_model(model: Any, task: str, horizon: int, head: str | None) -> Any:
@@ -95,9 +94,9 @@ def _check_test_rows(panel: Panel, data: Any, base: str, skip: bool) -> tuple[Pa
     return panel, ", ".join(dict.fromkeys(filter(None, seen))) or None
 
 
-def _defaults(model: Any, method: str) -> dict[str, Any]:
+def _defaults(model: Any, method: str, short: bool) -> dict[str, Any]:
     """TimeExpert-G's wide output layer soon learns noise, so it goes slowly, beside larger and faster modules."""
-    own = {"max_steps": 200, "learning_rate": 4e-4, "rank": 8, "scale": 8}
+    own = {"max_steps": 200 if short else 400, "learning_rate": 4e-4, "rank": 8, "scale": 8}
     settings = own if isinstance(model, TimeExpertGForPrediction) else {}
     return settings | ({"learning_rate": 1e-4} if method == "full" else {})
 
@@ -149,8 +148,8 @@ def finetune(
         method: "trace", "lora", "adalora", "head" or "full". Each also trains the output layer.
         output_dir: Gets the whole checkpoint, with the adapter in `adapter/` for every method but "full".
         task: "forecasting", or "anomaly-detection" to tune MOMENT's reconstruction, which takes no horizon.
-        max_steps: Optimiser steps, unless it stops early: by default 200 for TimeExpert-G, and otherwise 300. The
-            refit adds up to half as many.
+        max_steps: Optimiser steps, unless it stops early: by default 400 for TimeExpert-G (200 on short series),
+            and otherwise 300. The refit adds up to half as many.
         learning_rate: By default 4e-4 for TimeExpert-G and 1e-3 for other models; 1e-4 for "full".
         batch_size: Windows per step and process. By default it follows their length.
         rank: Of each LoRA module. By default 8 for TimeExpert-G, and otherwise 2.
@@ -184,14 +183,13 @@ def finetune(
     config.head_trained = True  # so that a new head can be scored
     panel, test_rows = _check_test_rows(panel, data, start.name_or_path, skip_test_rows)
     series = as_forecast(start, panel, horizon) if horizon else panel.series
-    batches = Batches.suiting(start, series.lengths, horizon)
+    batches, short = Batches.suiting(start, series.lengths, horizon, panel.calendar.season), is_short(series.lengths)
     counts = {"max_steps": max_steps, "batch_size": batch_size, "rank": rank}
-    settings = _defaults(start, method)
+    settings = _defaults(start, method, short)
     settings |= {"batch_size": batches.size, "share": Tuning.share if had_head else 1.0}
     settings |= {name: limits.whole_number(name, value) for name, value in counts.items() if value is not None}
     settings |= {} if learning_rate is None else {"learning_rate": learning_rate}
-    is_short = bool(np.median(series.lengths) < _SHORT)
-    tuning = Tuning(method=method, prune_ratio=prune_ratio, is_short=is_short, seed=seed, **settings)
+    tuning = Tuning(method=method, prune_ratio=prune_ratio, is_short=short, seed=seed, **settings)
 
     training, validation = split(series, batches.context, horizon)
     whole_histories = split(series, int(min(config.context_length, series.lengths.max())), horizon)[1]
@@ -206,10 +204,13 @@ def finetune(
 
     with tempfile.TemporaryDirectory() as scratch, batches.scoring_latest(start, horizon):
         checkpoints = (folder or Path(scratch)) / f"unfinished-{run[:12]}"
-        train = partial(tune, adapted, training, validation, holdout, tuning, checkpoints, batches.collator)
+        train = partial(
+            tune, adapted, batches.varied(training), validation, holdout, tuning, checkpoints, batches.collator
+        )
         best = tune_with_views(start, holdout, train, accepts)
         if refit and best.best_step:
-            refit_steps = refit_on(to_the_end(series, training), best, tuning, checkpoints, batches.collator)
+            whole = batches.varied(to_the_end(series, training))
+            refit_steps = refit_on(whole, best, tuning, checkpoints, batches.collator)
     if not (had_head or best.best_step):
         raise InputError("The new forecasting head learned nothing. Lower the learning rate, or train for more steps.")
     gain = Gain.between(best.before, best.best)

@@ -17,6 +17,8 @@ from ..series.ragged import Ragged
 from .collators import PatchHider, crop_histories
 from .data.windows import Windows, split_ends, split_windows, standardise
 
+_SHORT = 1024  # points in the median series
+_BLENDED = 0.8  # of a short series' windows
 _LONG_HORIZON = 200  # beyond it, neighbouring tokens' targets are mostly the same, and costly
 
 
@@ -33,6 +35,11 @@ def as_forecast(model: Any, panel: Panel, horizon: int) -> Ragged:
     return handed[0]
 
 
+def is_short(lengths: np.ndarray) -> bool:
+    """Whether a model could learn the series by heart, and their end says little about what follows."""
+    return bool(np.median(lengths) < _SHORT)
+
+
 def split(series: Ragged, context: int, horizon: int) -> tuple[Windows, Windows]:
     """Hold out the last 15 % of each series, or its last horizon and a half if that is longer."""
     lengths, ends = series.lengths, split_ends(series.lengths, "all")
@@ -46,6 +53,34 @@ def to_the_end(series: Ragged, training: Windows) -> Windows:
     """The `training` windows and all later ones."""
     last = series.lengths - training.horizon
     return Windows(standardise(series, series.lengths), training.first, last, training.context, training.horizon)
+
+
+class Blended(Windows):
+    """Windows of which most are blended with up to half of another, so that no season can be learned by heart.
+
+    The other is at the same point of the `season`, counted from the end of its series, which keeps the cycle's shape.
+    """
+
+    def __init__(self, windows: Windows, season: int) -> None:
+        vars(self).update(vars(windows))
+        self.season = season
+
+    def _places(self, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(each window's series, the steps from its origin to that series' end)."""
+        rows = np.searchsorted(self.ends, indices, side="right") - 1
+        return rows, self.series.lengths[rows] - self.first[rows] - (indices - self.ends[rows])
+
+    def cut(self, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rng = np.random.default_rng(indices)  # a resumed run makes the same blends
+        others = rng.integers(len(self), size=len(indices))
+        rows, back = self._places(others)
+        others -= (self._places(indices)[1] - back) % self.season
+        others += self.season * (others < self.ends[rows])
+        blends = (others < self.ends[rows + 1]) & (rng.random(len(indices)) < _BLENDED)
+        weights = rng.uniform(0, 0.5, (len(indices), 1))
+        own, other = (np.hstack(Windows.cut(self, chosen)) for chosen in (indices, np.where(blends, others, indices)))
+        values = own + weights * (other - own)
+        return values[:, : self.context], values[:, self.context :]
 
 
 @dataclass(frozen=True)
@@ -83,19 +118,26 @@ class Batches:
     tokens: int  # in a window
     size: int
     collator: Any = None
+    season: int = 1  # above 1, windows are blended
 
     @classmethod
-    def suiting(cls, model: Any, lengths: np.ndarray, horizon: int) -> Self:
+    def suiting(cls, model: Any, lengths: np.ndarray, horizon: int, season: int = 1) -> Self:
         config = model.config
         context = int(min(config.window_length, lengths.max()))
         tokens = -(-context // points_per_token(config))
         if isinstance(model, TimeExpertGForPrediction):  # a window teaches once for each scored token
             context, tokens = min(context, 2 * config.max_tokens * config.patch_length), min(tokens, config.max_tokens)
-            return cls(context, tokens, int(np.clip(192 // tokens, 3, 32)))
+            size = int(np.clip(192 // tokens, 3, 32))
+            return (
+                cls(context, tokens, size, crop_histories, season) if is_short(lengths) else cls(context, tokens, size)
+            )
         collator: Any = crop_histories if np.median(lengths) < 2 * config.window_length else None
         if not horizon:
             collator = PatchHider(config.patch_length, config.mask_ratio)
         return cls(context, tokens, int(np.clip(1024 // tokens, 8, 32)), collator)
+
+    def varied(self, windows: Windows) -> Windows:
+        return Blended(windows, self.season) if self.season > 1 else windows
 
     @contextlib.contextmanager
     def scoring_latest(self, model: Any, horizon: int) -> Iterator[None]:

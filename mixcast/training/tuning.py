@@ -70,7 +70,8 @@ def adapt(model: Any, tuning: Tuning) -> Any:
     if tuning.method == "full":
         return model
     heads, targets, alpha = model.head_names(), _lora_targets(model), tuning.scale * tuning.rank
-    shared: dict[str, Any] = {"target_modules": targets, "modules_to_save": heads, "lora_alpha": alpha}
+    switch = ["view_switch"] if getattr(model, "view_switch", None) else []
+    shared: dict[str, Any] = {"target_modules": targets, "modules_to_save": heads + switch, "lora_alpha": alpha}
     if tuning.method == "trace":
         config = GatedDSICConfig(r=tuning.rank, prune_ratio=tuning.prune_ratio, trials=4, **shared)
     elif tuning.method == "adalora":
@@ -104,7 +105,7 @@ class AllocateRanks(TrainerCallback):
 
 
 def _trainer(
-    model: Any, windows: Windows, recency: int, steps: int, tuning: Tuning, folder: Path, **parts: Any
+    model: Any, windows: Windows, recency: float, steps: int, tuning: Tuning, folder: Path, **parts: Any
 ) -> SeriesTrainer:
     """The rate is constant: averaging does what its decay would, at every step and not just the last."""
     args = training_arguments(
@@ -136,7 +137,7 @@ def tune(
     """Train a model from `adapt` in place, resuming from `folder`. `score` gives its present held-out loss."""
     held_out = Drawn.of(validation, 64 * tuning.batch_size, 1, tuning.seed)
     trainer = _trainer(
-        model, training, 2, tuning.max_steps, tuning, folder, eval_dataset=held_out, data_collator=collator
+        model, training, 1.5, tuning.max_steps, tuning, folder, eval_dataset=held_out, data_collator=collator
     )
     gates = GatedDSICCallback(trainer) if tuning.method == "trace" else None
     if tuning.method in ("trace", "adalora"):

@@ -1,6 +1,7 @@
 """Forecasts of a long history from its block means, and the smoothed seasonal hint."""
 
 import numpy as np
+import peft
 import pytest
 import torch
 from hypothesis import given
@@ -11,7 +12,7 @@ from transformers import pipeline
 import mixcast
 from mixcast.modeling.coarse_views import RAMP, reconcile
 from mixcast.modeling.layers.seasonality import smooth_profile
-from mixcast.training.tuning import KeepBest, Tuning
+from mixcast.training.tuning import KeepBest, Tuning, adapt
 from mixcast.training.views import tune_with_views
 
 
@@ -106,7 +107,7 @@ def test_tuning_ends_on_the_best_of_the_start_and_both_tuned_forms(
 
     def score():
         with_views, alone = (tuned_with_views, tuned_alone) if bias.any() else (7, 10)
-        return float(with_views if model.config.coarse_views else alone)
+        return float(with_views if model.view_switch.is_on else alone)
 
     def tune():
         best = KeepBest(model, score, Tuning(), tmp_path / "best", lambda step: True)
@@ -116,7 +117,7 @@ def test_tuning_ends_on_the_best_of_the_start_and_both_tuned_forms(
 
     best = tune_with_views(model, score, tune)
     assert (best.before, best.best, score()) == (7, expected, expected)
-    assert model.config.context_length == (192 if keeps_views else 48)
+    assert bool(model.view_switch.is_on) == keeps_views
 
 
 def test_an_adapter_and_its_merged_model_agree_on_the_views(tmp_path):
@@ -131,3 +132,33 @@ def test_an_adapter_and_its_merged_model_agree_on_the_views(tmp_path):
     )
     np.testing.assert_allclose(adapter, merged, atol=1e-4)
     assert np.abs(merged - values[0, -8:]).mean() < np.abs(base - values[0, -8:]).mean()
+
+
+@pytest.mark.parametrize("method", ["trace", "head"])
+def test_an_adapter_switches_the_views_off_in_stock_peft_and_only_while_it_is_enabled(method, tmp_path):
+    randomise(build("timeexpert_g-views")).save_pretrained(tmp_path / "base")
+    base, single, tuned = (mixcast.TimeExpertGForPrediction.from_pretrained(tmp_path / "base") for _ in range(3))
+    single.config.context_length, single.config.coarse_views = 48, None
+    adapted = adapt(tuned, Tuning(method=method))
+    tuned.view_switch.is_on.fill_(False)
+    adapted.save_pretrained(tmp_path / "adapter")
+    adapted.merge_and_unload().save_pretrained(tmp_path / "merged")
+
+    def forecast(model):
+        return model(past_values=waves(2, 192), prediction_length=24).prediction_outputs
+
+    with_views, alone = forecast(base), forecast(single)
+    assert (with_views - alone).abs().max() > 1e-3
+    loaded = peft.PeftModel.from_pretrained(base, tmp_path / "adapter")
+    torch.testing.assert_close(forecast(loaded), alone)
+    torch.testing.assert_close(forecast(type(base).from_pretrained(tmp_path / "merged")), alone)
+    with loaded.disable_adapter():
+        torch.testing.assert_close(forecast(loaded), with_views)
+
+
+def test_weights_without_a_switch_take_their_views():
+    model = build("timeexpert_g-views")
+    model.view_switch.is_on.fill_(False)
+    model.load_state_dict({name: value for name, value in model.state_dict().items() if "view_switch" not in name})
+    assert model.view_switch.is_on
+    assert mixcast.TimeExpertGForPrediction.from_pretrained(mixcast.bundled("timeexpert-g-mini-v2")).view_switch.is_on

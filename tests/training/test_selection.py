@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 from tiny import build, randomise, waves
 from transformers import pipeline
@@ -14,6 +16,7 @@ import mixcast
 from mixcast.series.ragged import Ragged
 from mixcast.training import holdout, lessons
 from mixcast.training.data import benchmarks
+from mixcast.training.data.windows import Windows
 from mixcast.training.holdout import Gain, Holdout, Loss
 from mixcast.training.selection import part_way, trained
 from mixcast.training.tuning import Tuning, adapt
@@ -131,3 +134,19 @@ def test_a_benchmarks_test_rows_are_named_and_marked_or_left_out(cli, tmp_path, 
     assert run("base", "clean", "--skip-test-rows") == (640, None, False)
     assert run("base", "marked") == (800, "Waves", True)
     assert run("marked", "again", "--skip-test-rows") == (640, "Waves", True)
+
+
+@given(season=st.integers(2, 30), lengths=st.lists(st.integers(20, 120), min_size=1, max_size=4))
+def test_a_blend_keeps_the_cycle_and_reads_no_held_out_row(season, lengths):
+    cycles = [np.r_[np.arange(length)[::-1] % season, np.full(9, 1e6)] for length in lengths]
+    ends = np.array(lengths)
+    windows = Windows(Ragged.from_arrays(cycles), np.full(len(ends), 8), ends - 4, 8, 4)
+    every = np.arange(len(windows))
+    np.testing.assert_allclose(np.hstack(lessons.Blended(windows, season).cut(every)), np.hstack(windows.cut(every)))
+
+
+def test_most_windows_are_blended_with_up_to_half_of_another():
+    levels = Ragged.from_matrix(np.repeat([[0.0], [1.0]], 500, axis=1))
+    windows = Windows(levels, np.full(2, 8), np.full(2, 496), 8, 4)
+    shares = lessons.Blended(windows, 7).cut(np.arange(489))[1][:, 0]
+    assert 0.45 < shares.max() <= 0.5 and 0.33 < (shares > 0).mean() < 0.47  # half of the others are its own series
