@@ -30,7 +30,7 @@ class ViewSwitch(nn.Module):
         self.register_buffer("is_on", torch.ones(1, dtype=torch.bool))
 
     def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any) -> None:
-        state_dict.setdefault(f"{prefix}is_on", torch.ones_like(self.is_on))  # pretrained checkpoints have none
+        state_dict.setdefault(f"{prefix}is_on", self.is_on.clone())  # pretrained checkpoints have none
         super()._load_from_state_dict(state_dict, prefix, *args)
 
     def forward(self, context: Tensor) -> Tensor:

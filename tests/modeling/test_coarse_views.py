@@ -156,9 +156,14 @@ def test_an_adapter_switches_the_views_off_in_stock_peft_and_only_while_it_is_en
         torch.testing.assert_close(forecast(loaded), with_views)
 
 
-def test_weights_without_a_switch_take_their_views():
+@pytest.mark.parametrize("is_on", [True, False])
+def test_weights_without_a_switch_leave_it_as_it_is(is_on):
+    """Fine-tuning loads such weights at every check."""
     model = build("timeexpert_g-views")
-    model.view_switch.is_on.fill_(False)
+    model.view_switch.is_on.fill_(is_on)
     model.load_state_dict({name: value for name, value in model.state_dict().items() if "view_switch" not in name})
-    assert model.view_switch.is_on
+    assert bool(model.view_switch.is_on) == is_on
+
+
+def test_the_default_model_takes_its_views():
     assert mixcast.TimeExpertGForPrediction.from_pretrained(mixcast.bundled("timeexpert-g-mini-v2")).view_switch.is_on
