@@ -7,7 +7,7 @@ from typing import Any, Self
 from peft import AdaLoraConfig, PeftConfig, PeftModel
 
 from ..checkpoints import portable_name
-from ..hub.adapters import FORMAT_VERSION, weights_hash
+from ..hub.adapters import weights_hash
 from ..hub.bases import auto_mapping
 from ..hub.card import write_card
 from ..hub.layout import ADAPTER_CONFIG, RECORD, update_json
@@ -29,11 +29,11 @@ class MixcastPeftModel(PeftModel):
         return model
 
     def _record_base(self) -> None:
-        base = self.get_base_model()
+        base, replaced = self.get_base_model(), self.active_peft_config.modules_to_save or ()
         self.base_record = {
-            "format_version": FORMAT_VERSION,
+            "format_version": 2 if "view_switch" in replaced else 1,  # the oldest that holds it
             "base": portable_name(base.name_or_path),
-            "base_sha256": weights_hash(base, self.active_peft_config.modules_to_save or ()),
+            "base_sha256": weights_hash(base, replaced),
         } | ({"base_revision": base.hub_commit} if base.hub_commit else {})
 
     def forward(self, *args: Any, **kwargs: Any) -> Any:

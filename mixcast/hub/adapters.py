@@ -13,7 +13,7 @@ from torch import nn
 from ..errors import InputError
 from .layout import ADAPTER_CONFIG, ADAPTER_WEIGHTS, HUB_OPTIONS, RECORD, fetch, hub_options, read_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest that can be read
 _REMEDY = (
     "Name the right one with base_model=FOLDER (for `pipeline()`, in `model_kwargs`), or use the merged checkpoint."
 )

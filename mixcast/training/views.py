@@ -34,4 +34,6 @@ def tune_with_views(
     if not accepts(before, best.best):
         best.go_back()
         switch.is_on.fill_(was_on)
+    if not switch.is_on:  # a reader of format 1 would take the views all the same
+        model.config.format_version = max(model.config.format_version, 2)
     return best

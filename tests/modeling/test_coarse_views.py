@@ -118,6 +118,7 @@ def test_tuning_ends_on_the_best_of_the_start_and_both_tuned_forms(
     best = tune_with_views(model, score, tune)
     assert (best.before, best.best, score()) == (7, expected, expected)
     assert bool(model.view_switch.is_on) == keeps_views
+    assert model.config.format_version == (1 if keeps_views else 2)
 
 
 def test_an_adapter_and_its_merged_model_agree_on_the_views(tmp_path):
