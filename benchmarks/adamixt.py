@@ -5,7 +5,7 @@
 Rates are chosen on validation data. PatchTST keeps the one that is best for it alone. Every arm with a language model
 then has that expert's rate tuned, in runs of one epoch; so has the gate and head's, in the whole model, and the other
 arms share it. Such brief runs are noisy, so a rate must gain 2 % on its neighbour. ILI's longer horizons take the rates
-of 24, and ETTh1 takes ILI's for all but PatchTST.
+of 24.
 """
 
 import dataclasses
@@ -76,9 +76,6 @@ def tuned_rates(name: str, arm: str) -> tuple[float, float, float]:
     patchtst = best_rate(lambda rate: run(name, PATCHTST, (rate,) * 3), 3e-3)
     if arm == PATCHTST:
         return (patchtst,) * 3
-    if name != "ILI":
-        general, _, rest = tuned_rates("ILI", arm)
-        return general, patchtst, rest
     general = search(lambda rate: brief(WHOLE, rate, patchtst, 1e-3), 3e-4)
     rest = search(lambda rate: brief(WHOLE, general, patchtst, rate), 1e-3)
     if arm != WHOLE:
