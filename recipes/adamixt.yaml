@@ -10,7 +10,7 @@ model:
   hidden_size: 128
   dropout: 0.1
   experts:
-    - {kind: general, checkpoint: openai-community/gpt2, num_hidden_layers: 6, scale: 4, patch_stride: 128, learning_rate: 1e-4}
+    - {kind: general, checkpoint: openai-community/gpt2, num_hidden_layers: 6, scale: 4, patch_stride: 128, learning_rate: 3e-4}
     - {kind: patchtst, scale: 0.5, learning_rate: 1e-3}
 supervised:
   split: ratio
