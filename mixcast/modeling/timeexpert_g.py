@@ -190,7 +190,8 @@ class TimeExpertGForPrediction(TimeExpertGPreTrainedModel, ForecastingModel):
         self.model = TimeExpertGModel(config)
         self.readout = readout_for(config)
         self.head = self.readout.build_head(config)
-        self.view_switch = ViewSwitch() if config.coarse_views else None
+        self.view_switch: ViewSwitch | None  # registered even as None, so that weights with a switch load strictly
+        self.register_module("view_switch", ViewSwitch() if config.coarse_views else None)
         self.post_init()
 
     def _forecast(self, series: Tensor, steps: int, future: Tensor | None = None) -> tuple[Tensor, Tensor | None]:
