@@ -4,6 +4,8 @@ BIN := $(VENV)/bin
 FLOORS ?= build/floors
 TESTS ?= tests
 PIP := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt
+# Nothing is compiled at install time, so Python must be free to keep what it compiles: imports are then much quicker.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint guides floors wheel
 

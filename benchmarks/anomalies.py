@@ -19,7 +19,13 @@ import pandas as pd
 from faults import MARGIN, REAL, generate, labelled_series
 from transformers import pipeline
 
-from mixcast.evaluation.anomaly_metrics import EventCounts, adjusted_best_f1, average_precision, event_counts, event_f1
+from mixcast_core.evaluation.anomaly_metrics import (
+    EventCounts,
+    adjusted_best_f1,
+    average_precision,
+    event_counts,
+    event_f1,
+)
 
 
 def pooled(counts: list[EventCounts]) -> str:

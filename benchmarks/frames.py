@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mixcast.files.output import write_table
 from mixcast.pipelines.forecasting import as_pipeline
-from mixcast.series.frames import Layout, to_panel
+from mixcast_core.files.output import write_table
+from mixcast_core.series.frames import Layout, to_panel
 
 ROWS, HORIZON = 200, 24
 

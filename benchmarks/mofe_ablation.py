@@ -18,10 +18,10 @@ from study import Row, Study, benchmark_windows, best_rate, errors, everything, 
 from transformers import set_seed
 
 import mixcast
-from mixcast.series.ragged import Ragged
 from mixcast.training.data.sources import DataSpec, load_sources
 from mixcast.training.data.windows import Windows, standardise
 from mixcast.training.optimizer import MuonWithAdamW
+from mixcast_core.series.ragged import Ragged
 
 CONTEXT, HORIZON, TAUGHT, BATCH = 64, 12, 40, 16  # each of TAUGHT points after the context is an origin for the loss
 PRETRAINING_STEPS, TUNING_STEPS = 400, 80

@@ -20,7 +20,6 @@ import torch
 from torch.utils.flop_counter import FlopCounterMode
 from transformers import T5Config, pipeline
 
-from mixcast.checkpoints import DEFAULT, resolve
 from mixcast.evaluation.open_suite import competition_tasks
 from mixcast.modeling.layers.linear import Linear
 from mixcast.training.collators import to_tensors
@@ -30,6 +29,7 @@ from mixcast.training.optimizer import MuonWithAdamW
 from mixcast.training.recipe import load_recipe
 from mixcast.training.run import build_model
 from mixcast.training.trainer import has_fast_bfloat16
+from mixcast_core.checkpoints import DEFAULT, resolve
 
 ROOT = Path(__file__).parents[1]
 SERIES, CONTEXT, HORIZON = 1024, 512, 48

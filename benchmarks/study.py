@@ -23,9 +23,9 @@ from scipy import stats
 
 from mixcast.evaluation.long_horizon import customary_split
 from mixcast.evaluation.open_suite import read_columns
-from mixcast.series.ragged import Ragged
 from mixcast.training.data.windows import Windows, split_ends, split_windows
 from mixcast.training.trainer import Progress, SeriesTrainer, training_arguments
+from mixcast_core.series.ragged import Ragged
 
 RECIPES = Path(__file__).parents[1] / "recipes"
 RATES = [float(f"{digit}e{power}") for power in range(-6, 0) for digit in (1, 3)]

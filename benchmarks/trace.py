@@ -18,10 +18,10 @@ from torch.utils.data import Subset
 from transformers import set_seed
 
 import mixcast
-from mixcast.evaluation import metrics
 from mixcast.evaluation.open_suite import competition_tasks
 from mixcast.training.data.sources import DataSpec, load_sources
 from mixcast.training.data.windows import Windows
+from mixcast_core.evaluation import metrics
 
 LONG = {"context_length": 192, "prediction_length": 96}
 SHORT = {"context_length": 64, "prediction_length": 6, "loss": "smape"}

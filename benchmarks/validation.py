@@ -16,10 +16,10 @@ import pandas as pd
 
 from mixcast.evaluation.open_suite import Task, score_tasks
 from mixcast.pipelines.forecasting import as_pipeline
-from mixcast.series.ragged import Ragged
 from mixcast.training.data.corpus import coarsen
 from mixcast.training.data.sources import DataSpec, load_sources
 from mixcast.training.data.synthetic import synthetic_series
+from mixcast_core.series.ragged import Ragged
 
 M4 = {"yearly": (6, 1), "monthly_other": (18, 12), "weekly": (13, 1), "hourly": (48, 24)}
 HELD_OUT = [  # file, frequency, block size, horizon, season, longest history

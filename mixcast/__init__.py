@@ -6,16 +6,18 @@ The names in `__all__` are the public interface; the modules beneath are free to
 import importlib
 from typing import Any
 
+from mixcast_core import __version__ as __version__
+from mixcast_core.checkpoints import DEFAULT as _DEFAULT
+from mixcast_core.checkpoints import bundled
+from mixcast_core.errors import InputError
+
 from . import _registry
-from .checkpoints import DEFAULT as _DEFAULT
-from .checkpoints import bundled
+from ._calls import backtest, forecast
 from .configuration.adamixt import AdaMixTConfig
 from .configuration.mofe_time import MoFETimeConfig
 from .configuration.moment import MomentConfig
 from .configuration.timeexpert import TimeExpertConfig
 from .configuration.timeexpert_g import TimeExpertGConfig
-from .errors import InputError
-from .evaluation.backtest import backtest
 from .modeling.adamixt import AdaMixTForPrediction, AdaMixTModel
 from .modeling.mofe_time import MoFETimeForPrediction, MoFETimeModel
 from .modeling.moment import MomentForPrediction, MomentForReconstruction, MomentModel
@@ -49,6 +51,7 @@ __all__ = [
     "backtest",
     "bundled",
     "finetune",
+    "forecast",
     "plot",
 ]
 
@@ -60,19 +63,20 @@ _registry.register_model(MomentModel, MomentForPrediction)
 _registry.register_layout("time_moe", MoFETimeConfig)
 _registry.register_layout("mofe_fan", MoFETimeConfig)
 _registry.register_layout("timer", TimeExpertGConfig)
+_registry.register_adapter_bases()
 _registry.register_pipeline("forecasting", ForecastingPipeline, _DEFAULT)
 _registry.register_pipeline("anomaly-detection", AnomalyDetectionPipeline, "moment-tiny")
 
 # These need PEFT, the Trainer or matplotlib, which a forecast should not wait for.
 _LAZY = {
-    "finetune": "training.finetune",
-    "plot": "plots",
-    "GatedDSICConfig": "adapters.gated_dsic",
-    "GatedDSICCallback": "adapters.callback",
+    "finetune": ".training.finetune",
+    "plot": "mixcast_core.reports.plots",
+    "GatedDSICConfig": ".adapters.gated_dsic",
+    "GatedDSICCallback": ".adapters.callback",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _LAZY:
         raise AttributeError(f"module 'mixcast' has no attribute {name!r}")
-    return getattr(importlib.import_module(f".{_LAZY[name]}", __name__), name)
+    return getattr(importlib.import_module(_LAZY[name], __name__), name)

@@ -1,14 +1,18 @@
 """Registration with transformers' Auto classes and its pipeline registry."""
 
 import logging
+import sys
 from typing import Any
 
 from transformers import AutoConfig, AutoModel, AutoModelForTimeSeriesPrediction, PreTrainedConfig
 from transformers.pipelines import PIPELINE_REGISTRY
 
-from .checkpoints import bundled
+from mixcast_core.checkpoints import bundled
+
+from . import hub
 from .configuration.base import MixcastConfig
-from .hub.loading import PipelineLoader
+from .loading import bases
+from .loading.models import PipelineLoader
 
 
 def register_model(base: type, forecaster: type) -> None:
@@ -38,3 +42,9 @@ def register_pipeline(task: str, pipeline: type, default: str) -> None:
     PIPELINE_REGISTRY.register_pipeline(
         task, pipeline, pt_model=PipelineLoader, default={"model": (bundled(default), "main")}
     )
+
+
+def register_adapter_bases() -> None:
+    """Make `loading.bases` importable under the name that saved adapters give it."""
+    sys.modules[bases.SAVED_NAME] = bases
+    vars(hub)["bases"] = bases

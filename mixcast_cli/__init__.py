@@ -1,26 +1,27 @@
-"""The `mixcast` command. Its modules import `mixcast` inside functions, so that `--help` does not wait for torch."""
+"""The `mixcast` command. Its modules import `mixcast` inside functions, so that only what needs torch waits for it."""
 
 import io
 import os
 import sys
+from typing import Annotated
 
 import typer
 
-from . import backtest, detect, evaluate, export, finetune, forecast, models, push, serve, train
-from .console import note
+from mixcast_core import __version__
+from mixcast_core.errors import InputError
+from mixcast_core.forecasting.options import ForecastOptions
 
-app = typer.Typer(
-    help="Probabilistic time-series forecasts, offline, from pretrained models.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
+from . import backtest, detect, evaluate, export, finetune, forecast, launcher, models, push, train
+from .console import note
+from .options import join_words
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (
     forecast.forecast,
     backtest.backtest,
     finetune.finetune,
     detect.detect,
-    serve.app,
+    launcher.app,
     train.train,
     evaluate.evaluate,
     push.push,
@@ -30,17 +31,28 @@ for _command in (
     app.command()(_command)
 
 
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"mixcast {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _mixcast(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Probabilistic time-series forecasts, offline, from pretrained models."""
+
+
 def main(args: list[str] | None = None) -> None:
     """Run a command. Bad input exits 2 with one message and no traceback."""
     os.environ.setdefault("HF_HUB_DISABLE_PROGRESS_BARS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a name that the terminal cannot show is no reason to fail
     try:
-        app(args=args, prog_name="mixcast")
-    except (ValueError, OSError) as error:
-        from mixcast import InputError
-
-        if not isinstance(error, InputError | OSError):  # a full disk or a forbidden folder is the user's to mend
-            raise
+        app(args=join_words(sys.argv[1:] if args is None else args, ForecastOptions), prog_name="mixcast")
+    except (InputError, OSError) as error:  # a full disk or a forbidden folder is the user's to mend
         note(f"error: {error}")
         raise SystemExit(2) from None

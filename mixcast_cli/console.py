@@ -40,7 +40,7 @@ def print_table(frame: "pd.DataFrame", caption: str = "") -> None:
     from rich.table import Table
     from rich.text import Text
 
-    from mixcast.files.output import with_text_times
+    from mixcast_core.files.output import with_text_times
 
     if len(frame) > MAX_ROWS:
         caption = f"The first {MAX_ROWS} of {len(frame):,} rows. {caption}"
@@ -63,7 +63,7 @@ def print_table(frame: "pd.DataFrame", caption: str = "") -> None:
 
 def deliver(frame: "pd.DataFrame", output: Path | None, brief: "pd.DataFrame") -> None:
     """To the file if there is one; else `brief` as a table on a terminal, and everything as CSV in a pipe."""
-    from mixcast.files.output import write_csv, write_table
+    from mixcast_core.files.output import write_csv, write_table
 
     if output is not None:
         write_table(frame, output)

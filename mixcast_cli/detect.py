@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from mixcast_core.files.options import Layout
+
 from . import console, options
 from .console import deliver, note
 
@@ -15,7 +17,7 @@ MAX_NOTED = 10
 
 def _note_events(events: "pd.DataFrame", several: bool) -> None:
     """The strongest events in the order of time, for those who send the table elsewhere."""
-    from mixcast.files.output import with_text_times
+    from mixcast_core.files.output import with_text_times
 
     for *keys, start, end, peak, kind in with_text_times(
         events.nlargest(MAX_NOTED, "peak_score").sort_index()
@@ -26,7 +28,7 @@ def _note_events(events: "pd.DataFrame", several: bool) -> None:
         note(f"  and {len(events) - MAX_NOTED:,} weaker ones; --events lists them all")
 
 
-@options.reads_table
+@options.takes(Layout)
 def detect(
     file: options.File,
     model: options.Model = "moment-tiny",
@@ -44,10 +46,11 @@ def detect(
 ) -> None:
     """Find what a file's series have not done before. A terminal shows events; a file or a pipe gets every point."""
     from mixcast import AnomalyDetectionPipeline
-    from mixcast.files.output import PLOTS, TABLES, check_destination
-    from mixcast.hub.loading import load_model
-    from mixcast.pipelines.anomaly import event_table, point_table, reading_layout
-    from mixcast.series.frames import to_panel
+    from mixcast.loading.models import load_model
+    from mixcast.pipelines.anomaly import event_table, point_table
+    from mixcast_core.detection.options import reading_layout
+    from mixcast_core.files.output import PLOTS, TABLES, check_destination
+    from mixcast_core.series.frames import to_panel
 
     check_destination(output, TABLES, [file])
     check_destination(plot, PLOTS, [file])
@@ -58,7 +61,8 @@ def detect(
     results = detector._forward(job)
     for finding in job.panel.notes:
         note(f"Allowed for {finding}")
-    points, found = point_table(job, results), event_table(job, results)
+    points = point_table(job, results)
+    found = event_table(job, results)
     if points.empty:
         note(f"The data ends before {since}")
     elif found.empty:
@@ -70,7 +74,7 @@ def detect(
     if output is not None or len(found) or not console.is_terminal():
         deliver(found if events else points, output, found)
     if plot is not None:
-        from mixcast.plots import plot_anomalies
+        from mixcast_core.reports.plots import plot_anomalies
 
         plot_anomalies(panel, found, plot)
         note(f"Drew {plot}")

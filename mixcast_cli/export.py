@@ -16,9 +16,9 @@ def export(
 ) -> None:
     """Write a forecasting model as an ONNX graph: the network alone, without the pipeline's steps."""
     from mixcast import InputError
-    from mixcast.checkpoints import DEFAULT
-    from mixcast.hub.export import export_onnx
-    from mixcast.hub.loading import load_model
+    from mixcast.loading.export import export_onnx
+    from mixcast.loading.models import load_model
+    from mixcast_core.checkpoints import DEFAULT
 
     if output.suffix.lower() != ".onnx":
         raise InputError(f"The output must end in .onnx; found {output}.")

@@ -5,11 +5,13 @@ from typing import Annotated, Any
 
 import typer
 
+from mixcast_core.files.options import Layout
+
 from . import options
 from .console import note
 
 
-@options.reads_table
+@options.takes(Layout)
 def finetune(
     file: options.File,
     output: Annotated[Path, typer.Option(help="The folder for the tuned model. A run that was stopped there resumes.")],
@@ -36,7 +38,7 @@ def finetune(
 ) -> None:
     """Tune a model on a file. Its weights change only if the file's held-out end shows a gain beyond the noise."""
     import mixcast
-    from mixcast.series.frames import Layout, to_panel
+    from mixcast_core.series.frames import Layout, to_panel
 
     panel = to_panel(file, Layout(**reading))
     note(f"Read {panel.summary()}")

@@ -15,8 +15,8 @@ def models() -> None:
     """List the checkpoints that ship with mixcast."""
     import pandas as pd
 
-    from mixcast.checkpoints import NAMES
-    from mixcast.hub.loading import load_model
+    from mixcast.loading.models import load_model
+    from mixcast_core.checkpoints import NAMES
 
     loaded = {name: load_model(name, "anomaly-detection") for name in NAMES}
     rows = [

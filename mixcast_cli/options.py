@@ -1,14 +1,18 @@
-"""Options that several commands share."""
+"""The flags that several commands share, and those that follow from the core's options."""
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-DEFAULT_MODEL = "timeexpert-g-mini-v2"
+from mixcast_core.checkpoints import DEFAULT
+from mixcast_core.files.options import Layout
+from mixcast_core.options import Option, Options
+
+DEFAULT_MODEL = DEFAULT
 
 File = Annotated[Path, typer.Argument(help="CSV or other text, Parquet, JSON Lines or a spreadsheet, in any layout.")]
 Horizon = Annotated[int, typer.Option(help="The steps to forecast.")]
@@ -19,46 +23,76 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 ContextLength = Annotated[int | None, typer.Option(help="Read at most this many points of each history.")]
 BatchSize = Annotated[int | None, typer.Option(help="Series per forward pass.")]
 Floor = Annotated[bool, typer.Option(help="Keep a series that was never negative from negative forecasts.")]
-Device = Annotated[str | None, typer.Option(help="Such as cpu or cuda:0. By default an accelerator, if there is one.")]
+Device = Annotated[
+    str | None,
+    typer.Option(
+        help="Such as cpu or cuda:0. By default an accelerator, if there is one.", rich_help_panel="The model"
+    ),
+]
+Precision = Annotated[
+    str | None, typer.Option(help="float32 (the default), bfloat16, or int8 on a CPU.", rich_help_panel="The model")
+]
 
-_READING: dict[str, tuple[Any, str]] = {
-    "target": (list[str] | None, "A column to use; repeat for more. By default every numeric one."),
-    "id_column": (list[str] | None, "The column that tells series apart; repeat for more."),
-    "timestamp_column": (str | None, "The column of times."),
-    "freq": (str | None, "Such as 15min, h, D, B, W or MS; `rows` ignores the times."),
-    "aggregate": (str | None, "Combine rows that share a time or a period: sum, mean or last."),
-    "dayfirst": (bool | None, "Whether 01/02/2024 is in February."),
-    "decimal": (str | None, "The decimal mark: a point or a comma."),
-    "sheet": (str | None, "The sheet of a workbook."),
-    "absent": (str | None, "What a time with no row is: zero or missing. By default zero with --aggregate sum."),
-    "missing_values": (list[str] | None, "Markers for a missing value, such as -999,n.v.; `none` keeps -999 a number."),
-    "encoding": (str | None, "Of a text file, such as cp1251 or gbk."),
-}
+Command = Callable[..., None]
+_REQUIRED = ("prediction_length",)
 
 
-def _markers(given: list[str] | None) -> list[str] | None:
-    """From a flag that may be repeated, or hold a list with commas."""
-    markers = [marker.strip() for text in given or () for marker in text.strip("[]").split(",")]
-    return [marker for marker in markers if marker.lower() not in ("", "none")] if given else None
+def _words(about: Option) -> list[str]:
+    """The values that a switch takes besides on and off, such as `each` for --components."""
+    return [choice for choice in about.choices if isinstance(choice, str)] if about.written is bool else []
 
 
-def reads_table(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the options for reading a table, which it takes together as `**reading`."""
-    signature = inspect.signature(command)
-    added = [
-        inspect.Parameter(
-            name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=None,
-            annotation=Annotated[kind, typer.Option(help=text, rich_help_panel="Reading the file (rarely needed)")],
-        )
-        for name, (kind, text) in _READING.items()
+def _parameter(name: str, kind: Any, default: Any, flag: Any) -> inspect.Parameter:
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, flag])
+
+
+def _parameters(about: Option) -> list[inspect.Parameter]:
+    spelling = f"{about.flag}/--no-{about.flag[2:]}" if about.written is bool else about.flag
+    text = about.help + (" Repeat the flag for more." if about.written == list[str] else "")
+    flag = typer.Option(spelling, help=text, rich_help_panel=about.group)
+    if about.name in _REQUIRED:
+        return [_parameter(about.name, about.written, inspect.Parameter.empty, flag)]
+    own = _parameter(about.name, about.written | None, about.default, flag)
+    hidden = [
+        _parameter(f"{about.name}_{word}", bool, False, typer.Option(f"{about.flag}-{word}", hidden=True))
+        for word in _words(about)
     ]
+    return [own, *hidden]
 
-    @functools.wraps(command)
-    def reading(*args: Any, missing_values: list[str] | None = None, **options: Any) -> None:
-        command(*args, missing_values=_markers(missing_values), **options)
 
-    reading.__signature__ = signature.replace(parameters=[*list(signature.parameters.values())[:-1], *added])  # type: ignore[attr-defined]
-    reading.__annotations__ = command.__annotations__ | {parameter.name: parameter.annotation for parameter in added}
-    return reading
+def join_words(args: list[str], options: type[Options]) -> list[str]:
+    """Spell `--components each` as the hidden `--components-each`, since a switch cannot also take a value."""
+    spellings = {(about.flag, word) for about in options.described().values() for word in _words(about)}
+    joined: list[str] = []
+    for arg in args:
+        if joined and (joined[-1], arg) in spellings:
+            joined[-1] += f"-{arg}"
+        else:
+            joined.append(arg.replace("=", "-") if tuple(arg.split("=")) in spellings else arg)
+    return joined
+
+
+def takes(options: type[Options], without: Collection[str] = ()) -> Callable[[Command], Command]:
+    """Give a command a flag for each of `options`. Its `**keywords` get those that were changed, as Python values."""
+    described = [about for about in options.described().values() if about.name not in without]
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(*args: Any, **keywords: Any) -> None:
+            for about in described:
+                value = keywords.pop(about.name, about.default)
+                for word in _words(about):
+                    value = word if keywords.pop(f"{about.name}_{word}", False) else value
+                if value != about.default and value != []:
+                    keywords[about.name] = about.parse(value) if about.parse else value
+            command(*args, **keywords)
+
+        signature = inspect.signature(command)
+        *own, _ = signature.parameters.values()
+        in_order = sorted(described, key=lambda about: about.name in Layout.described())  # rarely needed, so last
+        added = [parameter for about in in_order for parameter in _parameters(about)]
+        run.__signature__ = signature.replace(parameters=[*own, *added])  # type: ignore[attr-defined]
+        run.__annotations__ = command.__annotations__ | {parameter.name: parameter.annotation for parameter in added}
+        return run
+
+    return decorate

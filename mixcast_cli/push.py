@@ -15,7 +15,7 @@ def push(
     token: Annotated[str | None, typer.Option(help="By default HF_TOKEN, or that of `hf auth login`.")] = None,
 ) -> None:
     """Upload a model to the Hugging Face Hub with a generated card. A new repository is private unless asked."""
-    from mixcast.checkpoints import resolve
     from mixcast.hub.push import push_folder
+    from mixcast_core.checkpoints import resolve
 
     print(push_folder(Path(resolve(folder)), repo, private=not public, revision=revision, license=license, token=token))

@@ -6,7 +6,7 @@ import pytest
 from transformers import pipeline
 
 from mixcast import InputError, backtest
-from mixcast.plots import plot
+from mixcast_core.reports.plots import plot
 
 FRAME = pd.DataFrame(10 + np.random.default_rng(0).random((70, 2)), pd.date_range("2024", periods=70), ["a", "b"])
 

@@ -116,8 +116,8 @@ def photograph_the_page() -> None:
         return print("docs/app.png is left as it is: that needs Chromium or Chrome on the PATH")
     from playwright.sync_api import expect, sync_playwright
 
-    from mixcast.checkpoints import DEFAULT
     from mixcast_cli.page.server import serving
+    from mixcast_core.checkpoints import DEFAULT
 
     flags = [
         "--disable-gpu",

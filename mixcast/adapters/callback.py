@@ -10,7 +10,8 @@ from peft import PeftModel
 from torch import nn
 from transformers import Trainer, TrainerCallback
 
-from ..errors import InputError
+from mixcast_core.errors import InputError
+
 from ..modeling.base import MixcastPreTrainedModel
 from .gated_dsic import GatedDSICConfig, gate_scores, gated_modules, live_modules, prune
 from .model import MixcastPeftModel
@@ -21,7 +22,8 @@ _MOST_BATCHES = 64  # kept for scoring
 
 def pruning_schedule(gates: int, steps: int, config: GatedDSICConfig) -> list[tuple[int, int]]:
     """(the step, how many gates stay) for each round."""
-    budget, per_round = max(round(gates * (1 - config.prune_ratio)), 1), math.ceil(config.round_ratio * gates)
+    budget = max(round(gates * (1 - config.prune_ratio)), 1)
+    per_round = math.ceil(config.round_ratio * gates)
     rounds = math.ceil((gates - budget) / per_round)
     return [
         (math.ceil(steps * config.prune_until * number / rounds), max(gates - number * per_round, budget))
@@ -90,7 +92,8 @@ class GatedDSICCallback(TrainerCallback):
         source = self._validation
         if isinstance(source, Trainer) and source.eval_dataset is None:
             raise InputError("Gated DSIC scores its gates on validation data: give the Trainer an eval_dataset.")
-        generator, kept = torch.Generator().manual_seed(seed), []
+        generator = torch.Generator().manual_seed(seed)
+        kept = []
         with torch.random.fork_rng(devices=[]):  # a loader draws from the generator that training relies on
             for seen, batch in enumerate(source.get_eval_dataloader() if isinstance(source, Trainer) else source):
                 if seen < _MOST_BATCHES:

@@ -15,7 +15,8 @@ from peft.tuners import lora
 from torch import Tensor, nn
 from transformers.pytorch_utils import Conv1D
 
-from ..errors import InputError
+from mixcast_core.errors import InputError
+
 from ..hub.layout import GATE_SCORES
 
 
@@ -109,7 +110,7 @@ def _layer_and_module(name: str) -> tuple[str, str]:
 
 
 def _write_scores(folder: Path, rounds: list[dict[str, Any]], kept: list[str]) -> None:
-    from ..plots import plot_gate_scores
+    from mixcast_core.reports.plots import plot_gate_scores
 
     scores = {name: score for done in rounds for name, score in done["scores"].items()}
     record = {"scores": scores, "kept": kept, "rounds": rounds}
@@ -141,7 +142,8 @@ def gate_scores(model: Any, batches: Sequence[Any], masks: Tensor, loss_of: Call
 
     Trial `m` runs `batches[m]` with the gates `masks[m]`, without dropout and without touching any parameter.
     """
-    modules, was_training = list(live_modules(model).values()), model.training
+    modules = list(live_modules(model).values())
+    was_training = model.training
     total = torch.zeros(len(modules), dtype=torch.float64)
     model.eval()
     try:

@@ -6,12 +6,13 @@ from typing import Any, Self
 
 from peft import AdaLoraConfig, PeftConfig, PeftModel
 
-from ..checkpoints import portable_name
+from mixcast_core.checkpoints import portable_name
+
 from ..hub.adapters import weights_hash
-from ..hub.bases import auto_mapping
 from ..hub.card import write_card
 from ..hub.layout import ADAPTER_CONFIG, RECORD, update_json
 from ..hub.push import push_saved
+from ..loading.bases import auto_mapping
 
 
 class MixcastPeftModel(PeftModel):
@@ -29,7 +30,8 @@ class MixcastPeftModel(PeftModel):
         return model
 
     def _record_base(self) -> None:
-        base, replaced = self.get_base_model(), self.active_peft_config.modules_to_save or ()
+        base = self.get_base_model()
+        replaced = self.active_peft_config.modules_to_save or ()
         self.base_record = {
             "format_version": 2 if "view_switch" in replaced else 1,  # the oldest that holds it
             "base": portable_name(base.name_or_path),
@@ -45,7 +47,8 @@ class MixcastPeftModel(PeftModel):
         """Save as PEFT does, and add the base's record, the model's settings and a card."""
         kwargs.setdefault("save_embedding_layers", False)  # or PEFT asks the Hub about the base's vocabulary
         super().save_pretrained(save_directory, *args, **kwargs)
-        base, folder = self.get_base_model(), Path(save_directory)
+        base = self.get_base_model()
+        folder = Path(save_directory)
         if not kwargs.get("is_main_process", True) or not (folder / ADAPTER_CONFIG).exists():
             return
         base.config.architectures = [type(base).__name__]

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from ..errors import InputError
+from mixcast_core.errors import InputError
+
 from .base import MixcastConfig
 
 EXPERT_DEFAULTS: dict[str, dict[str, Any]] = {

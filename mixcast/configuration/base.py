@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Self
 
 from transformers import PreTrainedConfig
 
-from ..errors import InputError
+from mixcast_core.errors import InputError
 
 FORMAT_VERSION = 2  # the newest that can be read
 

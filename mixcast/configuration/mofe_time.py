@@ -2,7 +2,8 @@
 
 from typing import Any, ClassVar
 
-from ..errors import InputError
+from mixcast_core.errors import InputError
+
 from .base import MixcastConfig
 
 

@@ -2,7 +2,8 @@
 
 from typing import Any, ClassVar
 
-from ..errors import InputError
+from mixcast_core.errors import InputError
+
 from .base import MixcastConfig
 
 HEADS = ("linear", "proj_down", "less_feature", "avg_pool", "conv")
@@ -73,7 +74,8 @@ class MomentConfig(MixcastConfig):
         """The layout of `AutonLab/MOMENT-1-*`."""
         if "t5_config" not in settings:
             return settings
-        t5, options = settings["t5_config"], settings | (settings.get("model_kwargs") or {})
+        t5 = settings["t5_config"]
+        options = settings | (settings.get("model_kwargs") or {})
         if settings["patch_stride_len"] != settings["patch_len"] or options["transformer_type"] != "encoder_only":
             raise InputError("Only encoder-only MOMENT checkpoints whose patches do not overlap can be loaded.")
         if not options.get("add_positional_embedding", True):

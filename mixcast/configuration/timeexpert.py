@@ -1,6 +1,7 @@
 """The configuration of TimeExpert."""
 
-from ..errors import InputError
+from mixcast_core.errors import InputError
+
 from .base import MixcastConfig
 
 

@@ -1,1 +1,1 @@
-"""Metrics, backtests and the papers' protocols."""
+"""The protocols of public benchmarks, which `mixcast evaluate` runs."""

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
-from ..errors import InputError
+from mixcast_core import limits
+from mixcast_core.errors import InputError
+from mixcast_core.series.ragged import Ragged
+
 from ..hub.layout import RESULTS
-from ..pipelines.forecasters import as_forecaster
-from ..series.ragged import Ragged
 from ..training.data.benchmarks import recognise, safe_ends, split_by_name
 from ..training.data.windows import Windows, split_ends, standardise
 from ..training.recipe import load_record
@@ -58,8 +58,9 @@ def score_long_horizon(
     With `drop_last`, also "MSE_drop_last" and "MAE_drop_last": without the windows of a last, incomplete batch of that
     size, which PatchTST's code and its heirs leave out.
     """
-    horizon, stride = limits.check_horizon(horizon), limits.whole_number("stride", stride)
-    context = context or as_forecaster(forecaster.model).context_length
+    horizon = limits.check_horizon(horizon)
+    stride = limits.whole_number("stride", stride)
+    context = context or forecaster.backend.context_length
     ends = split_ends(series.lengths, split)
     first, last = ends[1:]
     windows = Windows(standardise(series, ends[0]), first, last - horizon, context, horizon, stride)

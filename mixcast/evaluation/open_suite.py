@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..pipelines.forecasters import DECILES
-from ..series.arrays import concatenate
-from ..series.frames import Layout, to_panel
-from ..series.ragged import Ragged
-from . import metrics
-from .baseline import seasonal_naive
+from mixcast_core.errors import InputError
+from mixcast_core.evaluation import metrics
+from mixcast_core.evaluation.baseline import seasonal_naive
+from mixcast_core.series.arrays import concatenate
+from mixcast_core.series.frames import Layout, to_panel
+from mixcast_core.series.ragged import Ragged
+from mixcast_core.stats.quantiles import DECILES
 
 _PERIODS = {"yearly": (6, 1), "quarterly": (8, 4), "monthly": (18, 12)}  # horizon, season
 _FILES = {  # files, horizon, season, rows left off the end
@@ -34,7 +34,8 @@ class Task:
     season: int
 
     def split(self) -> tuple[Ragged, np.ndarray]:
-        rows, ends = np.arange(len(self.series)), self.series.lengths - self.horizon
+        rows = np.arange(len(self.series))
+        ends = self.series.lengths - self.horizon
         return self.series.slices(rows, 0 * rows, ends), self.series.windows(rows, ends, self.horizon)
 
 
@@ -71,10 +72,8 @@ def file_tasks(folder: Path) -> Iterator[Task]:
 def score_task(forecaster: Any, task: Task) -> dict[str, Any]:
     """Through the pipeline's public call, with its defaults. With no forecaster, seasonal naive's own scores."""
     histories, target = task.split()
-    scale, naive = (
-        metrics.seasonal_error(histories, task.season),
-        seasonal_naive(histories, task.horizon, task.season, [0.5]),
-    )
+    scale = metrics.seasonal_error(histories, task.season)
+    naive = seasonal_naive(histories, task.horizon, task.season, [0.5])
     quantiles = naive  # the published scores take its point forecast for every quantile
     if forecaster is not None:
         results = forecaster(list(histories), prediction_length=task.horizon)

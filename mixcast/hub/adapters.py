@@ -10,7 +10,8 @@ from typing import Any, Self
 import torch
 from torch import nn
 
-from ..errors import InputError
+from mixcast_core.errors import InputError
+
 from .layout import ADAPTER_CONFIG, ADAPTER_WEIGHTS, HUB_OPTIONS, RECORD, fetch, hub_options, read_json
 
 FORMAT_VERSION = 2  # the newest that can be read
@@ -118,7 +119,8 @@ class SavedAdapter:
         name = str(kwargs.get("base_model") or record.get("base"))
         if name == self.source or Path(name).resolve() == Path(self.source).resolve():
             kwargs["use_adapter"] = False  # saved beside its base
-        dtype, kwargs = kwargs.get("dtype"), {key: value for key, value in kwargs.items() if key not in HUB_OPTIONS}
+        dtype = kwargs.get("dtype")
+        kwargs = {key: value for key, value in kwargs.items() if key not in HUB_OPTIONS}
         base = load_base(load, record, self.settings.get("modules_to_save") or (), **self.hub, **kwargs)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The following rank_pattern keys")  # said of every AdaLoRA adapter

@@ -8,7 +8,8 @@ from typing import Any
 import yaml
 from huggingface_hub import EvalResult, ModelCard, ModelCardData, metadata_load
 
-from ..checkpoints import NAMES, portable_name
+from mixcast_core.checkpoints import NAMES, portable_name
+
 from .layout import ADAPTER_CONFIG, CARD, CONFIG, RECORD, RESULTS, fetch, read_json
 
 TASK = "time-series-forecasting"
@@ -61,7 +62,8 @@ def write_card(
     )
     base = record.get("base") if record else adapter.get("base_model_name_or_path") or results.get("base_model")
     is_public = bool(base and re.fullmatch(r"[\w.-]+(/[\w.-]+)?", base))  # the Hub refuses a path
-    model_type, name = config.get("model_type", "time-series"), repo_id or "this folder"
+    model_type = config.get("model_type", "time-series")
+    name = repo_id or "this folder"
     scores = results.get("scores", [])
     data = ModelCardData(
         pipeline_tag=TASK,

@@ -6,7 +6,7 @@ from typing import Any
 
 from transformers.utils import cached_file
 
-from ..errors import InputError
+from mixcast_core.errors import InputError
 
 CONFIG = "config.json"
 CARD = "README.md"

@@ -11,7 +11,8 @@ from typing import Any
 import huggingface_hub
 from huggingface_hub.errors import HfHubHTTPError, HFValidationError
 
-from ..errors import InputError
+from mixcast_core.errors import InputError
+
 from .card import stated_license, write_card
 from .layout import ADAPTER_CONFIG, CONFIG, RECORD, RESULTS, WEIGHT_FILES, read_json, update_json
 
@@ -78,7 +79,8 @@ def push_saved(
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         save(folder, **save_options)
-        weights, known = folder / "model.safetensors", Path(origin) / "model.safetensors"
+        weights = folder / "model.safetensors"
+        known = Path(origin) / "model.safetensors"
         if (
             origin
             and all(path.exists() for path in (weights, known, known.with_name(RESULTS)))

@@ -9,8 +9,9 @@ from torch import Tensor, nn
 from transformers import AutoConfig, AutoModel, PreTrainedModel
 from transformers.utils import can_return_tuple
 
+from mixcast_core.errors import InputError
+
 from ..configuration.adamixt import AdaMixTConfig
-from ..errors import InputError
 from .base import MixcastPreTrainedModel
 from .forecasting import ForecastingModel
 from .layers.patching import count_patches, fit_length, overlapping_patches
@@ -81,14 +82,18 @@ class Expert(nn.Module):
         tokens = count_patches(config.context_length, self.length, self.stride)
         self.backbone = _language_model(expert) if expert["kind"] == "general" else None
         if self.backbone is None:
-            width, heads, inner = expert["hidden_size"], expert["num_attention_heads"], expert["intermediate_size"]
-            self.positions, self.dropout = nn.Embedding(tokens, width), nn.Dropout(expert["dropout"])
+            width = expert["hidden_size"]
+            heads = expert["num_attention_heads"]
+            inner = expert["intermediate_size"]
+            self.positions = nn.Embedding(tokens, width)
+            self.dropout = nn.Dropout(expert["dropout"])
             self.layers = nn.ModuleList(
                 PostNormBlock(ResidualAttention(width, heads), width, inner, expert["dropout"])
                 for _ in range(expert["num_hidden_layers"])
             )
         else:
-            width, most = self.backbone.config.hidden_size, self.backbone.config.max_position_embeddings
+            width = self.backbone.config.hidden_size
+            most = self.backbone.config.max_position_embeddings
             if tokens > most:
                 raise InputError(f"The general expert takes {most} tokens and would get {tokens}. Raise its scale.")
         self.embedding = nn.Linear(self.length, width)
@@ -98,7 +103,8 @@ class Expert(nn.Module):
         hidden = self.embedding(overlapping_patches(series, self.length, self.stride)).to(series.dtype)
         if self.backbone is not None:
             return self.align(self.backbone(inputs_embeds=hidden).last_hidden_state.flatten(1))
-        hidden, scores = self.dropout(hidden + self.positions.weight), 0.0
+        hidden = self.dropout(hidden + self.positions.weight)
+        scores = 0.0
         layer: Any
         for layer in self.layers:
             attended, scores = layer.self_attn(hidden, scores)
@@ -176,7 +182,8 @@ class AdaMixTForPrediction(AdaMixTPreTrainedModel, ForecastingModel):
         model = AdaMixTModel(config)
         super().__init__(model.config)
         self.model = model
-        self.dropout, self.head = nn.Dropout(config.dropout), nn.Linear(config.hidden_size, config.prediction_length)
+        self.dropout = nn.Dropout(config.dropout)
+        self.head = nn.Linear(config.hidden_size, config.prediction_length)
         self.post_init()
 
     @forecasting_forward
@@ -188,7 +195,8 @@ class AdaMixTForPrediction(AdaMixTPreTrainedModel, ForecastingModel):
         output_hidden_states: bool | None = None,
         **kwargs: Any,
     ) -> AdaMixTOutput:
-        states, batch = new_states(self.config, output_hidden_states), past_values.shape[0]
+        states = new_states(self.config, output_hidden_states)
+        batch = past_values.shape[0]
         features, weights, loc, scale = self.model.encode(split_channels(past_values, past_observed_mask), states)
         forecast = self.head(self.dropout(features)).to(loc.dtype) * scale + loc
         output = self.output(

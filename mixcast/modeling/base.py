@@ -14,9 +14,10 @@ from torch import Tensor, distributed, nn
 from transformers import PreTrainedModel
 from transformers import initialization as init
 
-from .._atomic import atomic_folder
-from ..checkpoints import resolve
-from ..errors import InputError
+from mixcast_core.atomic import atomic_folder
+from mixcast_core.checkpoints import resolve
+from mixcast_core.errors import InputError
+
 from ..hub import push
 from ..hub.adapters import SavedAdapter, has_adapter, merge_adapter
 from ..hub.card import inherited_license
@@ -126,10 +127,12 @@ class MixcastPreTrainedModel(PreTrainedModel):
         source = pretrained_model_name_or_path
         source = resolve(source) if isinstance(source, str) else source
         found = kwargs.pop("adapter_kwargs", None) or {}  # an Auto class has put the base in its adapter's place
-        place, hub = found.get("_adapter_model_path", source), hub_options(kwargs) | hub_options(found)
+        place = found.get("_adapter_model_path", source)
+        hub = hub_options(kwargs) | hub_options(found)
         if place is not None and kwargs.get("use_adapter", True) and (adapter := SavedAdapter.find(place, **hub)):
             return cls._from_adapter(adapter, **kwargs)
-        wants_report, resizes = kwargs.get("output_loading_info"), kwargs.get("ignore_mismatched_sizes")
+        wants_report = kwargs.get("output_loading_info")
+        resizes = kwargs.get("ignore_mismatched_sizes")
         if cls._renamed:
             kwargs.setdefault("key_mapping", cls._renamed)
         model, report, faults = load_strictly(super().from_pretrained, source, *args, **kwargs)
@@ -174,9 +177,12 @@ class MixcastPreTrainedModel(PreTrainedModel):
         Example:
             >>> MomentModel.from_pretrained("moment-tiny").save_pretrained("encoder")
         """
-        pushes, repo_id = kwargs.pop("push_to_hub", False), kwargs.pop("repo_id", None)
+        pushes = kwargs.pop("push_to_hub", False)
+        repo_id = kwargs.pop("repo_id", None)
         hub = {name: kwargs.pop(name) for name in push.OPTIONS if name in kwargs}
-        model, saves_adapter = self, self._hf_peft_config_loaded  # as transformers does after its own `add_adapter`
+        # as transformers does after its own `add_adapter`
+        model = self
+        saves_adapter = self._hf_peft_config_loaded
         if has_adapter(self) and not saves_adapter:
             model = copy.deepcopy(self)
             model.load_state_dict(kwargs.pop("state_dict", None) or {}, strict=False)

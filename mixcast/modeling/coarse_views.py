@@ -80,9 +80,12 @@ def reconcile(
     def centre(values: Tensor) -> Tensor:
         return values[..., middle] if levels is None else (values * values.new_tensor(_shares(levels))).sum(-1)
 
-    median, own, steps = quantiles[..., middle], centre(quantiles), quantiles.shape[1]
+    median = quantiles[..., middle]
+    own = centre(quantiles)
+    steps = quantiles.shape[1]
     span = context.shape[1] - (~context.isnan()).byte().argmax(1)
-    total, views = torch.zeros_like(median), torch.ones_like(median[:, :1])
+    total = torch.zeros_like(median)
+    views = torch.ones_like(median[:, :1])
     for size in sizes:
         has_view = (span >= size * fewest_blocks) & is_on
         if not surely(~has_view):

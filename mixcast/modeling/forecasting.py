@@ -80,5 +80,6 @@ class ForecastingModel(MixcastPreTrainedModel):
             >>> TimeExpertGForPrediction.from_pretrained("timeexpert-g-mini").forecast(torch.randn(2, 64), 24).shape
             torch.Size([2, 24, 13])
         """
-        context, seam = context[:, -self.config.context_length :], self.config.prediction_length
+        context = context[:, -self.config.context_length :]
+        seam = self.config.prediction_length
         return thinned_bands(self.roll(context, horizon), context, self.predict, seam, self.middle)

@@ -52,14 +52,16 @@ class PointEmbedding(nn.Module):
     def __init__(self, width: int, mixed: bool) -> None:
         super().__init__()
         self.mixed = mixed
-        self.emb_layer, self.gate_layer = nn.Linear(1, width, bias=False), nn.Linear(1, width, bias=False)
+        self.emb_layer = nn.Linear(1, width, bias=False)
+        self.gate_layer = nn.Linear(1, width, bias=False)
         if mixed:
             self.beta = nn.Parameter(torch.zeros(()))
             self.taps = nn.Parameter(torch.zeros(REACH // 2 + 1, width))
             self.projection = nn.Linear(width, width)
 
     def forward(self, values: Tensor, present: Tensor, cache: GenerationCache | None) -> Tensor:
-        swish, plain = F.silu(self.gate_layer(values[..., None])), self.emb_layer(values[..., None])
+        swish = F.silu(self.gate_layer(values[..., None]))
+        plain = self.emb_layer(values[..., None])
         if not self.mixed:
             return swish * plain
         points = (self.beta.sigmoid() * swish + (1 - self.beta.sigmoid()) * plain) * present[..., None]
@@ -74,7 +76,8 @@ class PointEmbedding(nn.Module):
 class MoFETimeBlock(GradientCheckpointingLayer):
     def __init__(self, config: MoFETimeConfig, index: int) -> None:
         super().__init__()
-        width, top_k = config.hidden_size, config.num_experts_per_tok
+        width = config.hidden_size
+        top_k = config.num_experts_per_tok
 
         def expert(inner: int = config.intermediate_size // top_k) -> nn.Module:
             if config.expert == "ftc":
@@ -130,7 +133,8 @@ class MoFETimeModel(MoFETimePreTrainedModel):
     def __init__(self, config: MoFETimeConfig) -> None:
         super().__init__(config)
         if config.revin:
-            self.revin_weight, self.revin_bias = nn.Parameter(torch.ones(())), nn.Parameter(torch.zeros(()))
+            self.revin_weight = nn.Parameter(torch.ones(()))
+            self.revin_bias = nn.Parameter(torch.zeros(()))
         self.embed_layer = PointEmbedding(config.hidden_size, config.embedding == "mixed")
         self.rotary = rotary_embedding(config.hidden_size // config.num_attention_heads, config.rope_base)
         self.layers = nn.ModuleList(MoFETimeBlock(config, index) for index in range(config.num_hidden_layers))
@@ -158,7 +162,8 @@ class MoFETimeModel(MoFETimePreTrainedModel):
         mask = None  # plain causal attention needs none, and is faster without
         if len(queries) < len(keys) or not present.all():
             mask = (keys == queries) | ((keys < queries) & present[:, None, None])
-        rotary, routes = self.rotary(hidden, queries.T), []
+        rotary = self.rotary(hidden, queries.T)
+        routes = []
         for layer in self.layers:
             hidden, probabilities = layer(
                 keep(states, hidden), rotary, mask, None if cache is None else cache.attention
@@ -238,16 +243,15 @@ class MoFETimeForPrediction(MoFETimePreTrainedModel, ForecastingModel):
         values, present = fill_missing(context)
         use_cache &= not (self.training and self.is_gradient_checkpointing)  # a block run twice would add twice
         cache = GenerationCache() if use_cache and self._head_for(steps).steps < steps else None
-        fresh, chunks = values.shape[1], []
+        fresh = values.shape[1]
+        chunks = []
         while (left := steps - (values.shape[1] - context.shape[1])) > 0:
             first = 0 if cache is None else -fresh
             hidden, _ = self.model.encode(values[:, first:], present[:, first:], cache)
             chunks.append(self._read(self._head_for(left), hidden[:, -1], values[:, -1]))
             fresh = chunks[-1].shape[1]
-            values, present = (
-                torch.cat([values, chunks[-1][..., self.middle]], 1),
-                F.pad(present, (0, fresh), value=True),
-            )
+            values = torch.cat([values, chunks[-1][..., self.middle]], 1)
+            present = F.pad(present, (0, fresh), value=True)
         quantiles = carry_spread(torch.cat(chunks, dim=1), chunks[0].shape[1], self.middle)
         return quantiles[:, :steps] * scale[..., None] + loc[..., None]
 
@@ -289,12 +293,14 @@ class MoFETimeForPrediction(MoFETimePreTrainedModel, ForecastingModel):
     def _teach(self, series: Tensor, future: Tensor) -> tuple[Tensor, Tensor]:
         """(the longest head's forecast from the end of the history, the loss)."""
         context, loc, scale = self.model.normalise(series)
-        future, start = (future - loc) / scale, context.shape[1] - 1
+        future = (future - loc) / scale
+        start = context.shape[1] - 1
         filled, present = fill_missing(torch.cat([context, future[:, :-1].clamp(-50, 50)], dim=1))
         values = filled * present  # an empty history must not borrow its first value from the future
         hidden, routes = self.model.encode(values, present)
         unit = context.diff().abs().nanmean(1, keepdim=True).nan_to_num(1.0).clamp(min=1e-3).sqrt()[..., None]
-        losses, forecasts = [], {}
+        losses = []
+        forecasts = {}
         for head in self._horizon_heads:
             quantiles = self._read(head, hidden[:, start:], values[:, start:])  # (series, origins, steps, levels)
             forecasts[head.steps] = quantiles[:, 0]
@@ -319,10 +325,12 @@ class MoFETimeForPrediction(MoFETimePreTrainedModel, ForecastingModel):
         output_hidden_states: bool | None = None,
         **kwargs: Any,
     ) -> PredictionOutput:
-        series, steps = split_channels(past_values, past_observed_mask), self.config.prediction_length
+        series = split_channels(past_values, past_observed_mask)
+        steps = self.config.prediction_length
         states = self.history_states(series, len(past_values), output_hidden_states)
         if future_values is not None:
             quantiles, loss = self._teach(series, split_channels(future_values))
         else:
-            quantiles, loss = self._generate(series, self._whole_heads(steps))[:, :steps], None
+            quantiles = self._generate(series, self._whole_heads(steps))[:, :steps]
+            loss = None
         return self.output(quantiles, len(past_values), loss, states)

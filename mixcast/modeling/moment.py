@@ -150,7 +150,8 @@ class MomentModel(MomentPreTrainedModel):
 class ReconstructionHead(nn.Module):
     def __init__(self, config: MomentConfig) -> None:
         super().__init__()
-        self.dropout, self.linear = nn.Dropout(config.head_dropout), nn.Linear(config.hidden_size, config.patch_length)
+        self.dropout = nn.Dropout(config.head_dropout)
+        self.linear = nn.Linear(config.hidden_size, config.patch_length)
 
     def forward(self, hidden: Tensor) -> Tensor:
         return self.linear(self.dropout(hidden)).flatten(1)
@@ -183,7 +184,8 @@ class MomentForReconstruction(MomentPreTrainedModel):
         return_loss: bool = True,  # how the stock Trainer tells that there is a loss without labels
         **kwargs: Any,
     ) -> ReconstructionOutput:
-        states, batch = new_states(self.config, output_hidden_states), past_values.shape[0]
+        states = new_states(self.config, output_hidden_states)
+        batch = past_values.shape[0]
         series = pad_to_patches(split_channels(past_values, past_observed_mask), self.config.patch_length)
         hide = None if hidden_mask is None else fit_length(split_channels(hidden_mask), series.shape[1]) > 0
         hidden, loc, scale = self.model.encode(series, hide, states)

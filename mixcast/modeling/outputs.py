@@ -74,7 +74,8 @@ def forecasting_forward(forward: Callable[..., Any]) -> Callable[..., Any]:
     The Trainer's only test for a label is `"label" in name`, so that argument's name answers it with yes. Its other
     way to an `eval_loss`, `return_loss=True`, gives `compute_metrics` no targets and makes `predict` demand them.
     """
-    signature, wrapped = inspect.signature(forward), can_return_tuple(forward)
+    signature = inspect.signature(forward)
+    wrapped = can_return_tuple(forward)
     parameters = [
         parameter.replace(name=_LabelName(name)) if name == "future_values" else parameter
         for name, parameter in signature.parameters.items()

@@ -9,7 +9,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from ..errors import InputError
+from mixcast_core.errors import InputError
+
 from ..hub.adapters import has_adapter, merge_adapter
 from .base import MixcastPreTrainedModel
 from .layers.linear import Linear
@@ -19,7 +20,8 @@ Product = Callable[[Any], Tensor]
 
 def _integer_product(weight: Tensor, scale: Tensor) -> Product:
     """oneDNN's (uint8 rows - 128) @ (int8 `weight` * `scale`).T in float32. It uses AMX, VNNI or AVX2, as it finds."""
-    packed, zeros = torch.ops.onednn.qlinear_prepack(weight, None), torch.zeros(len(weight), dtype=torch.long)
+    packed = torch.ops.onednn.qlinear_prepack(weight, None)
+    zeros = torch.zeros(len(weight), dtype=torch.long)
     return lambda rows: torch.ops.onednn.qlinear_pointwise(
         rows, 1.0, 128, packed, scale, zeros, None, 1.0, 0, torch.float32, "none", [], ""
     )
@@ -77,7 +79,8 @@ class ReducedLinear(Linear):
 
 class Bfloat16Linear(ReducedLinear):
     def reduce(self) -> Product:
-        weight, bias = self.weight.bfloat16(), None if self.bias is None else self.bias.bfloat16()
+        weight = self.weight.bfloat16()
+        bias = None if self.bias is None else self.bias.bfloat16()
         return lambda input: F.linear(input.bfloat16(), weight, bias).to(input.dtype)
 
 
@@ -88,7 +91,8 @@ class Int8Linear(ReducedLinear):
         return input if torch.is_grad_enabled() else _to_bytes(input)
 
     def reduce(self) -> Product:
-        weight, bias = self.weight.float(), None if self.bias is None else self.bias.float()
+        weight = self.weight.float()
+        bias = None if self.bias is None else self.bias.float()
         scale = weight.abs().amax(1).clamp(min=1e-30) / largest_int8_weight()
         multiply = _integer_product((weight / scale[:, None]).round().to(torch.int8), scale)
 
@@ -124,6 +128,7 @@ def with_precision(model: nn.Module, precision: str) -> Any:
         is_plain = type(layer) is nn.Linear or isinstance(layer, Linear)
         if is_plain and not is_head and all(size >= 32 and size % 16 == 0 for size in layer.weight.shape):
             reduced = PRECISIONS[precision](layer.in_features, layer.out_features, device="meta")
-            reduced.weight, reduced.bias = layer.weight, layer.bias
+            reduced.weight = layer.weight
+            reduced.bias = layer.bias
             model.set_submodule(name, reduced.train(layer.training))
     return model

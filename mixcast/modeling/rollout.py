@@ -54,7 +54,8 @@ def thinned_bands(
     Unlike a block mean, every k-th point keeps its noise, so its quantiles are those of single values. The stride
     follows the step, so a short forecast stays the start of a long one. The median is kept: a thinned one aliases.
     """
-    horizon, stride = quantiles.shape[1], 2
+    horizon = quantiles.shape[1]
+    stride = 2
     if horizon <= seam or quantiles.shape[2] == 1:
         return quantiles
     quantiles, median = quantiles.clone(), quantiles[..., middle, None]
@@ -62,7 +63,8 @@ def thinned_bands(
     while (start := seam * stride // 2) < horizon and len(rows):
         thinned = pad_to_patches(context[rows], stride)[:, stride - 1 :: stride]
         is_enough = (~thinned.isnan()).sum(1) >= FEWEST_THINNED
-        spent, rows = rows[~is_enough], rows[is_enough]
+        spent = rows[~is_enough]
+        rows = rows[is_enough]
         if stride > 2 and len(spent):
             quantiles[spent, start:] = median[spent, start:]
             quantiles[spent] = carry_spread(quantiles[spent], start, middle)
@@ -70,7 +72,8 @@ def thinned_bands(
             coarse = predict(thinned[is_enough], seam).to(quantiles.dtype)
             offsets = coarse - coarse[..., middle, None]
             steps = torch.arange(start + 1, min(2 * start, horizon) + 1, device=context.device)
-            before, after = (steps // stride - 1).clamp(min=0), (steps - 1) // stride
+            before = (steps // stride - 1).clamp(min=0)
+            after = (steps - 1) // stride
             share = (steps % stride / stride).to(offsets.dtype)[:, None]
             bands = offsets[:, before].lerp(offsets[:, after], share)
             quantiles[rows, start : 2 * start] = median[rows, start : 2 * start] + bands

@@ -10,7 +10,7 @@ from safetensors import SafetensorError
 from transformers import PreTrainedModel
 from transformers.utils.logging import set_tqdm_hook
 
-from ..errors import InputError
+from mixcast_core.errors import InputError
 
 
 @contextmanager
@@ -37,7 +37,8 @@ def load_strictly(load: Any, source: object, *args: Any, **kwargs: Any) -> tuple
     if not kwargs.pop("use_adapter", True):  # transformers has no switch for this, so it looks where none is
         kwargs["adapter_kwargs"] = {"subfolder": "no-adapter"}
         if (folder := Path(str(source)).resolve()).is_dir():  # older releases look in a folder's top level only
-            source, kwargs["subfolder"] = folder.parent, folder.name
+            source = folder.parent
+            kwargs["subfolder"] = folder.name
     try:
         with quiet_loading():
             model, report = load(source, *args, **kwargs)

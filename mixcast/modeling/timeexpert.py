@@ -35,7 +35,8 @@ class ReleasedAttention(nn.Module):
 
     def __init__(self, config: TimeExpertConfig) -> None:
         super().__init__()
-        self.config, width = config, config.hidden_size
+        self.config = config
+        width = config.hidden_size
         self.conv = nn.Conv1d(width, width, kernel_size=3, padding=1, groups=width)
         self.q_proj, self.k_proj, self.v_proj, self.o_proj = (nn.Linear(width, width) for _ in range(4))
 
@@ -44,7 +45,8 @@ class ReleasedAttention(nn.Module):
             return tokens.unflatten(-1, (self.config.num_attention_heads, -1)).transpose(1, 2)
 
         hidden = hidden + self.conv(hidden.mT).mT
-        query, shared = heads(self.q_proj(hidden)) * hidden.shape[-1] ** -0.5, None
+        query = heads(self.q_proj(hidden)) * hidden.shape[-1] ** -0.5
+        shared = None
         if self.config.global_expert:
             expert = heads(hidden.mean(1, keepdim=True)).to(query.dtype)
             shared = ((query * expert).sum(-1, keepdim=True), expert)
@@ -56,7 +58,8 @@ class ReleasedAttention(nn.Module):
 class ReleasedBlock(GradientCheckpointingLayer):
     def __init__(self, config: TimeExpertConfig) -> None:
         super().__init__()
-        self.self_attn, self.norm = ReleasedAttention(config), nn.LayerNorm(config.hidden_size)
+        self.self_attn = ReleasedAttention(config)
+        self.norm = nn.LayerNorm(config.hidden_size)
         self.ffn_layer = FeedForward(config.hidden_size, config.intermediate_size, "gelu")
 
     def forward(self, hidden: Tensor) -> Tensor:
@@ -98,7 +101,8 @@ class TimeExpertModel(TimeExpertPreTrainedModel):
 
     def __init__(self, config: TimeExpertConfig) -> None:
         super().__init__(config)
-        released, width = config.form == "released", config.hidden_size
+        released = config.form == "released"
+        width = config.hidden_size
         self.tokens = count_patches(config.context_length, config.patch_length, config.patch_stride)
         self.embedding = nn.Linear(config.patch_length, width, bias=not released)
         self.positions = None if released else nn.Embedding(self.tokens, width)

@@ -1,1 +1,1 @@
-"""The `forecasting` and `anomaly-detection` pipelines."""
+"""The two transformers pipelines, as adapters of the core."""

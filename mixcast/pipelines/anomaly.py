@@ -8,25 +8,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import limits
-from ..checkpoints import bundled
-from ..errors import InputError
-from ..files.native import in_kind_of
-from ..hub.loading import load_model
+from mixcast_core import limits
+from mixcast_core.checkpoints import bundled
+from mixcast_core.detection.events import Judged, kind, spans
+from mixcast_core.detection.options import reading_layout
+from mixcast_core.detection.since import first_reported
+from mixcast_core.errors import InputError
+from mixcast_core.files.native import in_kind_of
+from mixcast_core.forecasting.backend import Backend
+from mixcast_core.series.frames import any_panel
+from mixcast_core.series.panel import Panel
+
+from ..loading.backends import backend_of
+from ..loading.models import load_model
 from ..modeling.moment import MomentForReconstruction
-from ..series.frames import Layout, any_panel
-from ..series.panel import Panel
-from .base import SeriesPipeline
+from .base import SeriesPipeline, log_notes
 from .detection.detector import by_evidence, by_reconstruction
-from .detection.events import Judged, kind, spans
 from .detection.forecasts import looking_ahead
-from .detection.since import first_reported
-from .forecasters import Forecaster, as_forecaster
 
 METHODS = ("auto", "reconstruction")
 SHORTEST = 16
 # By name and not the defaults, which may change: the limits were chosen with these weights.
-FORECASTER, RECONSTRUCTOR = "timeexpert-g-mini", "moment-tiny"
+FORECASTER = "timeexpert-g-mini"
+RECONSTRUCTOR = "moment-tiny"
 
 
 @dataclass(frozen=True)
@@ -39,11 +43,6 @@ class AnomalyJob:
     causal: bool
     events: bool
     first: np.ndarray  # the first position to report in each series
-
-
-def reading_layout(missing_values: Any = None, **options: Any) -> Layout:
-    """A reading of -999 is for a detector to flag, so it is no marker unless the user names markers."""
-    return Layout.of(missing_values=() if missing_values is None else missing_values, **options)
 
 
 def event_table(job: AnomalyJob, results: list[Judged]) -> pd.DataFrame:
@@ -112,7 +111,7 @@ class AnomalyDetectionPipeline(SeriesPipeline):
         self._reconstructs = isinstance(self._base, MomentForReconstruction)
         self._check_method(self._preprocess_params.get("method", "auto"))
         if not self._reconstructs:
-            as_forecaster(self.model)
+            backend_of(self.model)
 
     def _check_method(self, method: object) -> None:
         if method not in METHODS:
@@ -130,16 +129,20 @@ class AnomalyDetectionPipeline(SeriesPipeline):
             load_model(FORECASTER if self._reconstructs else RECONSTRUCTOR, "anomaly-detection").to(self.device).eval()
         )
 
-    def _models(self, causal: bool) -> tuple[Forecaster, MomentForReconstruction | None]:
+    def _models(self, causal: bool) -> tuple[Backend, MomentForReconstruction | None]:
         """(what forecasts, what looks both ways). Causally, a MOMENT of the user's own has to forecast to be of use."""
         if not self._reconstructs:
-            return as_forecaster(self.model), None if causal else self._other
+            return backend_of(self.model), None if causal else self._other
         if causal and (self.model is not self._base or self.model.name_or_path != bundled(RECONSTRUCTOR)):
             return looking_ahead(self.model), None
-        return as_forecaster(self._other), None if causal else self.model
+        return backend_of(self._other), None if causal else self.model
 
     def __call__(self, inputs: Any, *args: Any, **kwargs: Any) -> Any:
-        return in_kind_of(inputs, super().__call__(inputs, *args, **kwargs))
+        job = self.preprocess(inputs, *args, **(self._preprocess_params | kwargs))
+        with self.device_placement():
+            results = self._forward(job)
+        log_notes(job.panel.notes)
+        return in_kind_of(inputs, self.postprocess(job, results))
 
     def preprocess(
         self,

@@ -2,23 +2,25 @@
 
 import logging
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import torch
 from transformers import Pipeline
 
-from ..errors import InputError
-from ..hub.loading import Unloadable
+from mixcast_core.errors import InputError
+from mixcast_core.notes import Note
+
 from ..hub.push import push_saved
+from ..loading.backends import unwrap
+from ..loading.models import Unloadable
 from ..modeling.precision import with_precision
-from ..series.panel import Panel
-from .forecasters import unwrap
 
 
-def log_notes(panel: Panel, data: object) -> None:
-    """Report what was assumed about `data`, unless the caller made the panel and reports on it itself."""
-    if panel.notes and panel is not data:
-        logging.getLogger("mixcast").warning("mixcast: %s", "; ".join(panel.notes))
+def log_notes(notes: Sequence[Note]) -> None:
+    """A pipeline returns the table alone, so its notes go to the logger."""
+    if notes:
+        logging.getLogger("mixcast").warning("mixcast: %s", "; ".join(map(str, notes)))
 
 
 class SeriesPipeline(Pipeline):
@@ -54,13 +56,10 @@ class SeriesPipeline(Pipeline):
     def _sanitize_parameters(self, **kwargs: Any) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:
         return kwargs, {}, {}
 
-    def __call__(self, inputs: Any, *args: Any, **kwargs: Any) -> Any:
-        """Options given to `pipeline()` are the defaults of every call."""
-        job = self.preprocess(inputs, *args, **(self._preprocess_params | kwargs))
-        with self.device_placement():
-            outputs = self._forward(job)
-        log_notes(job.panel, inputs)
-        return self.postprocess(job, outputs)
+    @property
+    def defaults(self) -> dict[str, Any]:
+        """The options that were given to `pipeline()`, which are the defaults of every call."""
+        return dict(self._preprocess_params)
 
     def save_pretrained(self, save_directory: str | os.PathLike[str], **kwargs: Any) -> None:
         """Save the model alone: the base class would add this file, and demand `trust_remote_code` to load it.

@@ -18,24 +18,25 @@ import torch
 from accelerate import PartialState
 from transformers import Pipeline, set_seed
 
-from .. import limits
-from .._atomic import atomic_folder, check_holds_no_model
+from mixcast_core import limits
+from mixcast_core.atomic import atomic_folder, check_holds_no_model
+from mixcast_core.checkpoints import portable_name
+from mixcast_core.errors import InputError
+from mixcast_core.series.frames import Layout, any_panel
+from mixcast_core.series.panel import Panel
+
 from ..adapters.model import MixcastPeftModel
-from ..checkpoints import portable_name
 from ..configuration.moment import MomentConfig
-from ..errors import InputError
 from ..hub.adapters import merge_adapter, weights_hash
 from ..hub.card import write_card
 from ..hub.layout import RESULTS
-from ..hub.loading import load_model
+from ..loading.backends import unwrap
+from ..loading.models import load_model
 from ..modeling.base import MixcastPreTrainedModel
 from ..modeling.moment import MomentForPrediction, MomentForReconstruction
 from ..modeling.precision import with_precision
 from ..modeling.timeexpert_g import TimeExpertGForPrediction
 from ..pipelines.base import log_notes
-from ..pipelines.forecasters import unwrap
-from ..series.frames import Layout, any_panel
-from ..series.panel import Panel
 from .data.benchmarks import recognise, without_test_rows
 from .holdout import LIKELY, Gain, Holdout
 from .lessons import Batches, as_forecast, is_short, split, to_the_end
@@ -69,7 +70,9 @@ def _starting_model(model: Any, task: str, horizon: int, head: str | None) -> An
         fresh.model.load_state_dict(
             {key: value for key, value in model.model.state_dict().items() if "mask_" not in key}
         )
-        fresh.name_or_path, fresh.hub_commit, fresh.config.head_trained = model.name_or_path, model.hub_commit, False
+        fresh.name_or_path = model.name_or_path
+        fresh.hub_commit = model.hub_commit
+        fresh.config.head_trained = False
         return fresh
     return model
 
@@ -81,9 +84,11 @@ def _check_test_rows(panel: Panel, data: Any, base: str, skip: bool) -> tuple[Pa
     record = Path(base) / RESULTS
     seen = [json.loads(record.read_text()).get("trained_on_test_rows")] if base and record.is_file() else []
     if note and skip:
-        panel, note = replace(panel, series=series), f"{note} They are left out."
+        panel = replace(panel, series=series)
+        note = f"{note} They are left out."
     elif note:
-        found, lengths = recognise(panel.series, name), panel.series.lengths
+        found = recognise(panel.series, name)
+        lengths = panel.series.lengths
         seen += [benchmark.name for benchmark, columns in found.items() if lengths[columns].max() > benchmark.ends[1]]
         note += (
             " The model is being tuned on those test rows, so its score on that benchmark will mean nothing."
@@ -176,14 +181,17 @@ def finetune(
     if folder:
         check_holds_no_model(folder)
     panel, _ = any_panel(data, Layout.of(**layout))
-    log_notes(panel, data)
+    if panel is not data:
+        log_notes(panel.notes)
     set_seed(seed)
     start = _starting_model(model, task, horizon, head or ("proj_down" if method == "trace" else "linear"))
-    config, had_head = start.config, start.config.head_trained
+    config = start.config
+    had_head = start.config.head_trained
     config.head_trained = True  # so that a new head can be scored
     panel, test_rows = _check_test_rows(panel, data, start.name_or_path, skip_test_rows)
     series = as_forecast(start, panel, horizon) if horizon else panel.series
-    batches, short = Batches.suiting(start, series.lengths, horizon, panel.calendar.season), is_short(series.lengths)
+    batches = Batches.suiting(start, series.lengths, horizon, panel.calendar.season)
+    short = is_short(series.lengths)
     counts = {"max_steps": max_steps, "batch_size": batch_size, "rank": rank}
     settings = _defaults(start, method, short)
     settings |= {"batch_size": batches.size, "share": Tuning.share if had_head else 1.0}
@@ -196,7 +204,9 @@ def finetune(
     never_negative = np.fmin.reduceat(panel.series.values, panel.series.offsets[:-1]) >= 0
     holdout = Holdout(start, whole_histories, max(_VALIDATION_POINTS // batches.tokens, 64), never_negative)
     run = hashlib.sha256(repr((tuning, horizon, weights_hash(start))).encode() + series.values.tobytes()).hexdigest()
-    adapted, tried, refit_steps = adapt(start, tuning), [], 0
+    adapted = adapt(start, tuning)
+    tried = []
+    refit_steps = 0
 
     def accepts(before: float, after: float) -> bool:
         tried.append(after)
@@ -242,5 +252,6 @@ def finetune(
         if test_rows:
             print(f"It has seen the test rows of {test_rows}: report no score on that benchmark.", file=sys.stderr)
     state.wait_for_everyone()
-    tuned.name_or_path, tuned.hub_commit = str(folder or ""), None
+    tuned.name_or_path = str(folder or "")
+    tuned.hub_commit = None
     return tuned

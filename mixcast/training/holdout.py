@@ -10,15 +10,20 @@ from accelerate.utils import reduce
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from ..errors import InputError
-from ..pipelines.engine import Engine, NotFinite
-from ..pipelines.forecasters import DECILES, as_forecaster
-from ..series.ragged import Ragged
+from mixcast_core.errors import InputError
+from mixcast_core.forecasting.backend import NotFinite
+from mixcast_core.series.ragged import Ragged
+from mixcast_core.stats.quantiles import DECILES
+
+from ..loading.backends import backend_of
 from .collators import PatchHider
 from .data.windows import Windows
 
-FEWEST_PARTS, MOST_PARTS = 3, 12
-LIKELY, CLEAR = 0.8, 0.95  # confidences that a gain is above zero
+FEWEST_PARTS = 3
+MOST_PARTS = 12
+# confidences that a gain is above zero
+LIKELY = 0.8
+CLEAR = 0.95
 UNMEASURED_GAIN = 0.05  # what counts as likely where there are too few parts to measure the noise
 
 
@@ -47,7 +52,8 @@ class Gain:
         old, new = (loss.parts if isinstance(loss, Loss) else np.array([loss]) for loss in (before, after))
         if not (0 < before < np.inf and after < np.inf):
             return cls(float(after < before), None, len(old))
-        ratio, count = after / before, len(old)
+        ratio = after / before
+        count = len(old)
         error = float(np.std(new - ratio * old, ddof=1) * count**0.5 / before) if count >= FEWEST_PARTS else None
         return cls(1 - ratio, error, count)
 
@@ -88,8 +94,11 @@ class Holdout:
         usable = ~np.isnan(past).all(1) & ~(np.isnan(future).all(1) & bool(windows.horizon))
         if not usable.any():
             raise InputError("The last part of the data, on which fine-tuning is checked, has no observed values.")
-        self.model, self.windows, self.indices = model, windows, indices[usable]
-        self.past, self.future = past[usable], future[usable]
+        self.model = model
+        self.windows = windows
+        self.indices = indices[usable]
+        self.past = past[usable]
+        self.future = future[usable]
         rows = np.searchsorted(windows.ends, self.indices, side="right") - 1
         ages = windows.ends[rows + 1] - 1 - self.indices
         self.part, self.parts_are = _parts(rows, ages, windows.horizon or windows.context)
@@ -113,7 +122,9 @@ class Holdout:
     def _forecast(self) -> np.ndarray:
         levels = DECILES if self.model.config.quantile_levels else [0.5]
         try:
-            quantiles = Engine(as_forecaster(self.model))(Ragged.from_matrix(self.past), self.windows.horizon, levels)
+            quantiles = backend_of(self.model).predict_series(
+                Ragged.from_matrix(self.past), self.windows.horizon, levels
+            )
         except NotFinite:  # training diverged
             return np.full(self.part.max() + 1, np.inf)
         miss = self.future[..., None] - np.maximum(quantiles, self.floors[:, None, None])
@@ -121,7 +132,8 @@ class Holdout:
         return np.bincount(self.part, np.nansum(losses, 1)) / (~np.isnan(losses)).sum()
 
     def _reconstruct(self) -> np.ndarray:
-        hide, losses = PatchHider(self.model.config.patch_length, self.model.config.mask_ratio), []
+        hide = PatchHider(self.model.config.patch_length, self.model.config.mask_ratio)
+        losses = []
         for part in range(self.part.max() + 1):
             batch = hide(self.windows.__getitems__(self.indices[self.part == part].tolist()))
             losses.append(float(self.model(**{name: rows.to(self.model.device) for name, rows in batch.items()}).loss))
@@ -134,7 +146,8 @@ class Holdout:
         if gain.share <= 0:
             return f"{text}\nThere is no gain, so the weights are unchanged."
         if gain.interval is None:
-            doubt, sureness = "too little is held out to measure the noise", "It may be chance"
+            doubt = "too little is held out to measure the noise"
+            sureness = "It may be chance"
         else:
             low, high = (100 * edge for edge in gain.interval)
             doubt = f"90 % interval {low:.1f} to {high:.1f} %, from {gain.parts} {self.parts_are}"

@@ -1,19 +1,20 @@
 """What fine-tuning trains on: the series as the network will be given them, cut into windows that favour the newest."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
+from mixcast_core.forecasting.backend import Backend, Request
+from mixcast_core.forecasting.options import PlanOptions
+from mixcast_core.forecasting.plan import Plan
+from mixcast_core.series.panel import Panel
+from mixcast_core.series.ragged import Ragged
+
+from ..loading.backends import points_per_token
 from ..modeling.timeexpert_g import TimeExpertGForPrediction
-from ..pipelines.engine import Engine
-from ..pipelines.forecasters import as_forecaster, points_per_token
-from ..pipelines.plan import Plan
-from ..pipelines.steps import Request, as_predict, chain
-from ..series.panel import Panel
-from ..series.ragged import Ragged
 from .collators import PatchHider, crop_histories
 from .data.windows import Windows, split_ends, split_windows, standardise
 
@@ -26,12 +27,12 @@ def as_forecast(model: Any, panel: Panel, horizon: int) -> Ragged:
     """The series as a forecast's steps hand them to the network: without faulty readings and recurring dates."""
     handed = []
 
-    def listen(series: Ragged, steps: int, levels: Sequence[float]) -> np.ndarray:
-        handed.append(series)
-        return np.zeros((len(series), steps, len(levels)))
+    class Listener(Backend):
+        def predict(self, request: Request) -> np.ndarray:
+            handed.append(request.panel.series)
+            return np.zeros((len(request.panel.series), request.horizon, len(request.levels)))
 
-    steps = Plan().steps(Engine(as_forecaster(model)))
-    chain(steps, as_predict(listen))(Request(replace(panel, notes=[], covariates=None), horizon, [0.5]))
+    Plan(Listener(), PlanOptions()).predict(replace(panel, notes=[], covariates=None), horizon, [0.5])
     return handed[0]
 
 
@@ -42,7 +43,8 @@ def is_short(lengths: np.ndarray) -> bool:
 
 def split(series: Ragged, context: int, horizon: int) -> tuple[Windows, Windows]:
     """Hold out the last 15 % of each series, or its last horizon and a half if that is longer."""
-    lengths, ends = series.lengths, split_ends(series.lengths, "all")
+    lengths = series.lengths
+    ends = split_ends(series.lengths, "all")
     ends[0] = np.maximum(
         np.minimum(ends[0], lengths - horizon * 3 // 2), np.minimum(lengths - horizon, (lengths + horizon) // 2)
     ).clip(0)
@@ -126,7 +128,8 @@ class Batches:
         context = int(min(config.window_length, lengths.max()))
         tokens = -(-context // points_per_token(config))
         if isinstance(model, TimeExpertGForPrediction):  # a window teaches once for each scored token
-            context, tokens = min(context, 2 * config.max_tokens * config.patch_length), min(tokens, config.max_tokens)
+            context = min(context, 2 * config.max_tokens * config.patch_length)
+            tokens = min(tokens, config.max_tokens)
             size = int(np.clip(192 // tokens, 3, 32))
             return (
                 cls(context, tokens, size, crop_histories, season) if is_short(lengths) else cls(context, tokens, size)
@@ -146,11 +149,10 @@ class Batches:
             yield
             return
         own = model.config.max_scored_tokens
-        model.scored_span, model.config.max_scored_tokens = (
-            max(self.tokens // 4, 2),
-            8 if horizon > _LONG_HORIZON else 16,
-        )
+        model.scored_span = max(self.tokens // 4, 2)
+        model.config.max_scored_tokens = 8 if horizon > _LONG_HORIZON else 16
         try:
             yield
         finally:
-            model.scored_span, model.config.max_scored_tokens = None, own
+            model.scored_span = None
+            model.config.max_scored_tokens = own

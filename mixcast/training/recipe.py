@@ -11,7 +11,8 @@ from typing import Any
 
 import yaml
 
-from ..errors import InputError
+from mixcast_core.errors import InputError
+
 from .data.pretraining import PretrainingSpec
 from .data.sources import DataSpec
 from .data.windows import SupervisedSpec

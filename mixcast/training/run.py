@@ -18,10 +18,11 @@ from transformers import (
     set_seed,
 )
 
-from .._atomic import atomic_file, atomic_folder, check_holds_no_model
-from ..checkpoints import portable_name, resolve
+from mixcast_core.atomic import atomic_file, atomic_folder, check_holds_no_model
+from mixcast_core.checkpoints import portable_name, resolve
+from mixcast_core.errors import InputError
+
 from ..configuration.base import MixcastConfig
-from ..errors import InputError
 from ..hub.adapters import merge_adapter
 from ..hub.card import write_card
 from ..hub.layout import RESULTS

@@ -12,7 +12,8 @@ from safetensors import safe_open
 from safetensors.torch import load_file, save_file
 from transformers import TrainerCallback
 
-from .._atomic import atomic_file
+from mixcast_core.atomic import atomic_file
+
 from ..adapters.callback import GatedDSICCallback
 from .holdout import CLEAR, Gain, Loss, Score
 
@@ -52,7 +53,8 @@ class Average(TrainerCallback):
     """
 
     def __init__(self, is_settled: Callable[[int], bool] = lambda step: True, age: int = 0) -> None:
-        self.is_settled, self.age = is_settled, age
+        self.is_settled = is_settled
+        self.age = age
 
     @staticmethod
     def _file(args: Any, state: Any, name: str) -> Path:
@@ -89,13 +91,19 @@ class KeepBest(Average):
         gates: GatedDSICCallback | None = None,
     ) -> None:
         super().__init__(is_settled)
-        self.model, self.score, self.path, self.gates, self.share = model, score, path, gates, tuning.share
+        self.model = model
+        self.score = score
+        self.path = path
+        self.gates = gates
+        self.share = tuning.share
         self.is_short = tuning.is_short
         self.every = max(tuning.max_steps // 20, min(tuning.max_steps // 5, 50), 1)
         self.patience = max(2 * self.every, tuning.max_steps // 4)
         self.start = self.weights = _copy(trained(model))
         self.buffers = _copy({name: value for name, value in model.named_buffers() if not value.is_floating_point()})
-        self.before, self.best_step, self.last_gain = score(), 0, 0
+        self.before = score()
+        self.best_step = 0
+        self.last_gain = 0
         self.best: float = Loss(torch.inf)
         self.rounds: list[dict[str, Any]] = []
 
@@ -104,7 +112,8 @@ class KeepBest(Average):
 
     def go_back(self) -> None:
         """Undo the tuning."""
-        self.best, self.best_step = self.before, 0
+        self.best = self.before
+        self.best_step = 0
         self.model.load_state_dict(self.start | self.buffers, strict=False)
 
     def on_train_begin(self, args: Any, state: Any, control: Any, model: Any, **kwargs: Any) -> None:
@@ -113,7 +122,8 @@ class KeepBest(Average):
         if state.global_step and self.path.exists():
             with safe_open(self.path, "pt") as file:
                 parts, self.best_step, self.rounds = json.loads(file.metadata()["progress"])
-            self.weights, self.best = _copy(load_file(self.path), args.device), Loss(parts)
+            self.weights = _copy(load_file(self.path), args.device)
+            self.best = Loss(parts)
             self.last_gain = self.best_step
 
     def on_step_end(self, args: Any, state: Any, control: Any, model: Any, **kwargs: Any) -> None:
@@ -136,7 +146,9 @@ class KeepBest(Average):
         loss = self.score()
         self.model.load_state_dict(present, strict=False)
         if loss < self.best:
-            self.best, self.weights, self.rounds = loss, _copy(weights), rounds
+            self.best = loss
+            self.weights = _copy(weights)
+            self.rounds = rounds
             self.best_step = self.last_gain = step
             if args.should_save:
                 progress = json.dumps([np.atleast_1d(getattr(loss, "parts", loss)).tolist(), step, rounds])
@@ -152,7 +164,8 @@ class KeepBest(Average):
         if self.share < 1 and self.best < self.before:
             self.move_to(self.weights, 1.0)
             if Gain.between(self.best, whole := self.score()).reaches(CLEAR):
-                self.best, self.share = whole, 1.0
+                self.best = whole
+                self.share = 1.0
             elif self.is_short:
                 self.share /= 2
                 self.move_to(self.weights, self.share)

@@ -12,7 +12,8 @@ from accelerate.utils import is_bf16_available
 from torch import Tensor, nn
 from transformers import PrinterCallback, Trainer, TrainerCallback, TrainingArguments
 
-from ..errors import InputError
+from mixcast_core.errors import InputError
+
 from .collators import to_tensors
 
 
@@ -65,7 +66,8 @@ class Progress(TrainerCallback):
     """One line on stderr for each log entry, which reads as well in a file as on a terminal."""
 
     def on_train_begin(self, args: Any, state: Any, control: Any, **kwargs: Any) -> None:
-        self.began, self.first_step = time.monotonic(), state.global_step
+        self.began = time.monotonic()
+        self.first_step = state.global_step
 
     def on_log(self, args: Any, state: Any, control: Any, logs: dict[str, float], **kwargs: Any) -> None:
         if not state.is_world_process_zero or not hasattr(self, "began"):
@@ -102,7 +104,8 @@ class SeriesTrainer(Trainer):
         return super()._get_train_sampler(train_dataset)
 
     def create_optimizer(self, *args: Any, **kwargs: Any) -> Any:
-        is_new, optimizer = self.optimizer is None, super().create_optimizer(*args, **kwargs)
+        is_new = self.optimizer is None
+        optimizer = super().create_optimizer(*args, **kwargs)
         for group in list(optimizer.param_groups) if is_new else ():  # with weight decay, and without
             for module, rate in self.own_rates:
                 own = set(module.parameters())

@@ -10,10 +10,11 @@ import torch
 from accelerate import PartialState
 from transformers import TrainerCallback
 
+from mixcast_core.errors import InputError
+
 from ..adapters.callback import GatedDSICCallback
 from ..adapters.gated_dsic import GatedDSICConfig
 from ..adapters.model import MixcastPeftModel
-from ..errors import InputError
 from ..modeling.timeexpert_g import TimeExpertGForPrediction
 from .data.windows import Windows
 from .holdout import Score
@@ -69,13 +70,16 @@ def adapt(model: Any, tuning: Tuning) -> Any:
     """The model with the method's trainable parameters: a PEFT model, unless the method is "full"."""
     if tuning.method == "full":
         return model
-    heads, targets, alpha = model.head_names(), _lora_targets(model), tuning.scale * tuning.rank
+    heads = model.head_names()
+    targets = _lora_targets(model)
+    alpha = tuning.scale * tuning.rank
     switch = ["view_switch"] if getattr(model, "view_switch", None) else []
     shared: dict[str, Any] = {"target_modules": targets, "modules_to_save": heads + switch, "lora_alpha": alpha}
     if tuning.method == "trace":
         config = GatedDSICConfig(r=tuning.rank, prune_ratio=tuning.prune_ratio, trials=4, **shared)
     elif tuning.method == "adalora":
-        steps, final = tuning.max_steps, max(round(2 * tuning.rank * (1 - tuning.prune_ratio)), 1)
+        steps = tuning.max_steps
+        final = max(round(2 * tuning.rank * (1 - tuning.prune_ratio)), 1)
         schedule = {"total_step": steps, "tinit": steps // 10, "tfinal": steps // 2, "deltaT": max(steps // 50, 1)}
         config = peft.AdaLoraConfig(
             init_r=2 * tuning.rank, target_r=final, **schedule, **(shared | {"lora_alpha": 2 * alpha})
@@ -155,7 +159,8 @@ def refit_on(windows: Windows, best: KeepBest, tuning: Tuning, folder: Path, col
     Nothing is left to validate on, so the length and the share of the way follow from the first run. The result must
     still fit the held-out rows, which it has now seen, as well as it did.
     """
-    steps, folder = -(-best.best_step // 2), folder / f"refit-{best.best_step}"
+    steps = -(-best.best_step // 2)
+    folder = folder / f"refit-{best.best_step}"
     best.move_to(best.weights, 1.0)
     trainer = _trainer(best.model, windows, 3, steps, tuning, folder, data_collator=collator)
     if tuning.method == "adalora":

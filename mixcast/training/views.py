@@ -22,11 +22,13 @@ def tune_with_views(
         if not accepts(best.before, best.best):
             best.go_back()
         return best
-    before, was_on = score(), bool(switch.is_on)
+    before = score()
+    was_on = bool(switch.is_on)
     switch.is_on.fill_(False)
     best = tune()
     switch.is_on.fill_(True)
-    best.before, with_views = before, score() if best.best_step else before
+    best.before = before
+    with_views = score() if best.best_step else before
     if best.best_step and best.best < with_views:
         switch.is_on.fill_(False)
     else:

@@ -58,7 +58,8 @@ class Page:
     """`blocks` is the Gradio app. Calls take turns, since they share the models and matplotlib's settings."""
 
     def __init__(self, models: Models, root: Path) -> None:
-        self._models, self._root = models, root
+        self._models = models
+        self._root = root
         self._visits: dict[str | None, Visit] = {}
         self._turn = threading.Lock()
         sweep = (600, KEPT_HOURS * 3600 - 600)
@@ -158,7 +159,8 @@ class Page:
 
     def _read(self, visit: Visit, is_new: bool = False) -> Updates:
         """The reading, with the columns that it found wherever the user has chosen none. Older answers go."""
-        old_ids, reading = visit.found.get("id_column", []), visit.read()
+        old_ids = visit.found.get("id_column", [])
+        reading = visit.read()
         updates = self._show(Answer()) | {self.reading: reading.html or _WELCOME}
         for name in _ROLES:
             value = visit.options.get(name, visit.found.get(name))
@@ -171,7 +173,8 @@ class Page:
         if reading.has_failed:
             updates[self.corrections] = gr.update(open=True)
         if reading.horizon and not visit.has_horizon:
-            updates[self.horizon], visit.has_horizon = reading.horizon, True
+            updates[self.horizon] = reading.horizon
+            visit.has_horizon = True
         return updates
 
     def _take_data(self, visit: Visit, upload: str | None) -> Updates:

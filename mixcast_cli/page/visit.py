@@ -14,17 +14,18 @@ import pandas as pd
 
 import mixcast
 from mixcast import InputError
-from mixcast.files.output import write_table
-from mixcast.files.reader import read_table
-from mixcast.hub.loading import load_model
-from mixcast.limits import check_horizon
-from mixcast.pipelines.anomaly import RECONSTRUCTOR, reading_layout
+from mixcast.loading.models import load_model
+from mixcast.pipelines.anomaly import RECONSTRUCTOR
 from mixcast.pipelines.forecasting import as_pipeline
-from mixcast.plots import plot_anomalies, plot_forecast
-from mixcast.series.frames import Layout, to_panel
-from mixcast.series.panel import Panel
+from mixcast_core.detection.options import reading_layout
+from mixcast_core.files.options import parse_markers
+from mixcast_core.files.output import write_table
+from mixcast_core.files.reader import read_table
+from mixcast_core.limits import check_horizon
+from mixcast_core.reports.plots import plot_anomalies, plot_forecast
+from mixcast_core.series.frames import Layout, to_panel
+from mixcast_core.series.panel import Panel
 
-from ..options import _markers
 from . import wording
 
 MAX_UPLOAD_MB = 50
@@ -74,7 +75,8 @@ class Visit:
     """Its files are in a folder of their own under `root`, until `close`. Bad input raises `InputError`."""
 
     def __init__(self, models: Models, root: Path) -> None:
-        self.models, self.folder = models, Path(tempfile.mkdtemp(dir=root))
+        self.models = models
+        self.folder = Path(tempfile.mkdtemp(dir=root))
         self.files: dict[str, Path] = {}  # "data" and "future"
         self.options: dict[str, Any] = {}  # the user's corrections; the reader works out the rest
         self.found: dict[str, Any] = {}  # the columns in each role, by the option that names them
@@ -98,7 +100,8 @@ class Visit:
         self._forget_answer()
         self.has_horizon &= upload is None
         if role == "data":
-            self.options, self.has_horizon = {}, False
+            self.options = {}
+            self.has_horizon = False
             self.take("future", None)
         self.files.pop(role, None)
         folder = self._emptied(role)
@@ -114,7 +117,7 @@ class Visit:
         if value is None or value == "" or (value == [] and option != "id_column"):
             self.options.pop(option, None)
         elif option == "missing_values":
-            self.options[option] = _markers([value])
+            self.options[option] = parse_markers([value])
         else:
             self.options[option] = value
         if self.options != before:
@@ -141,7 +144,9 @@ class Visit:
 
     def read(self) -> Reading:
         """The first cells, each column's role and the notes; or the objection."""
-        columns, cells, self.found = [], None, {}
+        columns = []
+        cells = None
+        self.found = {}
         if "data" not in self.files:
             return Reading()
         try:
@@ -157,10 +162,11 @@ class Visit:
         roles = dict.fromkeys(ids, "series") | dict.fromkeys(targets, "to forecast") | ({time: "time"} if time else {})
         roles |= dict.fromkeys(map(str, panel.covariates.names if panel.covariates else ()), "explains")
         self.found = {"timestamp_column": time, "target": targets, "id_column": ids}
-        season, longest = panel.calendar.season, int(panel.series.lengths.max())
+        season = panel.calendar.season
+        longest = int(panel.series.lengths.max())
         return Reading(
             wording.paragraph(f"Read {replace(panel, notes=[]).summary()}.", "lead")
-            + wording.notes(panel.notes)
+            + wording.notes(list(map(str, panel.notes)))
             + wording.table(cells, 3, roles),
             list(dict.fromkeys([*columns, *ids, *targets])),
             planned or max(1, min(_HORIZONS.get(season, season), longest // 4)),
@@ -175,7 +181,8 @@ class Visit:
 
     def forecast(self, horizon: Any, **shape: Any) -> Answer:
         """The plot, the notes, the first rows and the downloads. `shape` holds options of the pipeline."""
-        data, drawn = self._data(), self._forget_answer() / "plot.png"
+        data = self._data()
+        drawn = self._forget_answer() / "plot.png"
         horizon = check_horizon(int(horizon) if isinstance(horizon, float) and horizon.is_integer() else horizon)
         panel = to_panel(data, Layout(**self.options), self.files.get("future"), horizon)
         if len(panel.series) * horizon > MAX_ROWS:
@@ -183,12 +190,13 @@ class Visit:
                 f"{len(panel.series):,} series of {horizon:,} steps are over this page's limit of {MAX_ROWS:,} rows. "
                 "Choose fewer steps, or use the command `mixcast forecast`."
             )
-        result = self.models.forecaster(panel, prediction_length=horizon, **shape)
+        made = mixcast.forecast(panel, horizon, self.models.forecaster, **shape)
+        result = made.table
         plot_forecast(panel, result, drawn)
         levels = sorted((name for name in result.loc[:, "predictions":] if name[0].isdigit()), key=float)
         roles = {"predictions": "median", "0.1": "low: 1 in 10 is below", "0.9": "high: 1 in 10 is above"}
         html = _inline(drawn, f"The history, and the forecast of {wording.count(horizon, 'step')}")
-        html += wording.notes(panel.notes) + wording.table(
+        html += wording.notes(list(map(str, made.notes))) + wording.table(
             result.drop(columns=levels[1:-1]), 5, roles if levels else {}
         )
         self._unchecked = replace(panel, notes=[]), horizon, shape
@@ -198,7 +206,8 @@ class Visit:
         """The backtest's verdict on the forecast just made, as HTML. It holds back at most half of the history."""
         if self._unchecked is None:
             return ""
-        (panel, horizon, shape), self._unchecked = self._unchecked, None
+        (panel, horizon, shape) = self._unchecked
+        self._unchecked = None
         windows = min(WINDOWS, int(panel.series.lengths.max()) // (2 * horizon))
         text = "The history is too short to check this forecast against seasonal naive: try fewer steps ahead."
         with suppress(InputError):  # such as a calendar period that no earlier window fills
@@ -212,7 +221,8 @@ class Visit:
 
     def anomalies(self) -> Answer:
         """The plot and the table of events, the strongest first."""
-        data, drawn = self._data(), self._forget_answer() / "plot.png"
+        data = self._data()
+        drawn = self._forget_answer() / "plot.png"
         panel = to_panel(data, reading_layout(**self.options))
         job = self.models.detector.preprocess(panel, events=True)  # in stages, since the job gathers the notes
         events = self.models.detector.postprocess(job, self.models.detector._forward(job))

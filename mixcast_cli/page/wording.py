@@ -8,9 +8,9 @@ from html import escape
 
 import pandas as pd
 
-from mixcast.evaluation import baseline
-from mixcast.evaluation.backtest import BacktestResult
-from mixcast.files.output import with_text_times
+from mixcast_core.evaluation import baseline
+from mixcast_core.evaluation.backtest import BacktestResult
+from mixcast_core.files.output import with_text_times
 
 from ..console import printable, readable
 
@@ -33,7 +33,8 @@ LABELS = {
     "sum_by": "Add up series",
     "clean": "Pass over faulty readings",
 }
-MAX_COLUMNS, MAX_CHARACTERS = 12, 60
+MAX_COLUMNS = 12
+MAX_CHARACTERS = 60
 SAME = 0.02  # errors that differ by less than this share are called the same
 
 _KEYWORDS = "|".join(LABELS)
@@ -75,7 +76,8 @@ def table(frame: pd.DataFrame, rows: int, roles: Mapping[str, str] | None = None
         text = readable(value) if isinstance(value, float) else text
         return _text(text if len(text) <= MAX_CHARACTERS else text[:MAX_CHARACTERS] + "…")
 
-    shown, roles = with_text_times(frame.iloc[:rows, :MAX_COLUMNS]), roles or {}
+    shown = with_text_times(frame.iloc[:rows, :MAX_COLUMNS])
+    roles = roles or {}
     head = "".join(f"<th>{cell(str(name))}<small>{_text(roles.get(str(name), ''))}</small></th>" for name in shown)
     body = "".join(
         f"<tr>{''.join(f'<td>{cell(value)}</td>' for value in row)}</tr>"
@@ -96,9 +98,11 @@ def count(number: int, one: str, many: str = "") -> str:
 
 def verdict(result: BacktestResult) -> str:
     """One sentence on the first model against seasonal naive: by MASE, or by MAE where no history ever changed."""
-    own, naive = result.overall.iloc[0], result.overall.loc[baseline.NAME]
+    own = result.overall.iloc[0]
+    naive = result.overall.loc[baseline.NAME]
     score = "MASE" if math.isfinite(own["MASE"] + naive["MASE"]) else "MAE"
-    ours, theirs = own[score], naive[score]
+    ours = own[score]
+    theirs = naive[score]
     tried = f"Tried on the last {count(result.windows * result.prediction_length, 'step')} of your data"
     tried += f", {result.prediction_length:,} at a time" if result.windows > 1 else ""
     repeats = "the last value" if result.season == 1 else f"the last {result.season:,} steps"

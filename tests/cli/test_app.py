@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from mixcast import InputError
-from mixcast.evaluation.backtest import BacktestResult
+from mixcast_core.evaluation.backtest import BacktestResult
 
 pytest.importorskip("gradio", reason="the page needs the `app` extra")
 

@@ -10,8 +10,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from mixcast._atomic import atomic_file
 from mixcast_cli.console import print_table
+from mixcast_core.atomic import atomic_file
 
 IDS = ["=1+1", "$x^$", "[red]a[/]", 'a,"b"', "-5"]
 

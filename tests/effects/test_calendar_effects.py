@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mixcast import InputError
-from mixcast.effects.calendar import find_calendar_effects
-from mixcast.effects.dates import feasts
-from mixcast.effects.search import usual
-from mixcast.series.frames import Layout, to_panel
+from mixcast_core.effects.calendar import find_calendar_effects
+from mixcast_core.effects.dates import feasts
+from mixcast_core.effects.search import usual
+from mixcast_core.series.frames import Layout, to_panel
 
 WEEK = np.array([0.9, 0.85, 0.9, 1.0, 1.15, 1.3, 0.9])
 GERMAN = pd.to_datetime(list(holidays.country_holidays("DE", years=range(2019, 2026))))

@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 
 import mixcast
 from mixcast import InputError
-from mixcast.effects.clock import Clock
-from mixcast.effects.drivers import as_driver, delays
-from mixcast.effects.features import smooth
-from mixcast.effects.forecast import forecast_with_effects
-from mixcast.effects.regression import shares
-from mixcast.series.frames import Layout, to_panel
-from mixcast.series.future import cut_panel
+from mixcast_core.effects.clock import Clock
+from mixcast_core.effects.drivers import as_driver, delays
+from mixcast_core.effects.features import smooth
+from mixcast_core.effects.forecast import forecast_with_effects
+from mixcast_core.effects.regression import shares
+from mixcast_core.series.frames import Layout, to_panel
+from mixcast_core.series.future import cut_panel
 
 WEEK = np.array([0.9, 0.85, 0.9, 1.0, 1.15, 1.3, 0.9])
 TIMES = pd.date_range(end="2024-07-28", periods=758)
@@ -38,9 +38,9 @@ def width(result):
     return (result["0.9"] - result["0.1"]).to_numpy()
 
 
-def recent_quantiles(series, horizon, levels):
+def recent_quantiles(panel, horizon, levels):
     """A model without weights."""
-    return np.stack([np.tile(np.nanquantile(row[~np.isnan(row)][-60:], levels), (horizon, 1)) for row in series])
+    return np.stack([np.tile(np.nanquantile(row[~np.isnan(row)][-60:], levels), (horizon, 1)) for row in panel.series])
 
 
 def explain(frame, horizon, **roles):
@@ -111,7 +111,7 @@ def test_an_event_is_anticipated_but_not_beyond_the_horizon():
 
 def test_a_covariate_that_never_changed_is_named():
     frame = pd.DataFrame({"ds": TIMES[:60], "y": np.arange(60), "promo": np.arange(60) == 58})
-    assert "promo never changed in the history" in explain(frame, 5, covariates="promo").notes[-1]
+    assert "promo never changed in the history" in explain(frame, 5, covariates="promo").notes[-1].text
 
 
 def test_a_column_first_recorded_in_the_high_season_does_not_explain_it():

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import mixcast
-from mixcast.evaluation.windows import Window
 from mixcast.pipelines.forecasting import as_pipeline
-from mixcast.pipelines.steps import Forecast
-from mixcast.series.frames import Layout, to_panel
+from mixcast_core.evaluation.windows import Window
+from mixcast_core.forecasting.steps import Forecast
+from mixcast_core.series.frames import Layout, to_panel
 
 
 def priced(days=300, shops=1, seed=0):

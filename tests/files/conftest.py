@@ -1,6 +1,6 @@
 import pytest
 
-from mixcast.series.frames import Layout, to_panel
+from mixcast_core.series.frames import Layout, to_panel
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ import pytest
 from panels import assert_holds
 
 from mixcast import InputError
-from mixcast.series.frames import Layout, any_panel, to_panel
+from mixcast_core.series.frames import Layout, any_panel, to_panel
 
 RNG = np.random.default_rng(0)
 
@@ -40,7 +40,7 @@ def test_a_marker_is_missing_only_far_outside_the_rest(rest, marker, count, is_m
     for data in (pd.Series(values), values):
         panel = any_panel(data, Layout())[0]
         assert np.isnan(panel.series[0]).sum() == count * is_missing
-        assert any("missing_values=[]" in note for note in panel.notes) == is_missing
+        assert any("missing_values=[]" in note.text for note in panel.notes) == is_missing
     np.testing.assert_array_equal(any_panel(values, Layout(missing_values=[]))[0].series[0], values)
 
 

@@ -7,7 +7,7 @@ import pytest
 from panels import assert_holds
 
 from mixcast import InputError
-from mixcast.files.output import write_table
+from mixcast_core.files.output import write_table
 
 DAYS = pd.date_range("2024-01-01", periods=70)
 

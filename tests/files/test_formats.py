@@ -16,9 +16,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from panels import assert_holds
 
-from mixcast import InputError, limits
-from mixcast.files.native import in_kind_of
-from mixcast.series.frames import Layout, any_panel
+from mixcast import InputError
+from mixcast_core import limits
+from mixcast_core.files.native import in_kind_of
+from mixcast_core.series.frames import Layout, any_panel
 
 DAYS = pd.date_range("2024-01-30", periods=4)
 A, B = pd.Series([1.5, 2, 3, 4.125], DAYS), pd.Series([7.0, 8, 9], DAYS[1:])

@@ -12,7 +12,7 @@ from transformers import AutoModel, AutoModelForTimeSeriesPrediction, pipeline
 
 import mixcast
 from mixcast.adapters.model import MixcastPeftModel
-from mixcast.hub.loading import load_model
+from mixcast.loading.models import load_model
 
 PAST = waves(2, 48)
 LOADERS = {

@@ -8,7 +8,7 @@ import torch
 from tiny import build, randomise, waves
 
 import mixcast
-from mixcast.hub.loading import load_model
+from mixcast.loading.models import load_model
 
 
 def awkward(length):

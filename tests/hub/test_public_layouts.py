@@ -12,7 +12,7 @@ from torch.nn import functional as F
 from transformers import AutoModelForTimeSeriesPrediction, pipeline
 
 import mixcast
-from mixcast.hub.loading import load_model
+from mixcast.loading.models import load_model
 
 D, INNER, HEADS = 16, 24, 2
 SHARED = {

@@ -13,10 +13,10 @@ from tiny import build, randomise, recipe_for, waves
 from transformers import pipeline
 
 import mixcast
-from mixcast._atomic import atomic_file
-from mixcast.hub.loading import load_model
+from mixcast.loading.models import load_model
 from mixcast.training.recipe import load_recipe
 from mixcast.training.run import build_model
+from mixcast_core.atomic import atomic_file
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from tiny import randomise, waves
 from transformers import pipeline
 
 import mixcast
-from mixcast.hub.loading import load_model
+from mixcast.loading.models import load_model
 
 
 @pytest.fixture(scope="module")

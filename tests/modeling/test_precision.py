@@ -10,7 +10,7 @@ from tiny import waves
 from transformers import pipeline
 
 import mixcast
-from mixcast.hub.loading import load_model
+from mixcast.loading.models import load_model
 from mixcast.modeling.precision import Int8Linear, ReducedLinear, largest_int8_weight, with_precision
 
 SERIES = waves(4, 100)[..., 0].numpy()

@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from transformers import pipeline
 
 import mixcast
-from mixcast.evaluation.anomaly_metrics import adjusted_best_f1, average_precision, event_counts, event_f1
 from mixcast.pipelines.detection.evidence import Evidence
 from mixcast.pipelines.detection.neighbours import Stretch, distances
 from mixcast.pipelines.detection.reconstruction import _windows
-from mixcast.plots import plot_anomalies
-from mixcast.series.frames import Layout, to_panel
+from mixcast_core.evaluation.anomaly_metrics import adjusted_best_f1, average_precision, event_counts, event_f1
+from mixcast_core.reports.plots import plot_anomalies
+from mixcast_core.series.frames import Layout, to_panel
 
 
 @pytest.fixture(scope="module")

@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 from mixcast import InputError
-from mixcast.pipelines.bounds import Bounds
-from mixcast.pipelines.steps import Forecast, Request
-from mixcast.series.frames import Layout, any_panel
+from mixcast_core.forecasting.backend import Request
+from mixcast_core.forecasting.bounds import Bounds
+from mixcast_core.forecasting.steps import Forecast
+from mixcast_core.series.frames import Layout, any_panel
 
 INF = np.inf
 NOISE = np.random.default_rng(0).standard_normal(100)
@@ -18,7 +19,7 @@ def limits(data, *bounds, **options):
     panel, _ = any_panel(data, Layout())
     wild = np.tile([-INF, 1.0, INF], (len(panel.series), 1, 1))
     forecast = Bounds(*bounds, **options)(Request(panel, 1, [0.1, 0.5, 0.9]), lambda _: Forecast(wild, panel.series))
-    return forecast.quantiles[:, 0, ::2].squeeze().tolist(), "; ".join(panel.notes)
+    return forecast.quantiles[:, 0, ::2].squeeze().tolist(), "; ".join(map(str, panel.notes))
 
 
 def changed(values, changes):

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mixcast
-from mixcast.pipelines.cleaning import find_stuck, find_wild
-from mixcast.series.ragged import Ragged
+from mixcast_core.forecasting.cleaning import find_stuck, find_wild
+from mixcast_core.series.ragged import Ragged
 
 
 def waves(length):

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from mixcast.files.options import Layout
-from mixcast.pipelines.sharded import forecast_parts
+from mixcast_core.files.options import Layout
+from mixcast_core.forecasting.sharded import forecast_parts
 
 
 def test_ids_that_differ_by_stray_spaces_share_a_part(tmp_path):

@@ -1,7 +1,6 @@
 """Means, totals and components."""
 
 from statistics import NormalDist
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,31 +10,36 @@ from hypothesis import strategies as st
 from tiny import build
 
 from mixcast import InputError
-from mixcast.pipelines import sharded
-from mixcast.pipelines.forecasters import DECILES
 from mixcast.pipelines.forecasting import as_pipeline
-from mixcast.pipelines.plan import Plan
-from mixcast.pipelines.totals.distributions import GRID, LEVELS, add, mean_of, read
-from mixcast.series.frames import Layout, any_panel
+from mixcast_core.forecasting import sharded
+from mixcast_core.forecasting.backend import Backend
+from mixcast_core.forecasting.options import PlanOptions
+from mixcast_core.forecasting.plan import Plan
+from mixcast_core.forecasting.totals.distributions import GRID, LEVELS, add, mean_of, read
+from mixcast_core.series.frames import Layout, any_panel
+from mixcast_core.stats.quantiles import DECILES
 
 Z = NormalDist().inv_cdf(0.9)
 
 
-class Normal:
-    """An engine that knows the truth: normal steps around `centre` of a history, with deviations `spread` of a step."""
+class Normal(Backend):
+    """A backend that knows the truth: normal steps around `centre` of a history, with deviations `spread` of a step."""
 
-    context_length, forecaster = None, SimpleNamespace(levels=DECILES)
+    levels = DECILES
 
     def __init__(self, centre, spread):
         self.centre, self.spread = centre, spread
 
-    def __call__(self, series, horizon, levels):
+    def predict(self, request):
+        series, horizon, levels = request.panel.series, request.horizon, request.levels
         offsets = np.outer(self.spread(np.arange(1, horizon + 1)), [NormalDist().inv_cdf(level) for level in levels])
         return np.array([self.centre(values) + offsets for values in series])
 
 
 def deviation(engine, matrix, horizon, **options):
-    outcome = Plan(False, False, **options)(engine, any_panel(matrix, Layout())[0], horizon, [0.1, 0.9])
+    outcome = Plan(engine, PlanOptions(floor_at_zero=False, clean=False, **options))(
+        any_panel(matrix, Layout())[0], horizon, [0.1, 0.9]
+    )
     return np.diff(outcome.quantiles).mean() / (2 * Z)
 
 

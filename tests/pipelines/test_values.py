@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from transformers import pipeline
 
 import mixcast
-from mixcast.pipelines.engine import at_levels
+from mixcast_core.stats.quantiles import at_levels
 
 
 def seasonal(length, seed=0):

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mixcast import InputError
-from mixcast.series.frames import Layout, to_panel
+from mixcast_core.series.frames import Layout, to_panel
 
 
 def read(times, values=None, **layout):
@@ -40,7 +40,7 @@ def test_any_pandas_range_continues_as_pandas_would(freq, start, zone, size, hol
     panel = read(times[rows], np.array(rows, float), freq=freq if stated and "SM" not in freq else None)
     assert following(panel, 5) == list(times[size:])
     np.testing.assert_array_equal(panel.series[0], [np.nan if row in holes else row for row in range(size)])
-    assert any("gaps" in note for note in panel.notes) == bool(holes)
+    assert any(note.code == "gaps" for note in panel.notes) == bool(holes)
 
 
 @pytest.mark.parametrize(

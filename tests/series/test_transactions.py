@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from panels import assert_holds, times_of
 
 from mixcast import InputError
-from mixcast.series.frames import Layout, to_panel
+from mixcast_core.series.frames import Layout, to_panel
 
 
 def read(data, **layout):

@@ -12,9 +12,9 @@ from tiny import build, recipe_for
 
 from mixcast.evaluation.long_horizon import has_seen_test_rows, score_long_horizon
 from mixcast.pipelines.forecasting import as_pipeline
-from mixcast.series.ragged import Ragged
 from mixcast.training.data import benchmarks
 from mixcast.training.data.sources import DataSpec, load_sources, load_split
+from mixcast_core.series.ragged import Ragged
 
 VALUES = np.random.default_rng(0).standard_normal((2, 17420)).round(3)
 

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from tiny import recipe_for, waves
 
-from mixcast.pipelines import sharded
+from mixcast_core.forecasting import sharded
 
 HERE = Path(__file__).parent
 

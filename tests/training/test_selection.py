@@ -13,13 +13,13 @@ from tiny import build, randomise, waves
 from transformers import pipeline
 
 import mixcast
-from mixcast.series.ragged import Ragged
 from mixcast.training import holdout, lessons
 from mixcast.training.data import benchmarks
 from mixcast.training.data.windows import Windows
 from mixcast.training.holdout import Gain, Holdout, Loss
 from mixcast.training.selection import part_way, trained
 from mixcast.training.tuning import Tuning, adapt
+from mixcast_core.series.ragged import Ragged
 
 DATA = waves(2, 200)[..., 0].double().numpy()
 QUICK = {"prediction_length": 8, "batch_size": 8, "learning_rate": 1e-2}

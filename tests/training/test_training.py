@@ -15,7 +15,6 @@ from tiny import CONFIGS, GPT2, recipe_for, waves
 from transformers import pipeline
 
 from mixcast import InputError, MoFETimeForPrediction, TimeExpertGForPrediction
-from mixcast.series.ragged import Ragged
 from mixcast.training.data.augment import damage, life_events, refine, upset
 from mixcast.training.data.corpus import Corpus
 from mixcast.training.data.pretraining import PretrainingBatches, PretrainingSpec, pretraining_batches
@@ -24,6 +23,7 @@ from mixcast.training.data.synthetic import KINDS, synthetic_series
 from mixcast.training.data.windows import split_ends, split_windows, standardise
 from mixcast.training.recipe import load_recipe
 from mixcast.training.run import build_model
+from mixcast_core.series.ragged import Ragged
 
 RECIPES = sorted((Path(__file__).parents[2] / "recipes").rglob("*.yaml"))
 

@@ -2,7 +2,7 @@
 
 from torch import Tensor, nn
 
-from ...errors import InputError
+from mixcast_core.errors import InputError
 
 
 class FlattenHead(nn.Module):

@@ -4,7 +4,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from ...errors import InputError
+from mixcast_core.errors import InputError
+
 from .backends import surely
 
 TINY = 1e-30  # the deviation of a constant history

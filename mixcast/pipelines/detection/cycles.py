@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
+from mixcast_core.detection.stages import MEMORY, stages
+
 from ...modeling.layers.seasonality import find_periods
-from .stages import MEMORY, stages
 
 CYCLES = 8
 
@@ -25,7 +26,8 @@ def _errors(values: np.ndarray, judged: slice, known: slice, period: int, causal
 
     The trend is allowed for. NaN without two other cycles.
     """
-    points, history = np.arange(judged.start, judged.stop), values[known]
+    points = np.arange(judged.start, judged.stop)
+    history = values[known]
     growth = history[period:] - history[:-period]
     if len(history) < (2 if causal else 3) * period or np.isnan(growth).all():
         return np.full((2, len(points)), np.nan)

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from mixcast_core.detection.dates import calendar_periods, with_dates, without_dates
+from mixcast_core.detection.events import Judged, spans
+from mixcast_core.forecasting.backend import Backend
+from mixcast_core.series.panel import Panel
+from mixcast_core.series.ragged import Ragged
+
 from ...modeling.moment import MomentForReconstruction
-from ...series.panel import Panel
-from ...series.ragged import Ragged
-from ..forecasters import Forecaster
-from .dates import calendar_periods, with_dates, without_dates
-from .events import Judged, spans
 from .evidence import Evidence
 from .forecasts import forecast_quantiles
 from .reconstruction import THRESHOLD, expected_values, reconstruct, score_errors
@@ -33,10 +34,11 @@ def _expected(flags: np.ndarray, by_cycle: np.ndarray, forecast: np.ndarray, fil
 
 
 def by_evidence(
-    forecaster: Forecaster, moment: MomentForReconstruction | None, panel: Panel, batch_size: int
+    forecaster: Backend, moment: MomentForReconstruction | None, panel: Panel, batch_size: int
 ) -> list[Judged]:
     """All the evidence. Without `moment`, which looks both ways, each point is judged by earlier ones alone."""
-    causal, periods = moment is None, calendar_periods(panel)
+    causal = moment is None
+    periods = calendar_periods(panel)
     series = without_dates(panel, causal)
     evidence = [Evidence(values, periods, causal) for values in series]
     hidden = np.concatenate([each.faults() for each in evidence])
@@ -48,7 +50,8 @@ def by_evidence(
         part = slice(*series.offsets[index : index + 2])
         own = None if filled is None else filled[part]
         each.add_models(quantiles[part], own)
-        ratios, by_cycle = each.ratios(), each.cycle_values()
+        ratios = each.ratios()
+        by_cycle = each.cycle_values()
         expected = _expected(ratios > 1, by_cycle, quantiles[part, 1], own)
         values = panel.series[index]
         expected, by_cycle = (with_dates(usual, values, series[index]) for usual in (expected, by_cycle))

@@ -6,10 +6,11 @@ read first without models. They then see it without the faults found so far, whi
 
 import numpy as np
 
+from mixcast_core.detection.flat import stillness
+from mixcast_core.detection.stages import running_max, running_median
+
 from .cycles import cycle_errors, excuse
-from .flat import stillness
 from .neighbours import Stretch, distances, over_plateaus
-from .stages import running_max, running_median
 from .usual import distance_limit, error_limit, series_scale, usual_sizes
 
 HIGHEST = 1e6  # any change in a constant series is infinitely surprising
@@ -18,7 +19,9 @@ AFTERMATH = 100  # an odd stretch within so many points of a worse point is put 
 CONTEXT = 0.5  # the most that a point gets for merely lying in an odd stretch: it ranks higher, and is not flagged
 
 # How to read a stretch, and the weight of its distance. The weights were chosen on `benchmarks/faults.py`.
-VALUE, LEVEL, SHORT = Stretch(1), Stretch(1, part=15, stride=4, apart=512), Stretch(4)
+VALUE = Stretch(1)
+LEVEL = Stretch(1, part=15, stride=4, apart=512)
+SHORT = Stretch(4)
 STRETCHES = {
     VALUE: 0.3,
     LEVEL: 0.3,
@@ -26,8 +29,13 @@ STRETCHES = {
     Stretch(16, shape=True): 1.27,
     Stretch(13, part=5, stride=2): 1.19,
 }
-CYCLE_WEIGHT, FORECAST_WEIGHT, SHARED_WEIGHT = 0.4, 0.3, 0.5  # of errors; the last for those of both models
-LASTING, LASTING_WEIGHT = 17, 0.6  # an error against a cycle lasts if it holds for most of so many points
+# of errors; the last for those of both models
+CYCLE_WEIGHT = 0.4
+FORECAST_WEIGHT = 0.3
+SHARED_WEIGHT = 0.5
+# an error against a cycle lasts if it holds for most of so many points
+LASTING = 17
+LASTING_WEIGHT = 0.6
 
 
 def _smaller(errors: np.ndarray, others: np.ndarray) -> np.ndarray:
@@ -38,7 +46,8 @@ class Evidence:
     """Arrays run along the observed points alone, but for those that the methods take and return."""
 
     def __init__(self, values: np.ndarray, calendar_periods: list[int], causal: bool) -> None:
-        self.causal, self.seen = causal, ~np.isnan(values)
+        self.causal = causal
+        self.seen = ~np.isnan(values)
         steps = np.abs(np.diff(values[self.seen] / 2))
         # Any magnitude must survive squaring. A power of two changes no digit, so it may depend on later points.
         self.unit = 2.0 ** (np.frexp(np.median(steps[steps > 0]))[1] - 1) if steps.any() else 1.0
@@ -99,7 +108,8 @@ class Evidence:
             if not real.any():
                 continue
             best = real & (usual.peak < least)
-            self.by_cycle[best], least[best] = (self.values - whole)[best], usual.peak[best]
+            self.by_cycle[best] = (self.values - whole)[best]
+            least[best] = usual.peak[best]
             if self.causal:  # the earlier cycles would hold a lasting change against the series for weeks
                 rest = _smaller(rest, rest - running_median(rest, 129, causal=True))
             self._add(real * CYCLE_WEIGHT * np.abs(rest) / self._error_limit(np.abs(rest)))
@@ -111,7 +121,8 @@ class Evidence:
         The single errors' recurring `peak` only sets a floor, for a rhythm that drifts out of step with its cycle.
         """
         level = running_median(np.pad(errors, LASTING), LASTING, self.causal)[LASTING:-LASTING]
-        usual, scale = usual_sizes(np.abs(level), self.causal), self.scale
+        usual = usual_sizes(np.abs(level), self.causal)
+        scale = self.scale
         limit = (usual.peak + usual.body + 0.1 * scale.spread + scale.grain + scale.rounding) * usual.doubt
         own = (errors * np.sign(level)).clip(0, np.abs(level))  # a point takes no more than its own error
         return own / np.maximum(limit, 0.25 * peak)
@@ -143,7 +154,8 @@ class Evidence:
 
     def _ratios(self) -> np.ndarray:
         """Each point's evidence. An odd stretch's goes to its oddest point, and to others as they come near that."""
-        result, blame = self.points.copy(), np.square(np.maximum(self.points, self.surprise))
+        result = self.points.copy()
+        blame = np.square(np.maximum(self.points, self.surprise))
         worst = running_max(blame, AFTERMATH + 1)
         worst = worst if self.causal else running_max(worst, AFTERMATH + 1, ahead=True)
         for width, ratios in self.stretches:

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
+from mixcast_core.forecasting.backend import Backend
+from mixcast_core.forecasting.batching import BatchedBackend
+from mixcast_core.series.ragged import Ragged
+
+from ...loading.backends import on_arrays
 from ...modeling.moment import MomentForReconstruction
-from ...series.ragged import Ragged
-from ..engine import Engine
-from ..forecasters import Forecaster
 
 CONTEXT = 384
 LONG = 250_000  # in a longer series, a forecast that only checks MOMENT reads a third as much and reaches further
@@ -17,16 +19,17 @@ _ORIGINS = 4096  # at a time, which bounds the memory
 
 def _origins(length: int, causal: bool) -> Iterator[tuple[int, int, int]]:
     """(origin, steps, points to read). They are denser when `causal`, where no other model looks, and early on."""
-    origin, (reach, context) = 8, (96, CONTEXT // 3) if length > LONG and not causal else (64, CONTEXT)
+    origin = 8
+    (reach, context) = (96, CONTEXT // 3) if length > LONG and not causal else (64, CONTEXT)
     while origin < length:
         steps = min(origin // 8, 32) if causal else min(origin, reach)
         yield origin, steps, min(-(-origin // 128) * 128, context)  # a width of its own, which no batch changes
         origin += steps
 
 
-def forecast_quantiles(forecaster: Forecaster, series: Ragged, causal: bool) -> np.ndarray:
+def forecast_quantiles(forecaster: Backend, series: Ragged, causal: bool) -> np.ndarray:
     """(points, 3): the 0.1, 0.5 and 0.9 quantiles. NaN where nothing came before."""
-    result, engine = np.full((len(series.values), 3), np.nan), Engine(forecaster)
+    result = np.full((len(series.values), 3), np.nan)
     plan = [(row, *origin) for row, length in enumerate(series.lengths.tolist()) for origin in _origins(length, causal)]
     rows, origins, steps, widths = np.array(plan).T
     for width in np.unique(widths).tolist():
@@ -37,17 +40,19 @@ def forecast_quantiles(forecaster: Forecaster, series: Ragged, causal: bool) -> 
             if not len(batch := batch[seen]):
                 continue
             ahead = np.arange(32 if causal else max(steps[batch].max(), 64))
-            quantiles = engine(Ragged.from_matrix(contexts[seen]), len(ahead), [0.1, 0.5, 0.9])
+            quantiles = forecaster.predict_series(Ragged.from_matrix(contexts[seen]), len(ahead), [0.1, 0.5, 0.9])
             keep = ahead < np.minimum(steps, series.lengths[rows] - origins)[batch, None]
             result[((series.offsets[rows[batch]] + origins[batch])[:, None] + ahead)[keep]] = quantiles[keep]
     return result
 
 
-def looking_ahead(model: MomentForReconstruction) -> Forecaster:
+def looking_ahead(model: MomentForReconstruction) -> Backend:
     """MOMENT as a point forecaster: it fills in the patches after a history."""
 
     def forecast(context: torch.Tensor, horizon: int) -> torch.Tensor:
         window = torch.nn.functional.pad(context, (0, horizon), value=torch.nan)
         return model(past_values=window[..., None]).reconstruction[:, -horizon:]
 
-    return Forecaster(forecast, model.config.context_length, None, model.device, 16384)
+    return BatchedBackend(
+        forecast=on_arrays(forecast, model.device), context_length=model.config.context_length, batch_points=16384
+    )

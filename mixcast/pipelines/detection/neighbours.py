@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .events import spans
-from .stages import running_median, stages
+from mixcast_core.detection.events import spans
+from mixcast_core.detection.stages import running_median, stages
 
 CANDIDATES = 4096  # the stretches with which each is compared
 FAR = 8  # times as many, for the twentieth that found no near one
@@ -33,7 +33,8 @@ def _group_minima(queries: np.ndarray, candidates: np.ndarray, group: int) -> np
     left, right = (torch.from_numpy(rows.clip(-1e15, 1e15).astype(np.float32)) for rows in (candidates, queries))
     left = torch.cat([-2 * left, left.square().sum(1, keepdim=True)], 1)
     left = torch.cat([left, left[-1:].expand(-len(left) % group, -1)])
-    room, minima = torch.empty(len(left) * _QUERIES, dtype=left.dtype), []
+    room = torch.empty(len(left) * _QUERIES, dtype=left.dtype)
+    minima = []
     for block in torch.nn.functional.pad(right, (0, 1), value=1).split(_QUERIES):
         products = torch.mm(left, block.T, out=room[: len(left) * len(block)].view(len(left), -1))
         minima.append(products.view(-1, group, len(block)).amin(1))
@@ -71,7 +72,8 @@ def distances(values: np.ndarray, stretch: Stretch, causal: bool) -> np.ndarray:
     Unless `causal` it is the second-nearest, so that a fault's later twin does not excuse it. NaN where there is none.
     `values` has no gaps.
     """
-    result, near = np.full(len(values), np.nan), CANDIDATES * stretch.stride
+    result = np.full(len(values), np.nan)
+    near = CANDIDATES * stretch.stride
     if len(values) < stretch.width:
         return result
     windows = sliding_window_view(running_median(values, stretch.part, causal), stretch.width)[:, :: stretch.part]
@@ -93,7 +95,8 @@ def over_plateaus(ratios: np.ndarray, sizes: np.ndarray, values: np.ndarray, str
 
     The two ends of a long fault are neighbours to each other, which would leave only its middle standing out.
     """
-    result, level = ratios.copy(), running_median(values, stretch.part, causal=False)
+    result = ratios.copy()
+    level = running_median(values, stretch.part, causal=False)
     for first, last in spans(ratios > 0.5, 1):
         peak = first + ratios[first : last + 1].argmax()
         start = max(peak - 2 * stretch.apart, 0)

@@ -5,10 +5,11 @@ import math
 import numpy as np
 import torch
 
+from mixcast_core.series.ragged import Ragged
+from mixcast_core.stats.scale import standardise
+
 from ...modeling.layers.scaling import fill_missing
 from ...modeling.moment import MomentForReconstruction
-from ...series.ragged import Ragged
-from ..engine import standardise
 
 PASSES = 4  # each hides every fourth patch
 FALSE_ALARMS = 1e-4  # per point, if the errors' tail is exponential
@@ -30,7 +31,8 @@ def _windows(lengths: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray, n
 
 def expected_values(model: MomentForReconstruction, series: Ragged, batch_size: int) -> np.ndarray:
     """What the model puts at each point while that point's patch is hidden."""
-    width, patch = model.config.context_length, model.config.patch_length
+    width = model.config.context_length
+    patch = model.config.patch_length
     rows, starts, answers = _windows(series.lengths, width)
     steps = np.arange(width)
     hidden = torch.from_numpy(steps // patch % PASSES == np.arange(PASSES)[:, None]).to(model.device)
@@ -38,7 +40,8 @@ def expected_values(model: MomentForReconstruction, series: Ragged, batch_size: 
     for batch in np.array_split(np.arange(len(rows)), -(-len(rows) // batch_size)):
         values = series.windows(rows[batch], starts[batch], width)
         values[np.isnan(values).all(1), -1] = 0
-        time, seen = steps - np.nanmean(values * 0 + steps, axis=1, keepdims=True), ~np.isnan(values)
+        time = steps - np.nanmean(values * 0 + steps, axis=1, keepdims=True)
+        seen = ~np.isnan(values)
         trend = time * (np.nansum(values * time, axis=1) / np.maximum((seen * time**2).sum(1), 1))[:, None]
         context, loc, scale = standardise(values - trend)  # a trend would make a window's ends hard to fill in
         inputs = torch.from_numpy(context).to(model.device)

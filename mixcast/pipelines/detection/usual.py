@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mixcast_core.detection.stages import running_max, running_median, stages
+
 from .neighbours import Stretch
-from .stages import running_max, running_median, stages
 
 DOUBT = 32  # a limit learned from so many points is doubled
 CAUSAL_DOUBT = 64
@@ -46,7 +47,8 @@ def _body(sizes: np.ndarray) -> float:
 
 def usual_sizes(sizes: np.ndarray, causal: bool, block: int = 32) -> Sizes:
     """NaN where `sizes` is, or where too little came before. Peaks within two `block`s of points count as one."""
-    result, seen = np.full((3, len(sizes)), np.nan), np.flatnonzero(~np.isnan(sizes))
+    result = np.full((3, len(sizes)), np.nan)
+    seen = np.flatnonzero(~np.isnan(sizes))
     sizes = sizes[seen]
     faults, doubt = (2, CAUSAL_DOUBT) if causal else (3, DOUBT)  # causally, the judged point is not among them
     for judged, known in stages(len(sizes), causal):
@@ -65,10 +67,12 @@ def _grain(values: np.ndarray, steps: np.ndarray, one: float) -> float:
 
 def _wander(values: np.ndarray) -> float:
     """The median change of level over the long lag at which the series is most like itself: small for any cycle."""
-    level, count = running_median(values - values.mean(), 9, causal=False), len(values)
+    level = running_median(values - values.mean(), 9, causal=False)
+    count = len(values)
     lags = np.arange(min(48, count // 6), count // 3)
     size = 2 ** (count + count // 3).bit_length()
-    products, squares = np.fft.irfft(np.abs(np.fft.rfft(level, size)) ** 2)[lags], np.cumsum(level**2)
+    products = np.fft.irfft(np.abs(np.fft.rfft(level, size)) ** 2)[lags]
+    squares = np.cumsum(level**2)
     lag = lags[((squares[count - lags - 1] + squares[-1] - squares[lags - 1] - 2 * products) / (count - lags)).argmin()]
     return float(np.median(np.abs(level[lag:] - level[:-lag])))
 

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...series.ragged import Ragged
+from mixcast_core.series.ragged import Ragged
+
 from .windows import SPLIT_ROWS, split_ends
 
 _MARKED_ROWS = 512

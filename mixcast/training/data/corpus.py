@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.random import Generator
 
-from ...series.arrays import concatenate
-from ...series.ragged import Ragged
+from mixcast_core.series.arrays import concatenate
+from mixcast_core.series.ragged import Ragged
+
 from .sources import Source
 
 SHORTEST = 8  # points of history and future together

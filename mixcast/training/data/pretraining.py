@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from ...errors import InputError
+from mixcast_core.errors import InputError
+
 from .augment import damage, refine, upset
 from .corpus import Corpus, coarsen, hold_out, z_scores
 from .sources import DataSpec, Source, load_sources, stream_sources

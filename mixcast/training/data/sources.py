@@ -11,10 +11,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ...errors import InputError
-from ...series.arrays import check_values, concatenate, from_list_column, is_list_type
-from ...series.frames import Layout, to_panel
-from ...series.ragged import Ragged
+from mixcast_core.errors import InputError
+from mixcast_core.series.arrays import check_values, concatenate, from_list_column, is_list_type
+from mixcast_core.series.frames import Layout, to_panel
+from mixcast_core.series.ragged import Ragged
+
 from .benchmarks import safe_ends, without_test_rows
 from .windows import split_ends
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import InputError
-from ...series.ragged import Ragged
+from mixcast_core.errors import InputError
+from mixcast_core.series.ragged import Ragged
 
 SPLIT_ROWS = {"etth": (8640, 11520, 14400), "ettm": (34560, 46080, 57600)}
 

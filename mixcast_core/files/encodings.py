@@ -1,0 +1,77 @@
+"""Text in any encoding as UTF-8."""
+
+import codecs
+import io
+import re
+from itertools import islice
+
+from ..errors import InputError
+from ..notes import Note
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_DOUBLE_BYTE = ("cp949", "euc_kr", "johab", "big5", "cp950", "big5hkscs", "euc_j", "shift_j", "cp932", "gb")
+_COMMON_HANGUL = frozenset(
+    "가각간감강개거건격결경계고공과관광교구국군권균그금기나날남내년농는다단달당대더도동드등라량력로료류률르를리마만말매면명모목무문물미민바박반발방배백번별보복본부북분비"
+    "사산상생서석선성세소손수순시식신실아안액야약양어업에여역연영예오온외요용우운울원월위유율은을음의이익인일입자장재적전점정제조종주중지진짜차천청체총출충코타터통트판평포표품하한합항해행현호화환황회"
+)
+
+
+def _east_asian(lines: bytes, guess: str) -> str:
+    """Korean and Chinese share their bytes, and a short text leaves the detector little. Common letters tell."""
+    korean, chinese = (re.findall(r"[^\x00-\x7f]", lines.decode(name, "replace")) for name in ("cp949", "gb2312"))
+    if "\ufffd" not in korean and sum(letter in _COMMON_HANGUL for letter in korean) > 0.6 * len(korean):
+        return "cp949"
+    is_common = [letter != "\ufffd" and 0xB0 <= letter.encode("gb2312")[0] <= 0xD7 for letter in chinese]
+    return "gb18030" if "\ufffd" not in chinese and sum(is_common) > 0.8 * len(chinese) else guess
+
+
+def _legacy_encoding(data: bytes) -> str:
+    """Western text has accents here and there; other scripts come in runs, which leave enough to detect."""
+    if re.search(rb"[\x80-\xff]{4}", data):
+        import charset_normalizer
+
+        lines = b"\n".join(islice((line for line in io.BytesIO(data) if not line.isascii()), 200))
+        if (match := charset_normalizer.from_bytes(lines).best()) is not None:
+            return _east_asian(lines, match.encoding) if match.encoding.startswith(_DOUBLE_BYTE) else match.encoding
+    return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
+
+
+def _guess(data: bytes, notes: list[Note]) -> str | None:
+    """The encoding of text without a mark, or None for UTF-8."""
+    head = data[:4096]
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        data.isascii() or data.decode()
+    except UnicodeDecodeError as error:
+        mostly = data.decode(errors="replace")
+        if 5 * mostly.count("\ufffd") < len(mostly) - len(mostly.encode("ascii", "ignore")):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(f"it is UTF-8 but for a stray byte in line {line}. Retype that line") from error
+        encoding = _legacy_encoding(data)
+        notes.append(
+            Note("encoding", f"guessed the encoding {encoding} (if names look wrong, give `encoding`, --encoding)")
+        )
+        return encoding
+    return None
+
+
+def to_utf8(data: bytes, encoding: str | None, notes: list[Note]) -> bytes:
+    """With plain line ends. A byte-order mark outranks `encoding`, and that a guess."""
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    encoding = marked or encoding or _guess(data, notes)
+    try:
+        data = data.decode(encoding).encode() if encoding else data
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"line {line} is not valid {encoding} text. Give its `encoding` (--encoding)") from error
+    data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\x00")
+    if re.search(rb"[\x00-\x08\x0e-\x19]", data[:4096]):
+        raise InputError("it is not text. Give CSV, TSV, Parquet, JSON Lines or a spreadsheet")
+    return re.sub(rb"\r+\n?", b"\n", data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n")) if b"\r" in data else data

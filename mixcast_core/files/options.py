@@ -1,0 +1,80 @@
+"""What a user may say about how to read a table."""
+
+import functools
+import numbers
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError
+from ..options import NOTHING, OneOf, Options, column_names, option, switch
+
+_reading = functools.partial(option, None, group="Reading the file (rarely needed)")
+
+
+def _check_decimal(label: str, mark: Any) -> str:
+    if mark not in (".", ","):
+        raise InputError(f"{label} must be a point or a comma; found {mark!r}.")
+    return str(mark)
+
+
+def _check_encoding(label: str, encoding: Any) -> str:
+    try:
+        "a".encode(encoding)
+    except (LookupError, TypeError, ValueError) as error:
+        raise InputError(f"{label} is {encoding!r}, which is unknown. Use one such as utf-8 or gbk.") from error
+    return str(encoding)
+
+
+def _check_markers(label: str, given: Any) -> tuple[float | str, ...]:
+    is_one = isinstance(given, str) or not isinstance(given, Iterable)
+    markers: list[float | str] = []
+    for marker in [given] if is_one else given:
+        if isinstance(marker, bool) or not isinstance(marker, str | numbers.Real):
+            raise InputError(f"{label} must list numbers or words; found {marker!r}.")
+        try:
+            markers.append(float(marker))
+        except ValueError:
+            markers.append(str(marker).strip())
+    return tuple(markers)
+
+
+def parse_markers(texts: list[str]) -> list[str]:
+    """From a flag that may be repeated, or hold a list with commas."""
+    markers = [marker.strip() for text in texts for marker in text.strip("[]").split(",")]
+    return [marker for marker in markers if marker.lower() not in NOTHING]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout(Options):
+    """What the user says about a table. Whatever is None is worked out from the table itself."""
+
+    target: Hashable | Sequence[Hashable] | None = _reading(
+        "The column to use, or several. By default every numeric one.", column_names, written=list[str]
+    )
+    id_column: Hashable | Sequence[Hashable] | None = _reading(
+        "The column that tells series apart, or several.", column_names, written=list[str]
+    )
+    timestamp_column: Hashable | None = _reading("The column of times.")
+    freq: Any = _reading("Such as 15min, h, D, B, W or MS; `rows` ignores the times.")
+    aggregate: str | None = _reading(
+        "Combine rows that share a time or a period: sum, mean or last.", OneOf(("sum", "mean", "last"))
+    )
+    dayfirst: bool | None = _reading("Whether 01/02/2024 is in February.", switch, written=bool)
+    decimal: str | None = _reading("The decimal mark: a point or a comma.", _check_decimal)
+    sheet: str | None = _reading("The sheet of a workbook.")
+    absent: str | None = _reading(
+        "What a time with no row is: zero or missing. By default zero where rows are summed.",
+        OneOf(("zero", "missing")),
+    )
+    missing_values: Any = _reading(
+        "Markers for a missing value, such as -999,n.v. With none at all, -999 stays a number.",
+        _check_markers,
+        written=list[str],
+        parse=parse_markers,
+    )
+    encoding: str | None = _reading("The encoding of a text file, such as cp1251 or gbk.", _check_encoding)
+
+    @property
+    def absent_is_zero(self) -> bool:
+        return self.absent == "zero" or (self.absent is None and self.aggregate == "sum")
