@@ -40,7 +40,8 @@ from ..pipelines.base import log_notes
 from .data.benchmarks import recognise, without_test_rows
 from .holdout import LIKELY, Gain, Holdout
 from .lessons import Batches, as_forecast, is_short, split, to_the_end
-from .tuning import Tuning, adapt, refit_on, tune
+from .settings import Tuning
+from .tuning import adapt, refit_on, tune
 from .views import tune_with_views
 
 TASKS = ("forecasting", "anomaly-detection")

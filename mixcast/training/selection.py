@@ -4,7 +4,7 @@ import json
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import torch
@@ -16,9 +16,7 @@ from mixcast_core.atomic import atomic_file
 
 from ..adapters.callback import GatedDSICCallback
 from .holdout import CLEAR, Gain, Loss, Score
-
-if TYPE_CHECKING:
-    from .tuning import Tuning
+from .settings import Tuning
 
 Weights = dict[str, torch.Tensor]
 _MEMORY = 4  # the average rests mostly on the last 1 / _MEMORY of the steps so far
@@ -85,7 +83,7 @@ class KeepBest(Average):
         self,
         model: Any,
         score: Score,
-        tuning: "Tuning",
+        tuning: Tuning,
         path: Path,
         is_settled: Callable[[int], bool],
         gates: GatedDSICCallback | None = None,

@@ -1,7 +1,6 @@
 """The fine-tuning loop: wrap a model for a method, train it, keep the weights that validate best, and refit."""
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +8,6 @@ import peft
 import torch
 from accelerate import PartialState
 from transformers import TrainerCallback
-
-from mixcast_core.errors import InputError
 
 from ..adapters.callback import GatedDSICCallback
 from ..adapters.gated_dsic import GatedDSICConfig
@@ -20,38 +17,8 @@ from .data.windows import Windows
 from .holdout import Score
 from .lessons import Drawn
 from .selection import Average, KeepBest
+from .settings import Tuning
 from .trainer import SeriesTrainer, last_whole_checkpoint, training_arguments
-
-METHODS = ("trace", "lora", "adalora", "head", "full")
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """The settings of a run.
-
-    Args:
-        scale: The factor on a LoRA module's output, by which it learns faster than the output layer.
-        prune_ratio: The share of LoRA modules that TRACE removes, and of ranks that AdaLoRA does.
-        share: How much of the way to the trained weights is gone, unless the whole way is clearly better.
-        is_short: Halves that share once the step is chosen. The end of short series says little about what follows.
-    """
-
-    method: str = "trace"
-    max_steps: int = 300
-    batch_size: int = 32
-    learning_rate: float = 1e-3
-    rank: int = 2
-    scale: int = 1
-    prune_ratio: float = 0.5
-    share: float = 0.6
-    is_short: bool = False
-    seed: int = 0
-
-    def __post_init__(self) -> None:
-        if self.method not in METHODS:
-            raise InputError(f"The method must be one of {', '.join(METHODS)}; found {self.method!r}.")
-        if not (self.learning_rate > 0 and 0 <= self.prune_ratio < 1):
-            raise InputError("learning_rate must be above 0, and prune_ratio at least 0 and below 1.")
 
 
 def _lora_targets(model: Any) -> list[str]:
