@@ -15,9 +15,10 @@ import pandas as pd
 import mixcast
 from mixcast import InputError
 from mixcast.loading.models import load_model
-from mixcast.pipelines.anomaly import RECONSTRUCTOR
 from mixcast.pipelines.forecasting import as_pipeline
-from mixcast_core.detection.options import reading_layout
+from mixcast_core.detection.detect import detect
+from mixcast_core.detection.models import RECONSTRUCTOR
+from mixcast_core.detection.options import DetectOptions, reading_layout
 from mixcast_core.files.options import parse_markers
 from mixcast_core.files.output import write_table
 from mixcast_core.files.reader import read_table
@@ -224,13 +225,13 @@ class Visit:
         data = self._data()
         drawn = self._forget_answer() / "plot.png"
         panel = to_panel(data, reading_layout(**self.options))
-        job = self.models.detector.preprocess(panel, events=True)  # in stages, since the job gathers the notes
-        events = self.models.detector.postprocess(job, self.models.detector._forward(job))
+        result = detect(self.models.detector.models, panel, DetectOptions())
+        events = result.events
         plot_anomalies(panel, events, drawn)
         found = wording.count(len(events), "unusual event") if len(events) else "nothing unusual"
         html = wording.paragraph(f"Found {found} in {len(panel.series):,} series.", "verdict")
         html += _inline(drawn, "The history, with unusual events shaded")
-        html += wording.notes([f"allowed for {finding}" for finding in job.panel.notes])
+        html += wording.notes([f"allowed for {finding}" for finding in result.notes[len(panel.notes) :]])
         if events.empty:
             return Answer(html)
         events = events.sort_values("peak_score", ascending=False, kind="stable")

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from transformers import pipeline
 
 import mixcast
-from mixcast.pipelines.detection.evidence import Evidence
-from mixcast.pipelines.detection.neighbours import Stretch, distances
-from mixcast.pipelines.detection.reconstruction import _windows
+from mixcast_core.detection.discords import Stretch, distances
+from mixcast_core.detection.evidence import Evidence
+from mixcast_core.detection.reconstruction import _windows
 from mixcast_core.evaluation.anomaly_metrics import adjusted_best_f1, average_precision, event_counts, event_f1
 from mixcast_core.reports.plots import plot_anomalies
 from mixcast_core.series.frames import Layout, to_panel
@@ -242,7 +242,7 @@ def test_what_cannot_be_judged_is_named(detect):
     with pytest.raises(mixcast.InputError, match="such as moment-tiny"):
         pipeline("anomaly-detection", model=mixcast.bundled(), method="reconstruction")
     for inputs, options, cause in [
-        (cycle(20), {"method": "best"}, "method must be"),
+        (cycle(20), {"method": "best"}, "must be auto or"),
         (cycle(20), {"method": "reconstruction", "causal": True}, "looks both ways"),
         (cycle(20), {"causal": "no"}, "True or False"),
         (cycle(20), {"since": "2024-06-01"}, "has no dates"),

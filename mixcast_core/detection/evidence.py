@@ -6,11 +6,10 @@ read first without models. They then see it without the faults found so far, whi
 
 import numpy as np
 
-from mixcast_core.detection.flat import stillness
-from mixcast_core.detection.stages import running_max, running_median
-
 from .cycles import cycle_errors, excuse
-from .neighbours import Stretch, distances, over_plateaus
+from .discords import Stretch, distances, over_plateaus
+from .flat import stillness
+from .stages import running_max, running_median
 from .usual import distance_limit, error_limit, series_scale, usual_sizes
 
 HIGHEST = 1e6  # any change in a constant series is infinitely surprising

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixcast_core.detection.stages import running_max, running_median, stages
-
-from .neighbours import Stretch
+from .discords import Stretch
+from .stages import running_max, running_median, stages
 
 DOUBT = 32  # a limit learned from so many points is doubled
 CAUSAL_DOUBT = 64

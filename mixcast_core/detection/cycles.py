@@ -3,11 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-import torch
 
-from mixcast_core.detection.stages import MEMORY, stages
-
-from ...modeling.layers.seasonality import find_periods
+from ..stats.periods import find_periods
+from .stages import MEMORY, stages
 
 CYCLES = 8
 
@@ -17,8 +15,7 @@ def _periods(values: np.ndarray) -> list[int]:
     if np.isnan(values).all():
         return [1, 1]
     centred = values - np.nanmedian(values)
-    window = torch.from_numpy((centred / (np.nanmean(np.abs(centred)) or 1)).astype(np.float32))[None]
-    return sorted(find_periods(window, torch.tensor([[len(values)]]))[0][0].tolist())
+    return sorted(find_periods((centred / (np.nanmean(np.abs(centred)) or 1))[None])[0].tolist())
 
 
 def _errors(values: np.ndarray, judged: slice, known: slice, period: int, causal: bool) -> np.ndarray:

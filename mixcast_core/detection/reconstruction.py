@@ -3,13 +3,10 @@
 import math
 
 import numpy as np
-import torch
 
-from mixcast_core.series.ragged import Ragged
-from mixcast_core.stats.scale import standardise
-
-from ...modeling.layers.scaling import fill_missing
-from ...modeling.moment import MomentForReconstruction
+from ..series.ragged import Ragged
+from ..stats.scale import standardise
+from .models import Reconstructor
 
 PASSES = 4  # each hides every fourth patch
 FALSE_ALARMS = 1e-4  # per point, if the errors' tail is exponential
@@ -29,13 +26,13 @@ def _windows(lengths: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray, n
     return rows, starts, np.stack([first - starts, last - starts], axis=1)
 
 
-def expected_values(model: MomentForReconstruction, series: Ragged, batch_size: int) -> np.ndarray:
+def expected_values(model: Reconstructor, series: Ragged, batch_size: int) -> np.ndarray:
     """What the model puts at each point while that point's patch is hidden."""
-    width = model.config.context_length
-    patch = model.config.patch_length
+    width = model.context_length
+    patch = model.patch_length
     rows, starts, answers = _windows(series.lengths, width)
     steps = np.arange(width)
-    hidden = torch.from_numpy(steps // patch % PASSES == np.arange(PASSES)[:, None]).to(model.device)
+    hidden = steps // patch % PASSES == np.arange(PASSES)[:, None]
     expected = np.empty_like(series.values)
     for batch in np.array_split(np.arange(len(rows)), -(-len(rows) // batch_size)):
         values = series.windows(rows[batch], starts[batch], width)
@@ -44,17 +41,10 @@ def expected_values(model: MomentForReconstruction, series: Ragged, batch_size: 
         seen = ~np.isnan(values)
         trend = time * (np.nansum(values * time, axis=1) / np.maximum((seen * time**2).sum(1), 1))[:, None]
         context, loc, scale = standardise(values - trend)  # a trend would make a window's ends hard to fill in
-        inputs = torch.from_numpy(context).to(model.device)
-        gaps = inputs.isnan() & (~inputs.isnan()).cummax(1).values
-        inputs = torch.where(gaps, fill_missing(inputs)[0], inputs)  # one missing point need not hide its whole patch
-        inputs = inputs[:, None].expand(-1, PASSES, -1).flatten(0, 1)[..., None]
-        with torch.no_grad():
-            filled = model(past_values=inputs, hidden_mask=hidden.repeat(len(batch), 1)[..., None]).reconstruction
-        filled = (
-            (filled.view(len(batch), PASSES, width) * hidden).sum(1).cpu().numpy().astype(np.float64) * scale
-            + loc
-            + trend
-        )
+        last_seen = np.maximum.accumulate(steps * seen, axis=1)  # one missing point need not hide its whole patch
+        inputs = np.take_along_axis(context, last_seen, 1).repeat(PASSES, 0)
+        filled = model.fill(inputs, np.tile(hidden, (len(batch), 1))).reshape(len(batch), PASSES, width)
+        filled = (filled * hidden).sum(1).astype(np.float64) * scale + loc + trend
         keep = (steps >= answers[batch, :1]) & (steps < answers[batch, 1:])
         expected[((series.offsets[rows[batch]] + starts[batch])[:, None] + steps)[keep]] = filled[keep]
     return expected
@@ -71,7 +61,7 @@ def score_errors(values: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, 
     return errors / unit, max((high + (high - low) * math.log(0.1 / FALSE_ALARMS) / math.log(2.5)) / unit, THRESHOLD)
 
 
-def reconstruct(model: MomentForReconstruction, series: Ragged, batch_size: int) -> np.ndarray:
+def reconstruct(model: Reconstructor, series: Ragged, batch_size: int) -> np.ndarray:
     """`expected_values`, taken again without the points that stand out: they mislead it about their neighbours."""
     expected = expected_values(model, series, batch_size)
     judged = map(score_errors, series, Ragged(expected, series.offsets))

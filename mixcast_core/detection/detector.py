@@ -2,19 +2,18 @@
 
 import numpy as np
 
-from mixcast_core.detection.dates import calendar_periods, with_dates, without_dates
-from mixcast_core.detection.events import Judged, spans
-from mixcast_core.forecasting.backend import Backend
-from mixcast_core.series.panel import Panel
-from mixcast_core.series.ragged import Ragged
-
-from ...modeling.moment import MomentForReconstruction
+from ..forecasting.backend import Backend
+from ..series.panel import Panel
+from ..series.ragged import Ragged
+from .dates import calendar_periods, with_dates, without_dates
+from .events import Judged, spans
 from .evidence import Evidence
 from .forecasts import forecast_quantiles
+from .models import Reconstructor
 from .reconstruction import THRESHOLD, expected_values, reconstruct, score_errors
 
 
-def by_reconstruction(moment: MomentForReconstruction, series: Ragged, batch_size: int) -> list[Judged]:
+def by_reconstruction(moment: Reconstructor, series: Ragged, batch_size: int) -> list[Judged]:
     """MOMENT's errors alone."""
     results = []
     for values, expected in zip(series, Ragged(reconstruct(moment, series, batch_size), series.offsets), strict=True):
@@ -33,9 +32,7 @@ def _expected(flags: np.ndarray, by_cycle: np.ndarray, forecast: np.ndarray, fil
     return np.where(flags & ~np.isnan(by_cycle), by_cycle, expected)
 
 
-def by_evidence(
-    forecaster: Backend, moment: MomentForReconstruction | None, panel: Panel, batch_size: int
-) -> list[Judged]:
+def by_evidence(forecaster: Backend, moment: Reconstructor | None, panel: Panel, batch_size: int) -> list[Judged]:
     """All the evidence. Without `moment`, which looks both ways, each point is judged by earlier ones alone."""
     causal = moment is None
     periods = calendar_periods(panel)

@@ -3,14 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
-import torch
 
-from mixcast_core.forecasting.backend import Backend
-from mixcast_core.forecasting.batching import BatchedBackend
-from mixcast_core.series.ragged import Ragged
-
-from ...loading.backends import on_arrays
-from ...modeling.moment import MomentForReconstruction
+from ..forecasting.backend import Backend
+from ..series.ragged import Ragged
 
 CONTEXT = 384
 LONG = 250_000  # in a longer series, a forecast that only checks MOMENT reads a third as much and reaches further
@@ -44,15 +39,3 @@ def forecast_quantiles(forecaster: Backend, series: Ragged, causal: bool) -> np.
             keep = ahead < np.minimum(steps, series.lengths[rows] - origins)[batch, None]
             result[((series.offsets[rows[batch]] + origins[batch])[:, None] + ahead)[keep]] = quantiles[keep]
     return result
-
-
-def looking_ahead(model: MomentForReconstruction) -> Backend:
-    """MOMENT as a point forecaster: it fills in the patches after a history."""
-
-    def forecast(context: torch.Tensor, horizon: int) -> torch.Tensor:
-        window = torch.nn.functional.pad(context, (0, horizon), value=torch.nan)
-        return model(past_values=window[..., None]).reconstruction[:, -horizon:]
-
-    return BatchedBackend(
-        forecast=on_arrays(forecast, model.device), context_length=model.config.context_length, batch_points=16384
-    )

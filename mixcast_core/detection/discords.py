@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-import torch
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mixcast_core.detection.events import spans
-from mixcast_core.detection.stages import running_median, stages
+from .events import spans
+from .stages import running_median, stages
 
 CANDIDATES = 4096  # the stretches with which each is compared
 FAR = 8  # times as many, for the twentieth that found no near one
@@ -30,15 +29,16 @@ class Stretch(NamedTuple):
 
 def _group_minima(queries: np.ndarray, candidates: np.ndarray, group: int) -> np.ndarray:
     """(queries, groups): the least squared distance to each `group` consecutive candidates."""
-    left, right = (torch.from_numpy(rows.clip(-1e15, 1e15).astype(np.float32)) for rows in (candidates, queries))
-    left = torch.cat([-2 * left, left.square().sum(1, keepdim=True)], 1)
-    left = torch.cat([left, left[-1:].expand(-len(left) % group, -1)])
-    room = torch.empty(len(left) * _QUERIES, dtype=left.dtype)
-    minima = []
-    for block in torch.nn.functional.pad(right, (0, 1), value=1).split(_QUERIES):
-        products = torch.mm(left, block.T, out=room[: len(left) * len(block)].view(len(left), -1))
-        minima.append(products.view(-1, group, len(block)).amin(1))
-    return (torch.cat(minima, 1).T + right.square().sum(1, keepdim=True)).numpy()
+    left = candidates.clip(-1e15, 1e15).astype(np.float32)
+    right = queries.clip(-1e15, 1e15).astype(np.float32)
+    left = np.concatenate([-2 * left, np.square(left).sum(1, keepdims=True)], 1)
+    left = np.pad(left, ((0, -len(left) % group), (0, 0)), "edge")
+    padded = np.pad(right, ((0, 0), (0, 1)), constant_values=1)
+    minima = [
+        (left @ padded[start : start + _QUERIES].T).reshape(len(left) // group, group, -1).min(1)
+        for start in range(0, len(padded), _QUERIES)
+    ]
+    return np.concatenate(minima, 1).T + np.square(right).sum(1, keepdims=True)
 
 
 def _search(
