@@ -4,7 +4,7 @@ import logging
 import sys
 from typing import Any
 
-from transformers import AutoConfig, AutoModel, AutoModelForTimeSeriesPrediction, PreTrainedConfig
+from transformers import CONFIG_MAPPING, AutoConfig, AutoModel, AutoModelForTimeSeriesPrediction, PreTrainedConfig
 from transformers.pipelines import PIPELINE_REGISTRY
 
 from mixcast_core.checkpoints import bundled
@@ -12,6 +12,7 @@ from mixcast_core.checkpoints import bundled
 from . import hub
 from .configuration.base import MixcastConfig
 from .loading import bases
+from .loading.families.chronos import chronos_class
 from .loading.models import PipelineLoader
 
 
@@ -33,6 +34,20 @@ def register_layout(name: str, config: type[MixcastConfig]) -> None:
             return config.from_dict(config.translated(settings), **kwargs)
 
     AutoConfig.register(name, PublicLayout, exist_ok=True)
+
+
+def register_chronos_3() -> None:
+    """Let `pipeline()` read a Chronos-3 config, whose class is unknown until its package is imported."""
+
+    class NotImportedYet(PreTrainedConfig):
+        model_type = "chronos3"
+
+        @classmethod
+        def from_dict(cls, settings: dict[str, Any], **kwargs: Any) -> Any:
+            return chronos_class("Chronos3Config").from_dict(settings, **kwargs)
+
+    if NotImportedYet.model_type not in CONFIG_MAPPING:
+        AutoConfig.register(NotImportedYet.model_type, NotImportedYet)
 
 
 def register_pipeline(task: str, pipeline: type, default: str) -> None:

@@ -4,24 +4,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import transformers
 from transformers import AutoConfig, PreTrainedConfig
 
 from mixcast_core.checkpoints import NAMES, resolve
 from mixcast_core.errors import InputError
 
-from ..configuration.base import MixcastConfig
 from ..configuration.moment import MomentConfig
 from ..hub.adapters import SavedAdapter, merge_adapter
 from ..hub.layout import CONFIG, hub_options, read_json
-from ..modeling.moment import MomentForReconstruction
-from ..modeling.strict import load_strictly, refuse_faults
-
-_FOREIGN = {
-    "timesfm": "TimesFmModelForPrediction",
-    "timesfm2_5": "TimesFm2_5ModelForPrediction",
-    "patchtst": "PatchTSTForPrediction",
-}
+from .families import family_of_config
 
 
 def load_config(source: str, **kwargs: Any) -> PreTrainedConfig:
@@ -43,24 +34,7 @@ def _load(source: str, task: str, config: PreTrainedConfig | None, **kwargs: Any
         config = load_config(source, **kwargs) if adapter.record else None
         return merge_adapter(adapter.load(partial(load_model, task=task, config=config), **kwargs))
     config = config or load_config(source, **kwargs)
-    if (
-        task == "anomaly-detection"
-        and isinstance(config, MomentConfig)
-        and "MomentForPrediction" not in (config.architectures or ())
-    ):
-        return MomentForReconstruction.from_pretrained(source, config=config, **kwargs)
-    if isinstance(config, MixcastConfig):
-        kind = transformers.MODEL_FOR_TIME_SERIES_PREDICTION_MAPPING[type(config)]
-        return kind.from_pretrained(source, config=config, **kwargs)
-    if config.model_type not in _FOREIGN:
-        raise InputError(
-            f"{source} holds a {config.model_type} model, which is no forecaster. "
-            "Use a mixcast model, or transformers' TimesFM or PatchTST for prediction."
-        )
-    load = getattr(transformers, _FOREIGN[config.model_type]).from_pretrained
-    model, _, faults = load_strictly(load, source, config=config, **kwargs)
-    refuse_faults(source, model, faults)
-    return model
+    return family_of_config(config, source).load(source, config, task, **kwargs)
 
 
 def load_model(

@@ -1,7 +1,7 @@
 """Inference with the large matrix products in bfloat16 or int8. All else stays in the model's own type."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -108,11 +108,11 @@ class Int8Linear(ReducedLinear):
 PRECISIONS = {"float32": Linear, "bfloat16": Bfloat16Linear, "int8": Int8Linear}
 
 
-def with_precision(model: nn.Module, precision: str) -> Any:
+def with_precision(model: nn.Module, precision: str, heads: Sequence[str] = ()) -> Any:
     """A model that shares `model`'s weights, and whose large linear layers run in `precision`.
 
     Layers whose sizes are odd or small read the data, route or give the forecast. They cost little and matter most,
-    so they stay as they are.
+    so they stay as they are, as do the output layers: a mixcast model knows its own, and `heads` names another's.
     """
     if precision not in PRECISIONS:
         raise InputError(f"precision must be one of {', '.join(PRECISIONS)}; found {precision!r}.")
@@ -122,7 +122,7 @@ def with_precision(model: nn.Module, precision: str) -> Any:
         largest_int8_weight()
     shared = () if has_adapter(model) else (*model.parameters(), *model.buffers())
     model = merge_adapter(copy.deepcopy(model, {id(tensor): tensor for tensor in shared}))
-    heads = model.head_names() if isinstance(model, MixcastPreTrainedModel) else []
+    heads = model.head_names() if isinstance(model, MixcastPreTrainedModel) else heads
     for name, layer in list(model.named_modules()):
         is_head = any(f"{name}.".startswith(f"{head}.") for head in heads)
         is_plain = type(layer) is nn.Linear or isinstance(layer, Linear)

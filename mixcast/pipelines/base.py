@@ -13,6 +13,7 @@ from mixcast_core.notes import Note
 
 from ..hub.push import push_saved
 from ..loading.backends import unwrap
+from ..loading.families import family_of
 from ..loading.models import Unloadable
 from ..modeling.precision import with_precision
 
@@ -41,7 +42,8 @@ class SeriesPipeline(Pipeline):
         if precision == "int8":
             kwargs["device"] = "cpu" if device is None else device
         if precision != "float32":
-            model = with_precision(unwrap(model), precision)
+            model = unwrap(model)
+            model = with_precision(model, precision, family_of(model).heads(model))
         super().__init__(model.eval(), **kwargs)
         if precision == "int8" and self.device.type != "cpu":
             raise InputError(

@@ -13,7 +13,7 @@ from mixcast_core.forecasting.plan import Plan
 from mixcast_core.series.panel import Panel
 from mixcast_core.series.ragged import Ragged
 
-from ..loading.backends import points_per_token
+from ..loading.families import family_of
 from ..modeling.timeexpert_g import TimeExpertGForPrediction
 from .collators import PatchHider, crop_histories
 from .data.windows import Windows, split_ends, split_windows, standardise
@@ -126,7 +126,7 @@ class Batches:
     def suiting(cls, model: Any, lengths: np.ndarray, horizon: int, season: int = 1) -> Self:
         config = model.config
         context = int(min(config.window_length, lengths.max()))
-        tokens = -(-context // points_per_token(config))
+        tokens = -(-context // family_of(model).points_per_token(model))
         if isinstance(model, TimeExpertGForPrediction):  # a window teaches once for each scored token
             context = min(context, 2 * config.max_tokens * config.patch_length)
             tokens = min(tokens, config.max_tokens)
