@@ -14,6 +14,7 @@ from mixcast_core.forecasting.options import ForecastOptions
 from . import backtest, detect, evaluate, export, finetune, forecast, launcher, models, push, train
 from .console import note
 from .options import join_words
+from .passwords import conceal
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (
@@ -52,7 +53,7 @@ def main(args: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a name that the terminal cannot show is no reason to fail
     try:
-        app(args=join_words(sys.argv[1:] if args is None else args, ForecastOptions), prog_name="mixcast")
+        app(args=join_words(conceal(sys.argv[1:] if args is None else args), ForecastOptions), prog_name="mixcast")
     except (InputError, OSError) as error:  # a full disk or a forbidden folder is the user's to mend
         note(f"error: {error}")
         raise SystemExit(2) from None

@@ -4,37 +4,43 @@ import json
 from dataclasses import replace
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from mixcast_core.evaluation import backtest as core
 from mixcast_core.evaluation import baseline
 from mixcast_core.evaluation.options import BacktestOptions
-from mixcast_core.files.output import PLOTS, TABLES, check_destination, write_table
+from mixcast_core.files.output import PLOTS, check_destination, write_table
 from mixcast_core.forecasting.plan import Plan
 
-from . import options
+from . import options, tables
 from .backends import open_backend
 from .console import note, print_table
+from .tables import Destination, Source, files_of
 
 
 @options.takes(BacktestOptions)
 def backtest(
-    file: options.File,
+    file: tables.Input,
     model: Annotated[
         list[str] | None, typer.Option(help="A bundled name, a folder or a Hub id; repeat to compare.")
     ] = None,
     as_json: options.AsJson = False,
-    output: options.Output = None,
+    output: tables.Output = None,
     plot: options.Plot = None,
     device: options.Device = None,
     precision: options.Precision = None,
+    table: tables.Table = None,
+    query: tables.Query = None,
+    output_table: tables.OutputTable = None,
     **keywords: Any,
 ) -> None:
-    """Score forecasts of the file's own past, beside seasonal naive. --output saves the scores of each series."""
+    """Score forecasts of the data's own past, beside seasonal naive. --output saves the scores of each series."""
     checked = BacktestOptions.of(**keywords)
-    check_destination(output, TABLES, [file])
-    check_destination(plot, PLOTS, [file])
-    panel = core.read_panel(file, checked)
+    source = Source.of(file, table, query)
+    destination = Destination.of(output, output_table, [source])
+    check_destination(plot, PLOTS, files_of([source]))
+    panel = core.read_panel(source.read(), checked)
     names = [name for name in model or [options.DEFAULT_MODEL] if name != baseline.NAME]
     plans = {name: Plan(open_backend(name, device, precision), checked) for name in names}
     result = core.backtest(plans, panel, checked)
@@ -50,8 +56,11 @@ def backtest(
             "Lower is better, except coverage: "
             "the 10-90 % interval should hold 0.8 of the values.",
         )
-    if output is not None:
-        write_table(result.per_series, output)
+    if destination.database is not None:  # stamped with the data's last time, so that many runs can share a table
+        last = panel.times(np.arange(len(panel.series)), panel.series.lengths - 1).max()
+        destination.deliver(result.per_series.assign(origin=last), panel, ["origin", "model"])
+    elif destination.path is not None:
+        write_table(result.per_series, destination.path)
     if plot is not None:
         from mixcast_core.reports.plots import plot_backtest
 

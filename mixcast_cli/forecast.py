@@ -1,44 +1,95 @@
 """`mixcast forecast`."""
 
 import os
-from typing import Any
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
 
 from mixcast_core.errors import InputError
-from mixcast_core.files.output import PLOTS, TABLES, check_destination
+from mixcast_core.files.databases.connection import is_url
+from mixcast_core.files.output import PLOTS, TABLES, check_destination, write_table
 from mixcast_core.forecasting.forecast import read_job, run_job
 from mixcast_core.forecasting.options import ForecastOptions
 
-from . import options
+from . import options, tables
 from .backends import open_backend
-from .console import deliver, note
+from .console import note
+from .tables import Destination, Source, database_flag, files_of
+
+_FUTURE = ForecastOptions.described()["future_df"]
+Future = Annotated[str | None, typer.Option(help=_FUTURE.help, rich_help_panel=_FUTURE.group)]
+FutureTable = Annotated[str | None, database_flag("The table of --future, which is by default the database read.")]
+FutureQuery = Annotated[str | None, database_flag("A SELECT in place of --future-table.")]
+Status = Annotated[
+    Path | None,
+    typer.Option(help="Write a row about each series: ok or skipped, and why.", rich_help_panel="Unattended runs"),
+]
 
 
-@options.takes(ForecastOptions)
+def _is_in_parts(source: Source, output: str | None) -> bool:
+    if int(os.environ.get("WORLD_SIZE", "1")) > 1:
+        return True
+    if source.path is None:
+        return False
+    return source.path.is_dir() or (source.path.suffix == ".parquet" and _is_folder(output))
+
+
+def _is_folder(output: str | None) -> bool:
+    return output is not None and not is_url(output) and not Path(output).suffix
+
+
+@options.takes(ForecastOptions, without=["future_df"])
 def forecast(
-    file: options.File,
+    file: tables.Input,
     model: options.Model = options.DEFAULT_MODEL,
-    output: options.Output = None,
+    output: tables.Output = None,
     plot: options.Plot = None,
     device: options.Device = None,
     precision: options.Precision = None,
+    future: Future = None,
+    status: Status = None,
+    table: tables.Table = None,
+    query: tables.Query = None,
+    future_table: FutureTable = None,
+    future_query: FutureQuery = None,
+    output_table: tables.OutputTable = None,
     **keywords: Any,
 ) -> None:
-    """Forecast every series in a file. A folder of Parquet files is forecast in parts, into the --output folder."""
+    """Forecast every series in a file or a database. A folder of Parquet files is forecast in parts, into a folder."""
     checked = ForecastOptions.of(**keywords)
-    in_parts = file.suffix == ".parquet" and output is not None and not output.suffix
-    if in_parts or file.is_dir() or int(os.environ.get("WORLD_SIZE", "1")) > 1:
-        if output is None or output.suffix.lower() in TABLES or plot:
-            raise InputError(f"{file} is forecast in parts: give --output a folder, and no --plot.")
+    source = Source.of(file, table, query)
+    plan = source.beside(future, future_table, future_query, "--future-")
+    if _is_in_parts(source, output):
+        if source.path is None or output_table or is_url(output or "") or (plan and plan.database):
+            raise InputError("A forecast in parts reads and writes Parquet files, and no database.")
+        if output is None or Path(output).suffix.lower() in TABLES or plot or status:
+            raise InputError(f"{source} is forecast in parts: give --output a folder, and no --plot or --status.")
         from .parts import forecast_in_parts
 
-        return forecast_in_parts(file, output, model, keywords, device, precision)
-    check_destination(output, TABLES, [file, checked.future_df])
-    check_destination(plot, PLOTS, [file, checked.future_df])
-    job = read_job(file, checked)
+        keywords |= {"future_df": plan.path} if plan else {}
+        return forecast_in_parts(source.path, Path(output), model, keywords, device, precision)
+
+    destination = Destination.of(output, output_table, [source, plan])
+    inputs = files_of([source, plan])
+    check_destination(plot, PLOTS, inputs)
+    check_destination(status, TABLES, inputs)
+    if status and destination.path and status.resolve() == destination.path.resolve():
+        raise InputError(f"--status and --output both name {status}. Give each a file of its own.")
+    checked = replace(
+        checked, future_df=plan.read() if plan else None, stamp=checked.stamp or destination.database is not None
+    )
+    job = read_job(source.read(), checked)
     result = run_job(job, open_backend(model, device, precision))
     note(f"Read {result.job.panel.summary()}")
     inner_levels = [str(level) for level in sorted(result.outcome.levels)[1:-1]]
-    deliver(result.table, output, result.table.drop(columns=inner_levels))
+    destination.deliver(
+        result.table, result.outcome.panel, ["origin", "model"], result.table.drop(columns=inner_levels)
+    )
+    if status is not None:
+        write_table(result.series, status)
+        note(f"Wrote the status of {len(result.series):,} series to {status}")
     if plot is not None:
         from mixcast_core.reports.plots import plot_forecast
 
