@@ -7,7 +7,7 @@ PIP := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt
 # Nothing is compiled at install time, so Python must be free to keep what it compiles: imports are then much quicker.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint guides floors wheel
+.PHONY: demo test lint graphs guides floors wheel
 
 demo: $(VENV)/.installed
 	$(BIN)/mixcast forecast examples/co2.csv --horizon 52 --plot forecast.png
@@ -20,6 +20,10 @@ lint: $(VENV)/.testable
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+
+# The default model's ONNX graphs. Make them again when its code or its config changes.
+graphs: $(VENV)/.testable
+	$(BIN)/python -m mixcast.loading.graphs
 
 # The outputs and pictures in docs/guides, and docs/app.png. `make guides GUIDES=shop` refreshes one.
 guides: $(VENV)/.testable

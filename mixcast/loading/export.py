@@ -4,8 +4,8 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -13,6 +13,7 @@ from torch import Tensor, nn
 from mixcast_core import limits
 from mixcast_core.atomic import atomic_file
 from mixcast_core.errors import InputError
+from mixcast_core.extras import require
 
 from ..modeling.forecasting import ForecastingModel
 from ..modeling.layers.scaling import join_channels, split_channels
@@ -47,6 +48,28 @@ def _quiet() -> Iterator[None]:
         logging.disable(before)
 
 
+def to_onnx(
+    module: nn.Module, example: tuple[Tensor, ...], fold: bool = True, **options: Any
+) -> torch.onnx.ONNXProgram:
+    """`torch.onnx.export`, with constants folded and nothing of this machine in the graph."""
+    from onnxscript import optimizer
+
+    with _quiet():
+        try:
+            # The exporter's own rewriting loses the bounds of a value that is clamped twice.
+            program = torch.onnx.export(module, example, dynamo=True, optimize=False, verbose=False, **options)
+        except torch.onnx.errors.OnnxExporterError as error:
+            cause = str(error.__cause__ or error).strip().splitlines()[0]
+            raise InputError(f"torch cannot export this model: {cause}") from error
+        assert program is not None
+        if fold:
+            optimizer.fold_constants(program.model)
+        optimizer.remove_unused_nodes(program.model)
+    for node in program.model.graph.all_nodes():
+        node.metadata_props.clear()  # stack traces, with this machine's paths
+    return program
+
+
 def _sample(batch: int, length: int, channels: int) -> Tensor:
     """Noisy cycles. The last has padding and a gap."""
     noise = torch.randn(batch, length, channels, generator=torch.Generator().manual_seed(batch))
@@ -77,8 +100,7 @@ def export_onnx(
         context_length: The points that the graph takes. By default the most that the model reads.
         horizon: The steps that it gives. By default, and at most, those of the model's head.
     """
-    if not (find_spec("onnxscript") and find_spec("onnxruntime")):
-        raise InputError('Export needs onnxscript and onnxruntime: in mixcast\'s folder, `pip install ".[export]"`.')
+    require("export", "Export", "onnxscript")
     if not isinstance(model, ForecastingModel) or not model.config.head_trained:
         raise InputError(f"Only mixcast's forecasters with a trained head are exported; found {type(model).__name__}.")
     if isinstance(model, MoFETimeForPrediction):
@@ -91,31 +113,13 @@ def export_onnx(
         sizes.append(most if asked is None else limits.whole_number(name, asked))
         if sizes[-1] > most:
             raise InputError(f"{name} of this model's graph can be at most {most:,}; found {asked:,}.")
-    from onnxscript import optimizer
-
     length, steps = sizes
     graph = _Graph(model, steps).eval()
     free = {0: torch.export.Dim("batch"), 2: torch.export.Dim("channels")}
-    with atomic_file(path) as draft, _quiet():
-        try:
-            program = torch.onnx.export(
-                graph,
-                (_sample(3, length, 2),),
-                input_names=["past_values"],
-                output_names=OUTPUTS[: 2 if model.config.quantile_levels else 1],
-                dynamic_shapes=(free,),
-                dynamo=True,
-                optimize=False,  # its rewriting loses the bounds of a value that is clamped twice
-                verbose=False,
-            )
-        except torch.onnx.errors.OnnxExporterError as error:
-            cause = str(error.__cause__ or error).strip().splitlines()[0]
-            raise InputError(f"torch cannot export this {type(model).__name__}: {cause}") from error
-        assert program is not None
-        optimizer.fold_constants(program.model)
-        optimizer.remove_unused_nodes(program.model)
-        for node in program.model.graph.all_nodes():
-            node.metadata_props.clear()  # stack traces, with this machine's paths
+    outputs = OUTPUTS[: 2 if model.config.quantile_levels else 1]
+    with atomic_file(path) as draft:
+        example = (_sample(3, length, 2),)
+        program = to_onnx(graph, example, input_names=["past_values"], output_names=outputs, dynamic_shapes=(free,))
         if model.config.quantile_levels:
             program.model.metadata_props["quantile_levels"] = str(list(model.config.quantile_levels))
         program.save(draft, external_data=False)

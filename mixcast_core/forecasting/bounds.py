@@ -14,12 +14,16 @@ from ..series.ragged import Ragged
 from .backend import Request
 from .steps import Forecast, Predict
 
+# Set by judgement, and held by the cases in tests/pipelines/test_bounds.py.
 STRAY_SHARE = 0.02  # of the readings, or one, may be returns
 STRAY_POINTS = 20  # the shortest history in which a negative reading can count as stray
-# a running total rose this often, and is either this long or paused this often
-RISES = 8
-CHANGES = 30
-PAUSES = 3
+RESTING_SHARE = 0.05  # of zeros, in a series that often rests at 0
+SUDDEN_DROP = 3  # times the usual change
+FEWEST_RISES = 8  # of a running total, which also has either of the next two
+STEADY_RISES = 30
+FEWEST_PAUSES = 3
+FIRST_RISES = 3  # a total that starts from nothing has no more than this many usual rises in its first value
+ENDLESS_RISES = 250  # twenty years of months
 _PERCENT = re.compile(r"%|(?<![a-z])(pct|per ?cent(age)?)(?![a-z])", re.IGNORECASE)
 
 
@@ -57,11 +61,21 @@ def _changes(series: Ragged) -> np.ndarray:
 
 
 def is_running_total(series: Ragged) -> np.ndarray:
-    """Of series without gaps. A few years of growth never fell either, so that alone is not enough."""
+    """Of series without gaps: whether it never fell, and is a sum of amounts.
+
+    A price index or a growing business may not have fallen either, and yet can. So a running total must also count
+    whole things or start from nothing, or else have risen for longer than growth ever does without a setback.
+    """
     changes = _changes(series)
     rises = _count(series, changes > 0)
     pauses = _count(series, changes == 0)
-    return (rises + pauses == series.lengths - 1) & (rises >= RISES) & ((rises >= CHANGES) | (pauses >= PAUSES))
+    first = series.values[series.offsets[:-1]]
+    last = series.values[series.offsets[1:] - 1]
+    never_fell = (rises + pauses == series.lengths - 1) & (rises >= FEWEST_RISES)
+    is_steady = (rises >= STEADY_RISES) | (pauses >= FEWEST_PAUSES)
+    is_whole = _count(series, series.values != series.values.round()) == 0
+    starts_from_nothing = np.abs(first) <= (last / 2 - first / 2) / rises.clip(1) * 2 * FIRST_RISES
+    return never_fell & is_steady & (is_whole | starts_from_nothing | (rises >= ENDLESS_RISES))
 
 
 def has_stray_returns(series: Ragged) -> np.ndarray:
@@ -81,10 +95,10 @@ def has_stray_returns(series: Ragged) -> np.ndarray:
     rows = np.searchsorted(series.offsets, places, side="right") - 1
     usual = np.add.reduceat(np.nan_to_num(np.abs(changes)), series.offsets[:-1]) / lengths
     is_whole = _count(series, values != values.round()) == 0
-    rests = 20 * _count(series, values == 0) >= lengths
+    rests = _count(series, values == 0) >= RESTING_SHARE * lengths
     is_last = places == series.offsets[rows + 1] - 1
     is_lone = is_last | ~negative.take(places + 1, mode="clip")
-    is_stray = is_lone & (rests[rows] | (changes[places] < -3 * usual[rows]) | (is_whole[rows] & ~is_last))
+    is_stray = is_lone & (rests[rows] | (changes[places] < -SUDDEN_DROP * usual[rows]) | (is_whole[rows] & ~is_last))
     return is_rare & (np.bincount(rows[~is_stray], minlength=len(series)) == 0)
 
 

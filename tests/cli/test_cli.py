@@ -29,7 +29,7 @@ def file(tmp_path):
 
 def test_help_does_not_load_the_heavy_libraries():
     script = "import sys, mixcast_cli\ntry: mixcast_cli.main(['forecast', '--help'])\n"
-    script += "finally: print({'torch', 'pandas'} & set(sys.modules))"
+    script += "finally: print({'torch', 'scipy', 'matplotlib', 'holidays'} & set(sys.modules))"
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert "horizon" in output and output.endswith("set()\n")
 

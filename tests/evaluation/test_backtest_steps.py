@@ -9,7 +9,9 @@ import pytest
 import mixcast
 from mixcast.pipelines.forecasting import as_pipeline
 from mixcast_core.evaluation.windows import Window
-from mixcast_core.forecasting.steps import Forecast
+from mixcast_core.forecasting.backend import Backend
+from mixcast_core.forecasting.options import PlanOptions
+from mixcast_core.forecasting.plan import Plan
 from mixcast_core.series.frames import Layout, to_panel
 
 
@@ -48,13 +50,21 @@ def test_no_series_is_seen_beyond_the_origin_of_another():
     frame["sold"] = frame["date"].dt.day_of_year
     panel = to_panel(frame, Layout(id_column="shop"), covariates=["price"], past_covariates=["visits"])
 
-    def latest_day_seen(request):
-        series, ahead = request.panel.series, request.panel.covariates.future
-        assert len(series) == 5 and np.isnan(ahead[..., request.panel.covariates.names.index("visits")]).all()
-        return Forecast(np.full((len(series), 1, 1), series.values.max()), series)
+    class LatestDaySeen(Backend):
+        reads_covariates = reads_groups = True
+
+        def predict(self, request):
+            series, ahead = request.panel.series, request.panel.covariates.future
+            assert len(series) == 5 and np.isnan(ahead[..., request.panel.covariates.names.index("visits")]).all()
+            return np.full((len(series), 1, 1), series.values.max())
+
+    class Bare(Plan):
+        def steps(self):
+            return []
 
     origins = panel.series.lengths - 5
-    rows, _, forecast, _ = Window(panel, origins, np.ones(5, bool), 5).forecast(latest_day_seen, [0.5], is_pooled=True)
+    plan = Bare(LatestDaySeen(), PlanOptions())
+    rows, _, forecast, _ = Window(panel, origins, np.ones(5, bool), 5).forecast(plan, [0.5])
     assert sorted(rows) == [0, 1, 2, 3, 4] and forecast.quantiles.ravel().tolist() == origins[rows].tolist()
 
 

@@ -41,6 +41,9 @@ def changed(values, changes):
         (np.arange(98.0, -2, -1), -INF),
         (changed(np.arange(100) // 5, {50: np.nan, 99: np.nan}), 19),  # a running total
         (np.arange(40.0), 39),
+        (np.cumsum(1 + NOISE**2), np.cumsum(1 + NOISE**2)[-1]),  # amounts since the start of the year
+        (100 * 1.003 ** np.arange(36), 0),  # a price index
+        (100 + np.cumsum(NOISE.clip(0)).round(1), 0),
         (np.arange(15.0), 0),  # years of growth
         (np.arange(100) // 30 + 5, 0),  # a price that rose three times
     ],
