@@ -8,7 +8,7 @@ import difflib
 import functools
 import numbers
 import textwrap
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
@@ -33,6 +33,8 @@ class Option:
         parse: From what was written to the keyword's value, where the two differ.
         group: The heading under which it is shown.
         flag: By default the name, with dashes.
+        title: What a form calls it. By default the name, with spaces.
+        menu: The values that a form offers, each with its words.
     """
 
     name: str
@@ -43,6 +45,8 @@ class Option:
     parse: Callable[[Any], Any] | None = None
     group: str | None = None
     flag: str = ""
+    title: str = ""
+    menu: Mapping[Any, str] | None = None
 
     @property
     def label(self) -> str:
@@ -64,7 +68,8 @@ def option(default: Any, help: str, check: Check | None = None, **details: Any) 
 def _described(kind: type) -> dict[str, Option]:
     described = {}
     for entry in dataclasses.fields(kind):
-        details: dict[str, Any] = {"flag": "--" + entry.name.replace("_", "-"), **entry.metadata}
+        details: dict[str, Any] = {"flag": "--" + entry.name.replace("_", "-")}
+        details |= {"title": entry.name.replace("_", " ").capitalize(), **entry.metadata}
         described[entry.name] = Option(entry.name, entry.default, **details)
     return described
 
@@ -109,6 +114,12 @@ class Options:
             for name, about in sorted(cls.described().items(), key=lambda entry: entry[1].group or "")
         ]
         return "\n".join([f"\n    {heading}:", *entries, ""])
+
+    @classmethod
+    def named_in(cls, message: str) -> list[str]:
+        """The options that an error or a note names, by keyword or by flag. A form can then offer their controls."""
+        words = {word.strip("`(),.;:").partition("=")[0] for word in message.split() if word.lstrip("(")[:1] in "`-"}
+        return [name for name, about in cls.described().items() if words & {name, about.flag}]
 
     def only(self, kind: type[Part]) -> Part:
         """The options that belong to `kind`, a base class of this one."""

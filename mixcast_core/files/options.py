@@ -10,6 +10,8 @@ from ..errors import InputError
 from ..options import NOTHING, OneOf, Options, column_names, option, switch
 
 _reading = functools.partial(option, None, group="Reading the file (rarely needed)")
+FREQUENCIES = {"15min": "15 minutes", "h": "hours", "D": "days", "B": "working days", "W": "weeks", "MS": "months"}
+FREQUENCIES |= {"QS": "quarters", "YS": "years", "rows": "rows, ignoring the times"}
 
 
 def _check_decimal(label: str, mark: Any) -> str:
@@ -50,28 +52,51 @@ class Layout(Options):
     """What the user says about a table. Whatever is None is worked out from the table itself."""
 
     target: Hashable | Sequence[Hashable] | None = _reading(
-        "The column to use, or several. By default every numeric one.", column_names, written=list[str]
+        "The column to use, or several. By default every numeric one.",
+        column_names,
+        written=list[str],
+        title="Columns to forecast",
     )
     id_column: Hashable | Sequence[Hashable] | None = _reading(
-        "The column that tells series apart, or several.", column_names, written=list[str]
+        "The column that tells series apart, or several.",
+        column_names,
+        written=list[str],
+        title="Columns that name a series",
     )
-    timestamp_column: Hashable | None = _reading("The column of times.")
-    freq: Any = _reading("Such as 15min, h, D, B, W or MS; `rows` ignores the times.")
+    timestamp_column: Hashable | None = _reading("The column of times.", title="Time column")
+    freq: Any = _reading(
+        "Such as 15min, h, D, B, W or MS; `rows` ignores the times.", title="Frequency", menu=FREQUENCIES
+    )
     aggregate: str | None = _reading(
-        "Combine rows that share a time or a period: sum, mean or last.", OneOf(("sum", "mean", "last"))
+        "Combine rows that share a time or a period: sum, mean or last.",
+        OneOf(("sum", "mean", "last")),
+        title="Combine rows by",
     )
-    dayfirst: bool | None = _reading("Whether 01/02/2024 is in February.", switch, written=bool)
-    decimal: str | None = _reading("The decimal mark: a point or a comma.", _check_decimal)
+    dayfirst: bool | None = _reading(
+        "Whether 01/02/2024 is in February.",
+        switch,
+        written=bool,
+        title="01/02/2024 is in",
+        menu={True: "February", False: "January"},
+    )
+    decimal: str | None = _reading(
+        "The decimal mark: a point or a comma.",
+        _check_decimal,
+        title="Decimal mark",
+        menu={".": "a point", ",": "a comma"},
+    )
     sheet: str | None = _reading("The sheet of a workbook.")
     absent: str | None = _reading(
         "What a time with no row is: zero or missing. By default zero where rows are summed.",
         OneOf(("zero", "missing")),
+        title="A time with no row is",
     )
     missing_values: Any = _reading(
         "Markers for a missing value, such as -999,n.v. With none at all, -999 stays a number.",
         _check_markers,
         written=list[str],
         parse=parse_markers,
+        title="Markers of a missing value",
     )
     encoding: str | None = _reading("The encoding of a text file, such as cp1251 or gbk.", _check_encoding)
 

@@ -56,19 +56,33 @@ class PlanOptions(Layout):
         None, "The steps to forecast.", lambda _, steps: limits.check_horizon(steps), written=int, flag="--horizon"
     )
     calendar_effects: bool = _effects(
-        True, "Carry forward the recurring dates that a history shows.", switch, written=bool
+        True,
+        "Carry forward the recurring dates that a history shows.",
+        switch,
+        written=bool,
+        title="Find recurring dates",
     )
     holidays: Any = _effects(None, "A country or region, such as DE or US-TX; or a list of dates.", check_holidays)
     past_covariates: Any = _effects(
-        None, "Columns that may explain the target, and are not known ahead.", column_names, written=list[str]
+        None,
+        "Columns that may explain the target, and are not known ahead.",
+        column_names,
+        written=list[str],
+        title="Columns that explain, but are not known ahead",
     )
     mean: bool = _totals(
-        False, "Add `mean`, the expected value. Means can be summed, and medians cannot.", switch, written=bool
+        False,
+        "Add `mean`, the expected value. Means can be summed, and medians cannot.",
+        switch,
+        written=bool,
+        title="Add the mean",
     )
     sum_over: Any = _totals(
         None,
         "Give totals over `horizon`, over a number of steps, or over a frequency such as MS.",
         lambda _, period: check_sum_over(period),
+        title="Also give totals for",
+        menu={"D": "days", "W": "weeks", "MS": "months", "QS": "quarters", "YS": "years"},
     )
     sum_by: Any = _totals(
         None,
@@ -89,16 +103,24 @@ class PlanOptions(Layout):
         "The lowest and the highest possible value, such as 0,100. A side that is left out follows from the history.",
         lambda _, bounds: check_bounds(bounds),
         parse=_parse_bounds,
+        title="Lowest and highest value",
     )
     floor_at_zero: bool = _faults(
         True,
         "Keep a series that was never negative from negative forecasts, and a running total from falling.",
         switch,
+        title="No negative forecasts",
         written=bool,
     )
-    clean: bool = _faults(True, "Pass over faulty readings, with a note.", switch, written=bool)
+    clean: bool = _faults(
+        True, "Pass over faulty readings, with a note.", switch, written=bool, title="Pass over faulty readings"
+    )
     context_length: int | None = _model(
-        None, "Read at most this many points of each history.", limits.whole_number, written=int
+        None,
+        "Read at most this many points of each history.",
+        limits.whole_number,
+        written=int,
+        title="Longest history to read",
     )
     batch_size: int | None = _model(
         None, "Series per forward pass. By default it follows their length.", limits.whole_number, written=int
@@ -132,12 +154,17 @@ class ForecastOptions(PlanOptions):
         flag="--quantiles",
     )
     future_df: Any = _effects(
-        None, "A table of covariates, such as prices, for exactly the steps to forecast.", written=Path, flag="--future"
+        None,
+        "A table of covariates, such as prices, for exactly the steps to forecast.",
+        written=Path,
+        flag="--future",
+        title="Plan",
     )
     origin: Any = _unattended(
         None,
         "The time after which every forecast starts, or `latest` for that of the table's last value. By default each "
         "series goes on from its own last row.",
+        title="Start after",
     )
     stamp: bool = _unattended(
         False, "Add `origin` and `model`, so that the forecasts of many runs can share a table.", switch, written=bool
