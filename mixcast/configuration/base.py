@@ -7,7 +7,7 @@ from transformers import PreTrainedConfig
 
 from mixcast_core.errors import InputError
 
-FORMAT_VERSION = 2  # the newest that can be read
+FORMAT_VERSION = 3  # the newest that can be read
 
 
 class MixcastConfig(PreTrainedConfig):

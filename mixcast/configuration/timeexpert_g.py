@@ -34,10 +34,12 @@ class TimeExpertGConfig(MixcastConfig):
         hint_smoothing: The reaches, in steps, of moving averages that the head may apply to the hint.
         head_layers: Feed-forward layers in the head, where it has quantiles or the hint.
         stepwise_head: A head for long horizons, with weights shared across steps. It needs the hint and quantiles.
+        yearly_head: A stepwise head that may also follow past years or a straight line, with tails from past bursts.
         attention_length: The most points that become tokens, where the hint reads further back than attention.
         max_scored_tokens: The most tokens of a window whose forecasts enter the loss, evenly spaced from the last.
         coarse_views: Block sizes. A long history is also forecast from its means over such blocks, and the forecasts
             are averaged. The network's window is `context_length` over the largest size. Training is not affected.
+        fewest_view_blocks: The blocks that a history needs for a view; None for a quarter of the points that become tokens.
 
     Example:
         >>> model = TimeExpertGForPrediction(TimeExpertGConfig(hidden_size=64, quantile_levels=[0.1, 0.5, 0.9]))
@@ -67,9 +69,11 @@ class TimeExpertGConfig(MixcastConfig):
     hint_smoothing: list[int] | None = None
     head_layers: int = 2
     stepwise_head: bool = False
+    yearly_head: bool = False
     attention_length: int | None = None
     max_scored_tokens: int = 16
     coarse_views: list[int] | None = None
+    fewest_view_blocks: int | None = None
 
     @property
     def window_length(self) -> int:
@@ -94,12 +98,17 @@ class TimeExpertGConfig(MixcastConfig):
         self.require_choice("positions", "sinusoidal", "rotary")
         self.require_choice("norm", "post_layer", "pre_rms")
         self.require_choice("scaling", "instance", "instance_sample", "causal")
-        if self.attention_length is not None:
-            self.require_positive("attention_length")
+        for name in ("attention_length", "fewest_view_blocks"):
+            if getattr(self, name) is not None:
+                self.require_positive(name)
+        if self.yearly_head and not self.stepwise_head:
+            raise InputError("yearly_head needs stepwise_head.")
         if self.stepwise_head and not (self.seasonal_hint and self.quantile_levels):
             raise InputError("stepwise_head needs seasonal_hint and quantile_levels.")
         if self.stepwise_head or self.attention_length:
             self.format_version = max(self.format_version, 2)
+        if self.yearly_head or self.fewest_view_blocks:
+            self.format_version = max(self.format_version, 3)
         for name in ("hint_smoothing", "coarse_views"):
             sizes = getattr(self, name) or []
             if not isinstance(sizes, list) or not all(isinstance(size, int) and size > 1 for size in sizes):

@@ -19,6 +19,7 @@ class Draft(NamedTuple):
     median: Tensor  # (series, steps)
     spreads: Tensor  # (series, 2, steps): the lower and the upper, as logs in the anchors' unit
     gaps: Tensor  # (series, levels - 1), or (series, steps, levels - 1)
+    offsets: Tensor | None = None  # (series, levels): added to the quantiles of every step
 
 
 class AnchoredHead(nn.Module):
@@ -51,9 +52,10 @@ class AnchoredHead(nn.Module):
             ahead = torch.arange(1, anchors.profile.shape[-1] + 1, device=output.device, dtype=output.dtype)
             place = ahead.log() / ahead.new_tensor(max(self.horizon, 2)).log() * (self.knots - 1)
             between = (1 - (place - torch.arange(self.knots, device=output.device)[:, None]).abs()).clamp(min=0)
-            median, spreads, gaps = self._compose(output, anchors, ahead, between)
+            median, spreads, gaps, offsets = self._compose(output, anchors, ahead, between)
             lower, upper = (anchors.unit[..., None] * spreads.clamp(-10, 6).exp()).unbind(1)
-            return fan_out(median, lower, upper, gaps, self.below)
+            quantiles = fan_out(median, lower, upper, gaps, self.below)
+            return quantiles if offsets is None else quantiles + offsets[:, None]
 
     def _compose(self, output: Tensor, anchors: Anchors, ahead: Tensor, between: Tensor) -> Draft:
         """`ahead` counts the steps from 1, and `between` (knots, steps) interpolates."""
@@ -97,7 +99,7 @@ class StepwiseHead(AnchoredHead):
         own, bias, gain, at_knots = output.split(
             [sum(self.sizes), self.step_width, self.step_width, self.knots * self.choices], dim=1
         )
-        median, spreads, gaps = super()._compose(own, anchors, ahead, between)
+        median, spreads, gaps, _ = super()._compose(own, anchors, ahead, between)
         phases, unit = anchors.phases, anchors.unit[..., None]
         assert phases is not None, "a stepwise head needs a far-sighted meter"
         choices = torch.cat([phases.limits.expand(-1, -1, len(ahead)), phases.averages], 1)

@@ -7,8 +7,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
+from .lines import BURST_FEATURES, LINE_FEATURES, Bursts, Lines, fit_lines, measure_bursts
 from .scaling import squash
 from .seasonality import RECENT, Cycles, find_periods, fold_cycles, smooth_profile
+from .years import SUMMARY_FEATURES, YEAR_FEATURES, YEARS, Years, measure_years
 
 REACHES = (8, 128, 512, 2048, 8192)  # of a far-sighted meter's further means
 MEMORIES = (0.05, 0.6, 1.0)  # an older cycle's weight over the next one's: the last cycle, the last few, and all
@@ -23,6 +25,14 @@ class Phases(NamedTuple):
     limits: Tensor  # (series, 2, 1): the lowest and the highest point of the whole context
 
 
+class Outlook(NamedTuple):
+    """What a `YearlyMeter` adds."""
+
+    years: Years
+    lines: Lines
+    bursts: Bursts
+
+
 class Anchors(NamedTuple):
     """What a scaled context says about its own future."""
 
@@ -33,6 +43,7 @@ class Anchors(NamedTuple):
     profile: Tensor  # (series, periods, steps)
     departures: Tensor  # (series, periods, cycles + smoothings, steps): ways in which the profile may be changed
     phases: Phases | None
+    outlook: Outlook | None = None
 
 
 def _recent_mean(values: Tensor, points: int, otherwise: Tensor) -> Tensor:
@@ -124,3 +135,19 @@ class AnchorMeter(nn.Module):
         scaled = torch.cat([part.flatten(1) for part in (*sized, level - last, 8 * slope)], 1) / unit
         features = torch.cat([squash(2 * scaled), *(part.flatten(1) for part in plain)], 1)
         return Anchors(features, unit, level, slope, profile, departures, phases)
+
+
+class YearlyMeter(AnchorMeter):
+    """A far-sighted meter that also measures past years, straight lines and bursts. Their features come last."""
+
+    def __init__(self, cycles: int, smoothing: Sequence[int]) -> None:
+        super().__init__(cycles, smoothing, far_sighted=True)
+        self.features += SUMMARY_FEATURES + YEARS * YEAR_FEATURES + LINE_FEATURES + BURST_FEATURES
+
+    def forward(self, window: Tensor, steps: int) -> Anchors:
+        anchors = super().forward(window, steps)
+        years = measure_years(window, anchors.unit, steps)
+        lines = fit_lines(window, anchors.unit, steps)
+        bursts = measure_bursts(window, anchors.unit)
+        features = [anchors.features, years.summary, years.features.flatten(1), lines.features, bursts.features]
+        return anchors._replace(features=torch.cat(features, 1), outlook=Outlook(years, lines, bursts))

@@ -8,6 +8,8 @@ from torch.nn import functional as F
 
 from .quantiles import band_edges
 
+WILD_MISS = 12.0  # the relative loss beyond which it grows as a logarithm: a miss of about three 10-90 % bands
+
 
 def observed_error(prediction: Tensor, target: Tensor) -> tuple[Tensor, Tensor]:
     """(target - prediction with 0 where the target is missing, whether it is observed). Gradients stay finite."""
@@ -48,11 +50,15 @@ class RelativeQuantileLoss(nn.Module):
 
     The width is detached, which keeps intervals calibrated; the loss turns logarithmic for wild misses. The log of the
     width is added: it has no gradient, but without it any calibrated forecast would score the same, however wide.
+
+    With `long_tails`, a miss is wild only beyond the span of the outermost quantiles. Otherwise rare bursts count for
+    less than their share, and those quantiles learn to stop short of them.
     """
 
-    def __init__(self, levels: list[float]) -> None:
+    def __init__(self, levels: list[float], long_tails: bool = False) -> None:
         super().__init__()
         self.levels = levels
+        self.long_tails = long_tails
         self.low, self.high = band_edges(levels)
 
     def forward(self, quantiles: Tensor, target: Tensor, unit: Tensor) -> Tensor:
@@ -61,6 +67,9 @@ class RelativeQuantileLoss(nn.Module):
         width = (quantiles[..., self.high] - quantiles[..., self.low]).detach()
         size = 1 + 2.4 * width / unit
         loss = pinball(error, quantiles.new_tensor(self.levels)) / (0.05 * unit * size)
-        loss = loss.clamp(max=12) + 12 * (loss / 12).clamp(min=1).log() + size.log()
+        wild = loss.new_tensor(WILD_MISS)
+        if self.long_tails:  # a miss of d costs about d / 2
+            wild = wild.maximum((quantiles[..., -1] - quantiles[..., 0]).detach() / (0.1 * unit * size))
+        loss = loss.minimum(wild) + wild * (loss / wild).clamp(min=1).log() + size.log()
         weights = observed[..., 0] * (torch.arange(target.shape[-1], device=target.device) + 5.0).rsqrt()
         return (loss * weights).sum() / weights.sum().clamp(min=1e-6)

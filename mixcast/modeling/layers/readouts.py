@@ -10,9 +10,10 @@ from torch import Tensor, nn
 
 from ...configuration.timeexpert_g import TimeExpertGConfig
 from .anchored_head import AnchoredHead, StepwiseHead
-from .anchors import AnchorMeter
+from .anchors import AnchorMeter, YearlyMeter
 from .linear import Linear
 from .losses import RelativeQuantileLoss, masked_mse
+from .yearly_head import YearlyHead
 
 
 class Reading(NamedTuple):
@@ -41,12 +42,18 @@ class AnchoredReadout(Readout):
     def __init__(self, config: TimeExpertGConfig) -> None:
         super().__init__(config)
         cycles = config.hint_cycles if config.seasonal_hint else 0
-        self.meter = AnchorMeter(cycles, config.hint_smoothing or (), far_sighted=config.stepwise_head)
-        self.quantile_loss = RelativeQuantileLoss(config.quantile_levels) if config.quantile_levels else None
+        smoothing = config.hint_smoothing or ()
+        levels = config.quantile_levels
+        self.meter = (
+            YearlyMeter(cycles, smoothing)
+            if config.yearly_head
+            else AnchorMeter(cycles, smoothing, far_sighted=config.stepwise_head)
+        )
+        self.quantile_loss = RelativeQuantileLoss(levels, long_tails=config.yearly_head) if levels else None
 
     def build_head(self, config: TimeExpertGConfig) -> nn.Module:
         sizes = config.hidden_size, config.intermediate_size, config.head_layers, config.prediction_length
-        kind = StepwiseHead if config.stepwise_head else AnchoredHead
+        kind = YearlyHead if config.yearly_head else StepwiseHead if config.stepwise_head else AnchoredHead
         return kind(*sizes, config.quantile_levels or [0.5], self.meter)
 
     def forward(self, head: nn.Module, hidden: Tensor, histories: Callable[[], Tensor], steps: int) -> Reading:

@@ -66,3 +66,26 @@ def upset(rng: Generator, values: np.ndarray, chance: float) -> np.ndarray:
     capped = np.minimum(chosen, low + (high - low) * rng.uniform(0.5, 0.9, low.shape))
     values[rows] = np.where(sometimes(rng, 0.2, len(rows)), capped, chosen * life_events(rng, *chosen.shape))
     return values
+
+
+def disruption(rng: Generator, count: int, length: int, year: float) -> np.ndarray:
+    """Factors on demand: a sudden slump or boom that fades over months or years, unevenly, and not always fully.
+
+    `year` is the steps of a year. The disruption may have begun before the series does.
+    """
+    since = (np.arange(length) - rng.uniform(-0.1, 0.85, (count, 1)) * length) / year
+    onset = (since / log_uniform(rng, 0.02, 0.15, count)).clip(0, 1)
+    progress = since.clip(0) / log_uniform(rng, 0.3, 3, count)
+    left = np.where(sometimes(rng, 0.5, count), np.exp(-2.5 * progress), (1 - progress).clip(0))
+    relapses = wander(rng, count, length, year / 8, year / 2) * rng.uniform(0, 0.4, (count, 1))
+    lasting = rng.uniform(0, 0.4, (count, 1)) * sometimes(rng, 0.4, count)
+    depth = np.where(sometimes(rng, 0.75, count), -rng.uniform(0.25, 0.95, (count, 1)), log_uniform(rng, 0.3, 2, count))
+    return (1 + depth * onset * (lasting + (1 - lasting) * left * (1 + relapses).clip(0))).clip(0.03)
+
+
+def disrupt(rng: Generator, values: np.ndarray, chance: float) -> np.ndarray:
+    """A copy in which, by `chance`, a series that is never negative meets a `disruption`, as if it were six years long."""
+    values = values.copy()
+    rows = np.flatnonzero((rng.random(len(values)) < chance) & (np.fmin.reduce(values, axis=1) >= 0))
+    values[rows] *= disruption(rng, len(rows), values.shape[1], values.shape[1] / 6)
+    return values

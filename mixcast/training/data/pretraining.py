@@ -8,7 +8,7 @@ import numpy as np
 
 from mixcast_core.errors import InputError
 
-from .augment import damage, refine, upset
+from .augment import damage, disrupt, refine, upset
 from .corpus import Corpus, coarsen, hold_out, z_scores
 from .sources import DataSpec, Source, load_sources, stream_sources
 from .synthetic import KINDS, synthetic_series
@@ -23,6 +23,7 @@ class PretrainingSpec:
         synthetic: The share of synthetic series; 1 needs no data.
         kinds: The shares of the kinds of synthetic series, by name, in place of the usual ones.
         events: The chance that a real series ends, is launched, changes level, slumps once or meets a ceiling.
+        disruptions: The chance that a real series meets a slump or a boom that fades slowly.
         flip: The chance that a series is turned upside down.
         blend: The chance that another series of the batch is added to one.
         damage: The chance of each fault in a history: dropped points, a gap, outliers, false zeros.
@@ -59,6 +60,7 @@ class PretrainingSpec:
     stream_series: int = 4096
     stream_batches: int = 64
     validation_series: int = 256
+    disruptions: float = 0.0
 
     def __post_init__(self) -> None:
         shapes = np.array([shape if len(shape) == 3 else [0, 0, 0] for shape in self.batches]).reshape(-1, 3)
@@ -68,7 +70,8 @@ class PretrainingSpec:
             raise InputError(f"`kinds` must give positive shares to some of {', '.join(KINDS)}; found {self.kinds}.")
         if self.excluded_sources and self.streaming:
             raise InputError("A stream has no files to leave out: drop `excluded_sources` or `streaming`.")
-        for name in ("synthetic", "events", "flip", "blend", "damage", "mixup", "refine", "validation_share"):
+        chances = ("events", "disruptions", "flip", "blend", "damage", "mixup", "refine")
+        for name in ("synthetic", "validation_share", *chances):
             if not 0 <= getattr(self, name) <= 1:
                 raise InputError(f"`{name}` must be between 0 and 1; found {getattr(self, name)}.")
 
@@ -105,6 +108,8 @@ class PretrainingBatches:
         values = synthetic_series(rng, count - real, context + horizon, spec.kinds)
         if self.corpus is not None and not (corpus := self.corpus(index)).is_empty:
             crops = self._real(rng, corpus, real, context, horizon)
+            if spec.disruptions:
+                crops = disrupt(rng, crops, spec.disruptions)
             values = np.concatenate([upset(rng, crops, spec.events) if spec.events else crops, values])
         elif real:
             values = np.concatenate([synthetic_series(rng, real, context + horizon, spec.kinds), values])

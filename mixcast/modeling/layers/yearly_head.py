@@ -1,0 +1,116 @@
+"""A stepwise head that may also follow past years or a straight line, and whose tails follow past bursts."""
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from .anchored_head import Draft, StepwiseHead
+from .anchors import AnchorMeter, Anchors
+from .linear import Linear
+from .lines import LINE_SHARES
+from .scaling import squash
+from .seasonality import smooth_profile
+from .years import GAINS, MEMORIES, WEEK_MEMORIES, WEEKS, YEAR_FEATURES, YEARS, Years
+
+SMOOTHING = (2, 4, 10)  # the reaches, in bins, of the moving averages that may be applied to the yearly path
+DETAILS = 2 + len(WEEK_MEMORIES)  # past years' days, the yearly path itself, and the recent weekly patterns
+CANDIDATES = 1 + len(LINE_SHARES)  # beside the draft: the yearly forecast, and the lines
+UNUSABLE = -30.0  # the logit of what a history does not offer
+
+# Logits at an output of 0. They are first guesses that training moves, and keep a new head close to its draft.
+CANDIDATE_PRIORS = (-3.0, -5.0, -5.0)
+DETAIL_PRIORS = (0.3, 0.0, 0.2, 0.5)  # not logits, but the weights themselves
+BURST_PRIOR = -6.0
+AGE_PRIOR = 0.5  # taken off for each year of age
+
+
+class YearlyHead(StepwiseHead):
+    """A second small network, shared by all steps, moves the stepwise draft towards a yearly forecast or a line.
+
+    The yearly forecast is a weighted mean of past years' paths, each moved to the present level and scaled to the present
+    swings. A third network, shared by all years, gives the weights, so a year unlike the present can be left out.
+    """
+
+    year_width = 32
+    choice_width = 32
+
+    def __init__(
+        self, width: int, inner: int, layers: int, horizon: int, levels: list[float], meter: AnchorMeter
+    ) -> None:
+        self.year_sizes = [self.year_width, self.knots * len(MEMORIES), 1 + len(SMOOTHING), 1]
+        self.yearly_sizes = [sum(self.year_sizes), self.choice_width, self.choice_width, CANDIDATES, len(levels) - 1]
+        self.further_outputs = StepwiseHead.further_outputs + sum(self.yearly_sizes)
+        super().__init__(width, inner, layers, horizon, levels, meter)
+        self.year_input = Linear(YEAR_FEATURES, self.year_width)
+        self.year_output = Linear(self.year_width, 3 + GAINS)
+        self.choice_input = Linear(CANDIDATES + DETAILS + 5, self.choice_width)
+        self.choice_output = Linear(self.choice_width, CANDIDATES + DETAILS + 2)
+
+    def _follow_years(self, output: Tensor, years: Years, between: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """(the yearly forecast of the bins' means, its `DETAILS`, how far the years disagree), each over the steps."""
+        bias, blend, smoothing, strictness = output.split(self.year_sizes, dim=1)
+        hidden = self.year_input(years.features.to(self.year_input.weight.dtype)) + bias[:, None]
+        verdicts = 2 * self.year_output(F.silu(hidden).to(self.year_input.weight.dtype)).to(output.dtype)
+        logits, drift_gates, gain_logits = verdicts.split([1, 1, 1 + GAINS], dim=2)
+        age = torch.arange(YEARS, device=output.device)
+        logits = logits + UNUSABLE * (1 - years.usable[..., None]) - AGE_PRIOR * age[:, None]
+        gains = (gain_logits.softmax(2)[..., 1:] * years.log_gains).sum(2, keepdim=True).exp()
+        weights = logits.softmax(1)
+
+        by_bin = (logits - F.softplus(2 * strictness[..., None]) * years.oddness).softmax(1)
+        paths = gains * years.paths
+        path = (by_bin * paths).sum(1, keepdim=True)
+        disagreement = (by_bin * (paths - path).abs()).sum(1, keepdim=True).detach()
+        side = max(SMOOTHING)
+        timeline = years.timeline
+        ring = (torch.arange(-side, WEEKS + side, device=output.device) + timeline.bins) % timeline.bins
+        changes = smooth_profile(path.gather(2, ring[:, None]), SMOOTHING)[:, 0, :, side:-side]
+        path = path + (2 * smoothing).softmax(1)[:, None, 1:] @ changes
+        path, disagreement = timeline.to_steps(torch.cat([path, disagreement], 1)).unbind(1)
+
+        levels = (weights * (years.levels_now - gains * years.levels_then)).sum(1)
+        level = ((2 * blend.unflatten(1, (-1, self.knots))).softmax(1) * levels[..., None]).sum(1) @ between
+        drift = (weights * 1.2 * drift_gates.sigmoid() * gains * years.drifts[..., None]).sum(1)
+        details = torch.cat([(weights * gains).mT @ years.details, path[:, None], years.weeks], 1)
+        return level + path + drift * timeline.elapsed, details, disagreement
+
+    def _burst_offsets(self, logits: Tensor, sizes: Tensor) -> Tensor:
+        """(series, levels): each gap between levels may grow by up to twice the size of its side's bursts."""
+        shares = 2 * (3 * logits + BURST_PRIOR).sigmoid()
+        down = sizes[:, :1] * shares[:, : self.below].cumsum(1).flip(1)
+        up = sizes[:, 1:] * shares[:, self.below :].cumsum(1)
+        return torch.cat([-down, torch.zeros_like(sizes[:, :1]), up], 1)
+
+    def _compose(self, output: Tensor, anchors: Anchors, ahead: Tensor, between: Tensor) -> Draft:
+        stepwise = output.shape[1] - sum(self.yearly_sizes)
+        own, of_years, bias, gain, leaning, burst_logits = output.split([stepwise, *self.yearly_sizes], dim=1)
+        draft = super()._compose(own, anchors, ahead, between)
+        assert anchors.outlook is not None, "a yearly head needs a yearly meter"
+        years, lines, bursts = anchors.outlook
+        slow, details, disagreement = self._follow_years(of_years, years, between)
+        yearly = slow[:, None] + output.new_tensor([DETAIL_PRIORS]) @ details
+        straight = lines.values + anchors.profile[:, :1]
+
+        spreads = draft.spreads.detach().clamp(-10, 6)
+        width = anchors.unit[..., None] * (spreads.mean(1, keepdim=True).exp() + 0.01)
+        has_year = years.usable.amax(1)[:, None, None]
+        median = draft.median[:, None]
+        distances = torch.cat([(yearly - median) * has_year, straight - median, details * has_year], 1).detach()
+        features = [
+            squash(distances / width),
+            squash(distances[:, :1].abs() / width),
+            squash(disagreement[:, None] / width),
+            spreads / 2,
+            (ahead.log() / 2 - 2).expand(output.shape[0], 1, -1),
+        ]
+        inputs = self.choice_input(torch.cat(features, 1).mT.to(self.choice_input.weight.dtype))
+        hidden = F.silu(torch.addcmul(bias[:, None], inputs, 1 + gain[:, None]))
+        choice = self.choice_output(hidden.to(inputs.dtype)).to(output.dtype).mT
+        logits, detail_gates, widen = choice.split([CANDIDATES, DETAILS, 2], dim=1)
+
+        offered = F.pad(UNUSABLE * (1 - has_year), (0, 0, 0, len(LINE_SHARES)))
+        logits = 2 * (logits + leaning[..., None]) + output.new_tensor(CANDIDATE_PRIORS)[:, None] + offered
+        shares = F.pad(logits, (0, 0, 1, 0)).softmax(1)
+        yearly = yearly + (detail_gates.tanh() * details).sum(1, keepdim=True)
+        median = (shares * torch.cat([median, yearly, straight], 1)).sum(1)
+        return Draft(median, draft.spreads + widen, draft.gaps, self._burst_offsets(burst_logits, bursts.sizes))
