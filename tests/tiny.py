@@ -41,6 +41,9 @@ CONFIGS = {
         stepwise_head=True,
         attention_length=48,
     ),
+    "timeexpert_g-yearly": lambda: mixcast.TimeExpertGConfig.from_dict(
+        CONFIGS["timeexpert_g-stepwise"]().to_dict() | {"yearly_head": True}
+    ),
     "mofe_time": lambda: mixcast.MoFETimeConfig(**_BLOCKS, num_experts=3, horizon_lengths=[1, 4, 8]),
     "mofe_time-quantiles": lambda: mixcast.MoFETimeConfig(
         **_BLOCKS, num_experts=2, horizon_lengths=[1, 8], quantile_levels=LEVELS

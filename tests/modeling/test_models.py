@@ -140,6 +140,6 @@ def test_bad_settings_are_named():
     with pytest.raises(mixcast.InputError, match="hint_smoothing must be a list"):
         mixcast.TimeExpertGConfig(hint_smoothing=[0])
     with pytest.raises(mixcast.InputError, match="Upgrade mixcast"):
-        mixcast.MomentConfig(format_version=3)
+        mixcast.MomentConfig(format_version=4)
     with pytest.raises(mixcast.InputError, match=r"\(batch, time, channels\)"):
         build("timeexpert")(torch.zeros(2, 48))
