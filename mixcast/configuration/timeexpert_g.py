@@ -39,7 +39,7 @@ class TimeExpertGConfig(MixcastConfig):
         max_scored_tokens: The most tokens of a window whose forecasts enter the loss, evenly spaced from the last.
         coarse_views: Block sizes. A long history is also forecast from its means over such blocks, and the forecasts
             are averaged. The network's window is `context_length` over the largest size. Training is not affected.
-        fewest_view_blocks: The blocks that a history needs for a view; None for a quarter of the points that become tokens.
+        fewest_view_blocks: The blocks that a history needs for a view; None for a quarter of `token_length`.
 
     Example:
         >>> model = TimeExpertGForPrediction(TimeExpertGConfig(hidden_size=64, quantile_levels=[0.1, 0.5, 0.9]))

@@ -232,7 +232,10 @@ class TimeExpertGForPrediction(TimeExpertGPreTrainedModel, ForecastingModel):
     def roll(self, context: Tensor, horizon: int) -> Tensor:
         config, plain = self.config, super().roll
         sizes, chunk, levels = config.coarse_views, config.prediction_length, None
-        context, fewest_blocks = context[:, -config.context_length :], config.fewest_view_blocks or config.token_length // 4
+        context, fewest_blocks = (
+            context[:, -config.context_length :],
+            config.fewest_view_blocks or config.token_length // 4,
+        )
         if not sizes or context.shape[1] < min(sizes) * fewest_blocks:
             return plain(context, horizon)
         if config.stepwise_head:  # it pays for every step, and each step has tails of its own from which to take a mean

@@ -27,8 +27,8 @@ AGE_PRIOR = 0.5  # taken off for each year of age
 class YearlyHead(StepwiseHead):
     """A second small network, shared by all steps, moves the stepwise draft towards a yearly forecast or a line.
 
-    The yearly forecast is a weighted mean of past years' paths, each moved to the present level and scaled to the present
-    swings. A third network, shared by all years, gives the weights, so a year unlike the present can be left out.
+    The yearly forecast is a weighted mean of past years' paths, each moved to the present level and scaled to the
+    present swings. A third network, shared by all years, weighs them, so that one unlike the present can be left out.
     """
 
     year_width = 32

@@ -1,7 +1,7 @@
 """Past years as analogues: what followed the same date in each, and how like the present it was. Nothing is learned.
 
 The model sees no dates, so a year is 12, 52 or 364 steps. Days are averaged into weeks, and a *bin* is a week or a
-month. A year counts as soon as one of its bins overlaps the history, so 13 months are enough to offer last year's shape.
+month. A year counts as soon as one of its bins overlaps the history, so 13 months offer last year's shape.
 Windows are (series, time), scaled, with NaN for missing, and end at the forecast origin.
 """
 

@@ -84,7 +84,7 @@ def disruption(rng: Generator, count: int, length: int, year: float) -> np.ndarr
 
 
 def disrupt(rng: Generator, values: np.ndarray, chance: float) -> np.ndarray:
-    """A copy in which, by `chance`, a series that is never negative meets a `disruption`, as if it were six years long."""
+    """A copy in which, by `chance`, a series that is never negative meets a `disruption`, as if six years long."""
     values = values.copy()
     rows = np.flatnonzero((rng.random(len(values)) < chance) & (np.fmin.reduce(values, axis=1) >= 0))
     values[rows] *= disruption(rng, len(rows), values.shape[1], values.shape[1] / 6)
