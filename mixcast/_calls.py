@@ -24,7 +24,7 @@ Call = TypeVar("Call", bound=Callable[..., Any])
 
 # A backtest takes these from a pipeline's own defaults. Those that say how to read the data must agree.
 _OF_EACH_MODEL = ("calendar_effects", "holidays", "bounds", "floor_at_zero", "clean", "context_length", "batch_size")
-_OF_THE_DATA = (*Layout.described(), "past_covariates", "on_error")
+_OF_THE_DATA = (*Layout.described(), "past_covariates")
 
 
 def _documents(options: type[Options]) -> Callable[[Call], Call]:

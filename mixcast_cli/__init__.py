@@ -15,6 +15,7 @@ from . import backtest, detect, evaluate, export, finetune, forecast, launcher, 
 from .console import note
 from .options import join_words
 from .passwords import conceal
+from .progress import showing_progress
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (
@@ -53,7 +54,8 @@ def main(args: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a name that the terminal cannot show is no reason to fail
     try:
-        app(args=join_words(conceal(sys.argv[1:] if args is None else args), ForecastOptions), prog_name="mixcast")
+        with showing_progress():
+            app(args=join_words(conceal(sys.argv[1:] if args is None else args), ForecastOptions), prog_name="mixcast")
     except (InputError, OSError) as error:  # a full disk or a forbidden folder is the user's to mend
         note(f"error: {error}")
         raise SystemExit(2) from None

@@ -21,7 +21,14 @@ def printable(text: object) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "\ufffd", str(text))
 
 
+def show_status(text: str) -> None:
+    """On a terminal, a line that the next one replaces. An empty one clears it."""
+    if sys.stderr.isatty():
+        print(f"\r\x1b[K{text}", end="", file=sys.stderr, flush=True)
+
+
 def note(text: str) -> None:
+    show_status("")
     print(printable(text), file=sys.stderr)
 
 
@@ -35,6 +42,7 @@ def readable(value: float) -> str:
 
 def print_table(frame: "pd.DataFrame", caption: str = "") -> None:
     """The first rows, readably. Cells are text and never markup."""
+    show_status("")
     from rich import box
     from rich.console import Console
     from rich.table import Table

@@ -64,12 +64,13 @@ def forecast(
     if _is_in_parts(source, output):
         if source.path is None or output_table or is_url(output or "") or (plan and plan.database):
             raise InputError("A forecast in parts reads and writes Parquet files, and no database.")
-        if output is None or Path(output).suffix.lower() in TABLES or plot or status:
-            raise InputError(f"{source} is forecast in parts: give --output a folder, and no --plot or --status.")
+        if output is None or Path(output).suffix.lower() in TABLES or plot:
+            raise InputError(f"{source} is forecast in parts: give --output a folder, and no --plot.")
+        check_destination(status, TABLES, files_of([source, plan]))
         from .parts import forecast_in_parts
 
         keywords |= {"future_df": plan.path} if plan else {}
-        return forecast_in_parts(source.path, Path(output), model, keywords, device, precision)
+        return forecast_in_parts(source.path, Path(output), model, keywords, device, precision, status)
 
     destination = Destination.of(output, output_table, [source, plan])
     inputs = files_of([source, plan])

@@ -1,5 +1,7 @@
 """The error that bad input raises."""
 
+from typing import Any
+
 
 class InputError(ValueError):
     """Data, an argument or a checkpoint that mixcast cannot use. The message names the cause and the remedy.
@@ -11,3 +13,18 @@ class InputError(ValueError):
         ...     print(error)
         No bundled checkpoint is named 'large'. Choose one of: ...
     """
+
+
+class SeriesError(InputError):
+    """A fault in the rows of some series, which `on_error="skip"` can leave out.
+
+    Args:
+        message: On the first such row.
+        rows: Whether each row of the table is such a row.
+        reason: What is wrong with any of those series, in a few words.
+    """
+
+    def __init__(self, message: str, rows: Any = (), reason: str = "") -> None:
+        super().__init__(message)
+        self.rows = rows
+        self.reason = reason

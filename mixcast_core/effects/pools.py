@@ -42,6 +42,7 @@ class Pool:
             first=first,
             covariates=None,
             static=None,
+            stand_ins=None,
         )
 
 

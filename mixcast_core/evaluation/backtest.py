@@ -121,6 +121,7 @@ def _windows(panel: Panel, groups: Groups, origins: np.ndarray, horizon: int) ->
     usable = np.zeros(origins.shape, bool)
     for at, row in enumerate(origins):
         own, counts = groups.origins(panel, row, horizon)
+        counts &= panel.is_real
         has_history = observed_before(panel.series, np.repeat(own, len(panel.targets))) >= SHORTEST_HISTORY
         windows.append(Window(panel, own, counts & has_history, horizon))
         is_short |= counts & ~has_history

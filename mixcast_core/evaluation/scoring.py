@@ -60,4 +60,8 @@ def report(name: str, windows: list[Scored], totals: Panel) -> tuple[dict[str, A
     scale = np.stack([window.scale for window in windows], axis=1)
     scores = {"model": np.full(count, name), **_scores(target, quantiles, scale, by_series=True)}
     forecasts = pd.concat(frames).iloc[np.argsort(np.concatenate(owners), kind="stable")]
-    return _scores(target, quantiles, scale, by_series=False), totals.frame(np.arange(count), None, scores), forecasts
+    return (
+        _scores(target, quantiles, scale, by_series=False),
+        totals.frame(np.arange(count), None, scores)[totals.is_real],
+        forecasts,
+    )

@@ -7,10 +7,9 @@ import numpy as np
 
 from ..forecasting.plan import Plan
 from ..forecasting.steps import Forecast
-from ..forecasting.totals.groups import extend
 from ..notes import Note
 from ..series.arrays import concatenate
-from ..series.future import cut_panel
+from ..series.future import cut_panel, extend
 from ..series.panel import Panel
 from ..series.ragged import Ragged
 

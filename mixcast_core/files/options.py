@@ -99,6 +99,12 @@ class Layout(Options):
         title="Markers of a missing value",
     )
     encoding: str | None = _reading("The encoding of a text file, such as cp1251 or gbk.", _check_encoding)
+    on_error: str = option(
+        "raise",
+        "What a series that cannot be used does: raise an error, or skip it with a note.",
+        OneOf(("raise", "skip")),
+        group="Unattended runs",
+    )
 
     @property
     def absent_is_zero(self) -> bool:

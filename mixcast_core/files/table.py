@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..errors import InputError
+from ..errors import InputError, SeriesError
 from ..notes import Note
 from .cells import SPACES, as_text, is_missing
 from .dates import Reading, are_year_spans, lack_a_year, looks_like_date, read_times
@@ -60,7 +60,10 @@ class Column:
         """An error about the first of the `bad` rows, whose cell goes in the {} of `problem`."""
         row = int(bad.argmax())
         cell = str(self.cells.iloc[row])
-        return InputError(f"{self.where(row)}: {problem.format(repr(cell[:100] + '...' * (len(cell) > 100)))}")
+        message = f"{self.where(row)}: {problem.format(repr(cell[:100] + '...' * (len(cell) > 100)))}"
+        if self.origin.is_future:
+            return InputError(message)
+        return SeriesError(message, bad, f"a cell of {self.name!r} cannot be read")
 
     @cached_property
     def _distinct(self) -> tuple[np.ndarray, pd.Index]:

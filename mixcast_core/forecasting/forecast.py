@@ -12,6 +12,7 @@ from ..files.native import in_kind_of
 from ..files.options import Layout
 from ..notes import Note
 from ..series.frames import any_panel
+from ..series.origin import note_early_ends
 from ..series.panel import Panel
 from ..series.status import status_table
 from ..stats.quantiles import DECILES
@@ -51,8 +52,12 @@ class ForecastResult:
             one | {name: column[first] for name, column in stamps.items()}
             for one, first in zip(self.outcome.dicts(), firsts, strict=True)
         ]
-        is_one = job.kind == "one" or not len(self.outcome.panel.items.columns)
-        return dicts[0] if is_one else dicts
+        if job.kind == "one" or not len(self.outcome.panel.items.columns):
+            return dicts[0]
+        if job.panel.skipped and job.panel.items.columns.tolist() == ["item_id"]:  # places in the list have moved
+            ids = self.outcome.panel.items["item_id"].tolist()
+            return [one | {"item_id": name} for one, name in zip(dicts, ids, strict=True)]
+        return dicts
 
     @cached_property
     def series(self) -> pd.DataFrame:
@@ -84,7 +89,10 @@ def read_job(data: Any, options: ForecastOptions) -> ForecastJob:
         options.horizon,
         past_covariates=options.past_covariates,
         sum_by=options.sum_by,
+        origin=options.origin,
     )
+    if kind == "table" and panel is not data:
+        note_early_ends(panel, options.origin is not None, options.sum_by is not None)
     return ForecastJob(data, panel, kind, options)
 
 

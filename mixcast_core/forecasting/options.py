@@ -13,6 +13,7 @@ from ..effects.dates import read_holidays
 from ..errors import InputError
 from ..files.options import Layout
 from ..options import NOTHING, OneOf, column_names, option, switch
+from ..series.origin import check_origin
 from .bounds import check_bounds
 from .totals.groups import check_sum_by
 from .totals.periods import check_sum_over
@@ -125,11 +126,6 @@ class PlanOptions(Layout):
     batch_size: int | None = _model(
         None, "Series per forward pass. By default it follows their length.", limits.whole_number, written=int
     )
-    on_error: str = _unattended(
-        "raise",
-        "What a series that cannot be used does: raise an error, or skip it with a note.",
-        OneOf(("raise", "skip")),
-    )
 
     @property
     def horizon(self) -> int:
@@ -164,6 +160,7 @@ class ForecastOptions(PlanOptions):
         None,
         "The time after which every forecast starts, or `latest` for that of the table's last value. By default each "
         "series goes on from its own last row.",
+        check_origin,
         title="Start after",
     )
     stamp: bool = _unattended(

@@ -51,7 +51,9 @@ class Outcome:
     def table(self, stamps: dict[str, np.ndarray]) -> pd.DataFrame:
         """The long table, which ends with the columns `stamps`."""
         quantiles = dict(zip(map(str, self.levels), self.quantiles.T, strict=True))
-        return self.frame({"predictions": self.median, **quantiles, **self.extras, **stamps})
+        table = self.frame({"predictions": self.median, **quantiles, **self.extras, **stamps})
+        is_real = self.panel.is_real[self.periods.series]
+        return table if is_real.all() else table[is_real].reset_index(drop=True)
 
     def dicts(self) -> list[dict[str, np.ndarray]]:
         """One for each series, which must all have as many rows."""

@@ -7,18 +7,21 @@ import numpy as np
 
 from ..effects.dates import read_holidays
 from ..errors import InputError
+from ..series.future import extend
 from ..series.panel import Panel
 from ..series.ragged import Ragged
 from .backend import Backend, Request
 from .bounds import Bounds, check_bounds
 from .cleaning import REACH, cleaning
 from .effects import Effects
+from .new_series import widen_new_series
 from .options import PlanOptions
 from .outcome import COMPONENTS, Members, Outcome
+from .partial_load import PartialLoad
 from .steps import Forecast, Step, chain
 from .totals.dependence import Dependence
 from .totals.distributions import read
-from .totals.groups import extend, find_groups
+from .totals.groups import find_groups
 from .totals.means import StepDistributions
 from .totals.periods import Periods, find_periods
 from .totals.summing import add_distributions, add_plainly
@@ -44,9 +47,9 @@ class Plan:
         options = self.options
         effects = Effects(options, self.backend)
         if not options.clean:
-            return [self.bounds, effects]
+            return [self.bounds, widen_new_series, effects]
         skip_stuck, skip_wild = cleaning(min(options.context_length or REACH, REACH), read_holidays(options.holidays))
-        return [self.bounds, skip_stuck, effects, skip_wild]
+        return [self.bounds, widen_new_series, PartialLoad(options.holidays), skip_stuck, effects, skip_wild]
 
     def learns_across_series(self, panel: Panel) -> bool:
         """Whether a step or the backend may let one series inform another, which a backtest has to allow for."""

@@ -19,12 +19,17 @@ from ..files.cells import as_text
 from ..files.frames import typed_table
 from ..files.output import write_table
 from ..files.reader import count_values
+from ..progress import track
 from ..series import columns as find
 from ..series.arrays import is_list_type
 from ..series.frames import Layout
+from ..series.origin import LATEST
+from .forecast import ForecastResult
 
 PART_VALUES = 4_000_000  # about how many values of the input one part holds, which bounds memory
 MANIFEST = "_mixcast.json"  # readers of Parquet folders pass over names that start with an underscore
+SUCCESS = "_SUCCESS"  # written last, as Spark and Hadoop do
+STATUS = "_status"  # a folder with a row about each series of each part
 
 
 def _open(source: Path) -> ds.Dataset:
@@ -112,8 +117,29 @@ def _claim(folder: Path, job: dict[str, Any], parts: int) -> int:
     return parts
 
 
+def _part_path(folder: Path, part: int) -> Path:
+    return folder / f"part-{part:05d}.parquet"
+
+
+def _is_done(path: Path) -> bool:
+    return path.exists() or path.with_name(f"_{path.stem}.empty").exists()
+
+
+def finish(folder: Path, status: Path | None) -> bool:
+    """If every part is there, gather their rows about each series in `status`, and mark the folder as whole."""
+    parts = json.loads((folder / MANIFEST).read_text())["parts"]
+    if not all(_is_done(_part_path(folder, part)) for part in range(parts)):
+        return False
+    if status is not None:
+        if not (paths := sorted((folder / STATUS).glob("*.parquet"))):
+            raise InputError(f"The parts in {folder} have no record of their series. Choose a new --output.")
+        write_table(pd.concat(map(pd.read_parquet, paths), ignore_index=True), status)
+    (folder / SUCCESS).touch()
+    return True
+
+
 def forecast_parts(
-    forecast: Callable[[pd.DataFrame, pd.DataFrame | None], pd.DataFrame],
+    forecast: Callable[[pd.DataFrame, pd.DataFrame | None], ForecastResult],
     source: Path,
     folder: Path,
     layout: Layout,
@@ -137,22 +163,30 @@ def forecast_parts(
     paths = [Path(name) for name in (*dataset.files, *filter(None, [future]))]
     files = [[path.name, path.stat().st_size, path.stat().st_mtime] for path in paths]
     keys = _split_by(dataset, ids, settings.get("sum_by"))
-    job = json.loads(json.dumps({**settings, "layout": dataclasses.asdict(layout), "input": files}))
-    parts = _claim(folder, job, processes * math.ceil(max(values, 1) / (processes * PART_VALUES)))
-    mine = {part: folder / f"part-{part:05d}.parquet" for part in range(rank, parts, processes)}
-    todo = [
-        part for part, path in mine.items() if not path.exists() and not path.with_name(f"_{path.stem}.empty").exists()
-    ]
+    stated = {
+        name: value for name, about in Layout.described().items() if (value := getattr(layout, name)) != about.default
+    }
+    job = json.loads(json.dumps({**settings, "layout": stated, "input": files}))
+    parts = processes * math.ceil(max(values, 1) / (processes * PART_VALUES))
+    if settings.get("origin") == LATEST and parts > 1:
+        raise InputError("Each part would find a latest time of its own. Give --origin a time, such as 2024-06-30.")
+    parts = _claim(folder, job, parts)
+    mine = {part: _part_path(folder, part) for part in range(rank, parts, processes)}
+    todo = [part for part, path in mine.items() if not _is_done(path)]
+    if todo:
+        (folder / SUCCESS).unlink(missing_ok=True)
 
     with scratch_folder(folder) as scratch:
         rows = max(PART_VALUES // 4 * dataset.count_rows() // max(values, 1), 1)
         for number, (table, codes) in enumerate(_batches(dataset, ids, keys, rows) if todo else ()):
             for part in set(np.unique(codes % parts).tolist()) & set(todo):
                 pq.write_table(table.filter(codes % parts == part), scratch / f"{part}-{number:09d}")
-        for part in todo:
+        for part in track(todo, "parts"):
             if pieces := sorted(scratch.glob(f"{part}-*")):
                 frame = pa.concat_tables(map(pq.read_table, pieces)).to_pandas()
-                write_table(forecast(frame, None if ahead is None else _rows_for(frame, ahead, ids)), mine[part])
+                result = forecast(frame, None if ahead is None else _rows_for(frame, ahead, ids))
+                write_table(result.series, folder / STATUS / mine[part].name)
+                write_table(result.table, mine[part])
             else:
                 mine[part].with_name(f"_{mine[part].stem}.empty").touch()
     return len(todo), len(mine) - len(todo)

@@ -1,6 +1,6 @@
 """Lists, arrays, tensors and Arrow list columns as `Ragged` series."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -75,25 +75,6 @@ def from_list_column(table: pa.Table, name: str) -> Ragged:
         raise InputError(f"Column {name!r} must hold a list of numbers per row; found {column.type}.") from error
     lengths = pc.list_value_length(column).fill_null(0).to_numpy()
     return Ragged(values, np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)]))
-
-
-def check_values(series: Ragged, label: Callable[[int], str]) -> None:
-    """Refuse what no forecast can come from: no series, a series with nothing observed, infinity."""
-    if not len(series):
-        raise InputError("The input is empty. Give at least one series with one observed value.")
-    finite = np.isfinite(series.values)
-    if not finite.all() and (infinite := np.isinf(series.values)).any():
-        point = int(infinite.argmax())
-        index = int(np.searchsorted(series.offsets, point, side="right")) - 1
-        raise InputError(
-            f"{label(index)} holds infinity at position {point - series.offsets[index]}. "
-            "Replace it with a number, or with NaN to treat it as missing."
-        )
-    empty = series.lengths == 0
-    if not empty.any():
-        empty = ~np.logical_or.reduceat(finite, series.offsets[:-1])
-    if empty.any():
-        raise InputError(f"{label(int(empty.argmax()))} has no observed value. Remove it, or give it some history.")
 
 
 def concatenate(parts: Sequence[Ragged]) -> Ragged:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import SeriesError
 from ..files.options import Layout
 from ..notes import Note
 from .grid import Placement, Rows, show
@@ -26,10 +26,12 @@ def _repeated_hour(placement: Placement, rows: Rows, values: np.ndarray, starts:
     here = starts[at] + np.arange(sizes[at])
     column = values[differs[:, at].argmax(), here]
     one, other = rows.labels[placement.order][np.sort(here[[np.nanargmin(column), np.nanargmax(column)]])]
-    raise InputError(
+    raise SeriesError(
         f"{show(times[excused.argmin()])} occurs twice in {rows.describe(rows.group[placement.order][here[0]])} "
         f"with different values, in rows {one} and {other}. Combine such rows with `aggregate` (--aggregate sum, "
-        "mean or last), or name the column that tells series apart with `id_column` (--id-column)."
+        "mean or last), or name the column that tells series apart with `id_column` (--id-column).",
+        np.isin(rows.group, rows.group[placement.order][starts[conflicts[~excused]]]),
+        "a time occurs twice, with different values",
     )
 
 

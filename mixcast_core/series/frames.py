@@ -1,33 +1,38 @@
 """From a table, or anything else that holds series, to a `Panel`."""
 
-import dataclasses
 import os
 from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, SeriesError
 from ..files.dates import Reading
 from ..files.frames import typed_table
 from ..files.markers import find_markers, marker_note
-from ..files.names import as_list
+from ..files.names import as_list, part_named
 from ..files.native import arrow_to_pandas, is_native
 from ..files.options import Layout
 from ..files.streams import gather
 from ..files.table import Table, read_numbers
 from ..notes import Note
 from . import columns as find
-from .arrays import check_values, from_list_column, from_python, holds_plain_lists
+from .arrays import from_list_column, from_python, holds_plain_lists
 from .false_ids import check_ids
 from .filling import fill_grid
-from .future import attach_covariates, choose_covariates, find_static, is_constant_within
-from .grid import Rows, place_rows
+from .future import Roles, attach_covariates, choose_covariates, find_static, is_constant_within
+from .future_table import check_columns, with_future
+from .grid import Placement, Rows, place_rows
+from .origin import at_origin, note_plan, plan_columns, written_ends
 from .panel import Panel
 from .ragged import Ragged
+from .skipping import check_values, record_skipped, skipped_items
 
 __all__ = ["Layout", "any_panel", "is_table", "to_panel"]
+
+_LeftOut = tuple[pd.DataFrame, str]  # the ids of items whose rows were refused, and why
 
 
 def is_table(data: object) -> bool:
@@ -83,68 +88,85 @@ def _labels(table: Table, sum_by: Any, group: np.ndarray, taken: list[Hashable])
     return labels
 
 
-def to_panel(
-    data: Any,
-    layout: Layout,
-    future: Any = None,
-    horizon: int = 0,
-    *,
-    covariates: Any = None,
-    past_covariates: Any = None,
-    sum_by: Any = None,
-) -> Panel:
-    """The series of a table. With `future`, the columns that both tables have are covariates.
+@dataclass(frozen=True)
+class _Wanted:
+    """What a caller wants of a table, besides its series."""
 
-    Columns in `sum_by` that describe each series, as its category does, join its ids.
-    """
-    if isinstance(data, Panel):
-        return data
-    table = typed_table(data, layout, [*as_list(covariates), *as_list(past_covariates)])
-    notes = table.origin.notes
-    (ids, named) = _named(table)
-    by_rows = table.time is None or (isinstance(layout.freq, str) and layout.freq == "rows")
-    time, readings = (None, []) if by_rows else table[table.time].times
-    if layout.id_column is None:
-        ids = table.ids or find.find_ids(table, time)
-        check_ids(table, ids if readings else [], readings[0].times if readings else None)
-    group, items = _groups(table, ids)
+    horizon: int
+    covariates: Any
+    past_covariates: Any
+    sum_by: Any
+    origin: Any
+
+
+def _times(table: Table) -> tuple[np.ndarray | None, list[Reading]]:
+    """(each row's index into the different times, the ways to read those); or None where rows are taken in order."""
+    freq = table.origin.layout.freq
+    if table.time is None or (isinstance(freq, str) and freq == "rows"):
+        return None, []
+    return table[table.time].times
+
+
+def _place(table: Table, ids: list[Hashable], group: np.ndarray, items: pd.DataFrame) -> tuple[Rows, Placement]:
+    layout = table.origin.layout
+    time, readings = _times(table)
     if time is None:
         time, readings = _row_order(table, group)
-        notes.append(
-            Note(
-                "row_order",
-                "no time column, so rows are taken in order" if table.time is None else "rows are taken in order",
-            )
-        )
-
-    taken = [*as_list(table.time), *ids]
-    ahead = None
-    if future is not None:
-        others = [name for name in table.columns if name != table.time]
-        ahead = typed_table(future, dataclasses.replace(layout, sheet=None, target=None), others, is_future=True)
-    roles = choose_covariates(table, ahead, [*taken, *named], bool(named), covariates, past_covariates)
-    labels = _labels(table, sum_by, group, [*taken, *named])
-    taken += [] if roles is None else roles.columns
-    has_roles = roles is not None and roles.columns
-    static = find_static(table, group, [name for name in table.columns if name not in taken]) if has_roles else []
-    targets = named or find.find_targets(table, [*taken, *labels], group, static)
-    values = np.stack(read_numbers([table[name] for name in targets], group))
+        layout = replace(layout, freq=None)
+        table.note("row_order", "no time column, so " * (table.time is None) + "rows are taken in order")
 
     def describe(item: int) -> str:
         return f"series {' / '.join(map(str, items.iloc[item]))!r}" if ids else "the series"
 
-    if (infinite := np.isinf(values)).any():
-        column, row = divmod(int(infinite.argmax()), len(table))
-        where = table[targets[column]].where(row, describe(group[row]))
-        raise InputError(f"{where}: infinity. Give a number, or leave the cell empty.")
     rows = Rows(group, time, table.rows, describe)
-    placement = place_rows(rows, readings, dataclasses.replace(layout, freq=None) if by_rows else layout)
+    placement = place_rows(rows, readings, layout)
     if len(readings) > 1:
         order = "/".join({"d": "day", "m": "month", "y": "year"}[part] for part in placement.reading.order)
-        notes.append(Note("date_order", f"read the dates as {order}"))
+        table.note("date_order", f"read the dates as {order}")
     if placement.reading.note:
-        notes.append(Note("time_format", placement.reading.note))
-    notes += placement.notes
+        table.note("time_format", placement.reading.note)
+    table.origin.notes.extend(placement.notes)
+    return rows, placement
+
+
+def _target_values(table: Table, targets: list[Hashable], rows: Rows) -> np.ndarray:
+    """(targets, rows). Where series may be skipped, infinity is left for the panel's check, which skips no other."""
+    values = np.stack(read_numbers([table[name] for name in targets], rows.group))
+    if table.origin.layout.on_error != "skip" and (infinite := np.isinf(values)).any():
+        column, row = divmod(int(infinite.argmax()), len(table))
+        where = table[targets[column]].where(row, rows.describe(rows.group[row]))
+        raise InputError(f"{where}: infinity. Give a number, or leave the cell empty.")
+    return values
+
+
+def _read(table: Table, ids: list[Hashable], ahead: Table | None, wanted: _Wanted, left_out: list[_LeftOut]) -> Panel:
+    layout = table.origin.layout
+    notes = table.origin.notes
+    named = _named(table)[1]
+    by_rows = _times(table)[0] is None
+    group, items = _groups(table, ids)
+
+    taken = [*as_list(table.time), *ids]
+    roles = choose_covariates(table, ahead, [*taken, *named], bool(named), wanted.covariates, wanted.past_covariates)
+    labels = _labels(table, wanted.sum_by, group, [*taken, *named])
+    taken += [] if roles is None else roles.columns
+    spare = [name for name in table.columns if name not in taken]
+    static = find_static(table, group, spare)
+    targets = named or find.find_targets(table, [*taken, *labels], group, static)
+    rows, placement = _place(table, ids, group, items)
+    plan = []
+    if wanted.origin is not None and ahead is None:
+        varying = [name for name in spare if name not in targets and _may_be_planned(table, group, name)]
+        plan = plan_columns(table, placement, targets, varying, wanted.horizon, bool(named))
+    if plan:
+        roles = Roles({name: name for name in plan}, [] if roles is None else roles.past)
+        targets = [name for name in targets if name not in plan]
+        notes[:] = [note for note in notes if note.code != "unused_columns"]
+        if not named:  # again, for its note on the columns that are left
+            find.find_targets(table, [*taken, *labels, *plan], group, static)
+    static = [name for name in static if name not in targets]
+
+    values = _target_values(table, targets, rows)
     panel = Panel(
         _by_item(fill_grid(placement, rows, values, layout, notes), placement.offsets),
         items,
@@ -155,26 +177,96 @@ def to_panel(
         notes,
         time_unit=None if table.time is None else table[table.time].unit,
         percent=[table[name].parsed.is_percent for name in targets],
+        static=_groups(table, [*ids, *static, *labels])[1].drop(columns=ids) if static or labels else None,
     )
-    check_values(panel.series, panel.label)
-    if described := find_static(table, group, [name for name in table.columns if name not in (*taken, *targets)]):
-        panel = dataclasses.replace(panel, static=_groups(table, [*ids, *described])[1][described])
+    for part, reason in left_out:
+        panel = record_skipped(panel, skipped_items(part, targets, reason))
     if roles is not None:
-        static = [name for name in static if name not in targets]
-        panel = attach_covariates(panel, table, placement, roles, ahead, horizon, by_rows, static)
-    return dataclasses.replace(panel, items=_groups(table, [*ids, *labels])[1]) if labels else panel
+        explaining = static if roles.columns else []
+        panel, planned = attach_covariates(panel, table, placement, roles, ahead, wanted.horizon, explaining)
+    if wanted.origin is not None:
+        panel = at_origin(panel, wanted.origin, wanted.horizon, written_ends(placement, values), layout.on_error)
+    panel = check_values(panel, layout.on_error)
+    if plan:
+        note_plan(panel, plan)
+    if ahead is not None:
+        panel = with_future(panel, ahead, planned, by_rows, layout.on_error)
+        check_columns(ahead, table, panel)
+    if labels and panel.static is not None:
+        panel = replace(panel, items=pd.concat([panel.items, panel.static[labels]], axis=1))
+    return panel
 
 
-def _undated_panel(series: Ragged, ids: list[object] | None, layout: Layout) -> Panel:
+def _may_be_planned(table: Table, group: np.ndarray, name: Hashable) -> bool:
+    is_of_the_time = find.is_unnamed(name) or part_named(name) is not None or table[name].holds_dates
+    return not is_of_the_time and not is_constant_within(table, group, name)
+
+
+def to_panel(
+    data: Any,
+    layout: Layout,
+    future: Any = None,
+    horizon: int = 0,
+    *,
+    covariates: Any = None,
+    past_covariates: Any = None,
+    sum_by: Any = None,
+    origin: Any = None,
+) -> Panel:
+    """The series of a table, up to `origin`. With `future`, the columns that both tables have are covariates.
+
+    Columns in `sum_by` that describe each series, as its category does, join its ids.
+    """
+    if isinstance(data, Panel):
+        return data
+    table = typed_table(data, layout, [*as_list(covariates), *as_list(past_covariates)])
+    ids = _named(table)[0]
+    time, readings = _times(table)
+    if layout.id_column is None:
+        ids = table.ids or find.find_ids(table, time)
+        check_ids(table, ids if readings else [], readings[0].times if readings else None)
+    ahead = None
+    if future is not None:
+        others = [name for name in table.columns if name != table.time]
+        ahead = typed_table(future, replace(layout, sheet=None, target=None), others, is_future=True)
+
+    wanted = _Wanted(horizon, covariates, past_covariates, sum_by, origin)
+    return _read_skipping(table, ids, ahead, wanted)
+
+
+def _read_skipping(table: Table, ids: list[Hashable], ahead: Table | None, wanted: _Wanted) -> Panel:
+    """Where series may be skipped, read again without those that are refused. If most are, the table is at fault."""
+    notes = table.origin.notes
+    said = len(notes)
+    left_out: list[_LeftOut] = []
+    first_error = None
+    while True:
+        try:
+            return _read(table, ids, ahead, wanted, left_out)
+        except SeriesError as error:
+            if table.origin.layout.on_error != "skip":
+                raise
+            first_error = first_error or error
+            group, items = _groups(table, ids)
+            faulty = np.unique(group[error.rows])
+            if len(faulty) + sum(len(part) for part, _ in left_out) > len(items) - len(faulty):
+                raise first_error from None
+            left_out.append((items.iloc[faulty], error.reason))
+            table = table.take(~np.isin(group, faulty))
+            del notes[said:]
+
+
+def _undated_panel(series: Ragged, ids: list[object] | None, layout: Layout, origin: Any) -> Panel:
     group = np.repeat(np.arange(len(series)), series.lengths)
     found = find_markers(series.values, layout.missing_values, group)
     notes = []
     if found.any():
         notes.append(Note("missing_markers", marker_note(series.values[found], layout.missing_values, "the series")))
         series = Ragged(np.where(found, np.nan, series.values), series.offsets)
-    panel = dataclasses.replace(Panel.of_series(series, ids), notes=notes)
-    check_values(series, panel.label)
-    return panel
+    panel = check_values(replace(Panel.of_series(series, ids), notes=notes), layout.on_error)
+    if origin is None:
+        return panel
+    return check_values(at_origin(panel, origin, 0, panel.series.observed_lengths(), layout.on_error), layout.on_error)
 
 
 def any_panel(
@@ -186,6 +278,7 @@ def any_panel(
     covariates: Any = None,
     past_covariates: Any = None,
     sum_by: Any = None,
+    origin: Any = None,
 ) -> tuple[Panel, str]:
     """(the series in any supported input, the input's kind: "table", "one" series or "many")."""
     has_covariates = future is not None or bool(as_list(covariates) or as_list(past_covariates))
@@ -195,14 +288,14 @@ def any_panel(
         if not has_covariates and holds_plain_lists(rows, target):
             ids = layout.id_column or next((name for name in find.ID_NAMES if name in rows.column_names), None)
             labels = rows[ids].to_pylist() if ids in rows.column_names else None
-            return _undated_panel(from_list_column(rows, target), labels, layout), "many"  # type: ignore[arg-type]
+            return _undated_panel(from_list_column(rows, target), labels, layout, origin), "many"  # type: ignore[arg-type]
         data = arrow_to_pandas(rows)
     if is_table(data):
-        roles = {"covariates": covariates, "past_covariates": past_covariates, "sum_by": sum_by}
+        roles = {"covariates": covariates, "past_covariates": past_covariates, "sum_by": sum_by, "origin": origin}
         return to_panel(data, layout, future, horizon, **roles), "table"
     series, single = from_python(data)
     if future is not None:
         raise InputError("`future_df` needs the history as a table, with the same covariate columns.")
     if has_covariates:
         raise InputError("Covariates need the history as a table that has those columns.")
-    return _undated_panel(series, None, layout), "one" if single else "many"
+    return _undated_panel(series, None, layout, origin), "one" if single else "many"

@@ -1,22 +1,20 @@
-"""Choosing a table's covariates, and lining them and a table of their future values up with a panel."""
+"""Choosing a table's covariates and lining them up with a panel, and moving a panel's end with what is known ahead."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..errors import InputError
-from ..files.names import part_named
 from ..files.table import Table
 from ..notes import Note
 from . import columns as find
 from .covariates import Covariates, encode, on_grid
-from .grid import Placement, show
+from .grid import Placement
 from .panel import Panel
+from .ragged import Ragged
 
-_FUTURE = "The future table (`future_df`, --future)"
 MAX_STATIC = 20  # spare columns that are looked at
 
 
@@ -68,79 +66,6 @@ def choose_covariates(
     return Roles(shared_columns(table, ahead, [*taken, *past], target_is_named), past)
 
 
-def _items(panel: Panel, ahead: Table) -> np.ndarray:
-    """The item that each future row belongs to. Ids are compared as text."""
-    if not len(panel.items.columns) or (len(panel.items) == 1 and not set(panel.items.columns) & set(ahead.columns)):
-        return np.zeros(len(ahead), np.int64)
-    names = find.lookup(ahead, list(panel.items.columns), f"{_FUTURE} needs the id column: the history")
-    known, given = (
-        pd.MultiIndex.from_arrays([table[name].text for name in columns])
-        for table, columns in ((Table(panel.items), panel.items.columns), (ahead, names))
-    )
-    items = known.get_indexer(given)
-    if (items < 0).any():
-        row = int(items.argmin())
-        raise InputError(
-            f"{_FUTURE} has an extra row {ahead.rows[row]}: series {' / '.join(given[row])!r} has no history."
-        )
-    return items
-
-
-def _slots(panel: Panel, ahead: Table, horizon: int, by_rows: bool) -> np.ndarray:
-    """Each future row's place in (items, horizon), which they must fill exactly."""
-    items = _items(panel, ahead)
-    count = len(panel.items)
-    series = np.arange(count) * len(panel.targets)
-    expected = panel.times(
-        np.repeat(series, horizon), (panel.series.lengths[series, None] + np.arange(horizon)).ravel()
-    )
-    own = [name for name in ahead.columns if find.plain(name) == find.plain(panel.time_name)]
-    timing = [name for name in dict.fromkeys([ahead.time, *own]) if name is not None]
-    if by_rows:
-        steps = pd.Series(items).groupby(items).cumcount().to_numpy()
-        slots = np.where(steps < horizon, items * horizon + steps, -1)
-        times = ahead.rows
-    elif not timing:
-        raise InputError(f"{_FUTURE} needs the time column {panel.time_name!r}.")
-    else:
-        wanted = pd.MultiIndex.from_arrays([np.repeat(np.arange(count), horizon), panel.calendar.ticks(expected)])
-        options = []
-        for name in timing:
-            codes, readings = ahead[name].times
-            for reading in readings:
-                times = reading.times
-                if isinstance(times, pd.DatetimeIndex) != isinstance(expected, pd.DatetimeIndex):
-                    continue
-                if isinstance(times, pd.DatetimeIndex) and times.tz is not None and expected.tz is not None:
-                    times = times.tz_convert(expected.tz)
-                elif isinstance(times, pd.DatetimeIndex):
-                    times = times.tz_localize(None).tz_localize(
-                        expected.tz, ambiguous=np.ones(len(times), bool), nonexistent="shift_forward"
-                    )
-                options.append(
-                    (
-                        wanted.get_indexer(pd.MultiIndex.from_arrays([items, panel.calendar.ticks(times)[codes]])),
-                        times[codes],
-                    )
-                )
-        if not options:
-            raise InputError(f"{_FUTURE} must write its times as the history does, going on with {show(expected[0])}.")
-        slots, times = max(options, key=lambda option: (option[0] >= 0).sum())
-    if not (filled := np.bincount(slots[slots >= 0], minlength=len(expected)) > 0).all():
-        slot = int(filled.argmin())
-        raise InputError(
-            f"{_FUTURE} is missing the row for {show(expected[slot])} of "
-            f"series {panel.name(series[slot // horizon])!r}."
-        )
-    if (extra := (slots < 0) | pd.Index(slots).duplicated()).any():
-        row = int(extra.argmax())
-        raise InputError(
-            f"{_FUTURE} has an extra row {ahead.rows[row]}, for {show(times[row])}. "
-            f"It must hold each series' next {horizon} time(s), once each."
-        )
-    return slots
-
-
 def is_constant_within(table: Table, group: np.ndarray, name: Hashable) -> bool:
     """Whether a column has one value in each series. `group` numbers each row's series."""
     codes = table[name].codes
@@ -162,31 +87,15 @@ def attach_covariates(
     roles: Roles,
     ahead: Table | None,
     horizon: int,
-    by_rows: bool,
     static: Sequence[Hashable] = (),
-) -> Panel:
-    """The panel with its covariates, which the `static` columns join."""
-    if ahead is not None:
-        order = _slots(panel, ahead, horizon, by_rows).argsort()
-        present = {find.plain(name) for name in (*table.columns, panel.time_name)}
-        if strangers := [
-            name
-            for name in ahead.columns
-            if find.plain(name) not in present
-            and not (
-                find.is_unnamed(name)
-                or name == ahead.time
-                or part_named(name) in ("year", "month")
-                or ahead[name].holds_dates
-            )
-        ]:
-            raise InputError(
-                f"{_FUTURE} has the column {strangers[0]!r}, which the history lacks. Add its past values, or drop it."
-            )
+) -> tuple[Panel, np.ndarray]:
+    """(the panel with its covariates' past, the future table's (rows, covariates) in the same coding).
+
+    The `static` columns join the covariates.
+    """
     names = [*roles.columns, *static]
-    offsets = placement.offsets
-    past = np.empty((offsets[-1], len(names)))
-    future = np.full((len(panel.items), horizon, len(names)), np.nan)
+    past = np.empty((placement.offsets[-1], len(names)))
+    planned = np.full((0 if ahead is None else len(ahead), len(names)), np.nan)
     categorical = np.zeros(len(names), bool)
     shown = []
     for at, name in enumerate(names):
@@ -197,19 +106,18 @@ def attach_covariates(
         kind = ", ".join(kind for kind, holds in kinds.items() if holds)
         shown.append(f"{name} ({kind})" if kind else str(name))
         if ahead is not None and len(values) > 1:
-            future[..., at] = values[1][order].reshape(len(future), horizon)
+            planned[:, at] = values[1]
             if (unknown := np.isnan(values[1])).any():
                 what = "missing, or new to the history," if categorical[at] else "missing,"
-                panel.notes.append(
-                    Note(
-                        "unknown_covariates",
-                        f"{unknown.sum():,} future value(s) of {name!r} are {what} the first in row "
-                        f"{ahead.rows[unknown.argmax()]}, and count as unknown",
-                    )
+                text = (
+                    f"{unknown.sum():,} future value(s) of {name!r} are {what} the first in row "
+                    f"{ahead.rows[unknown.argmax()]}, and count as unknown"
                 )
+                panel.notes.append(Note("unknown_covariates", text))
     panel.notes.append(Note("covariates", f"covariates: {', '.join(shown) or 'none'}"))
     known = np.array([name not in roles.past for name in names], bool)
-    return replace(panel, covariates=Covariates(past, offsets, future, names, categorical, known))
+    future = np.full((len(panel.items), horizon, len(names)), np.nan)
+    return replace(panel, covariates=Covariates(past, placement.offsets, future, names, categorical, known)), planned
 
 
 def cut_panel(panel: Panel, items: np.ndarray, origins: np.ndarray, horizon: int) -> Panel:
@@ -222,7 +130,32 @@ def cut_panel(panel: Panel, items: np.ndarray, origins: np.ndarray, horizon: int
         series=panel.series.slices(rows, 0 * rows, stops),
         items=panel.items.iloc[items].reset_index(drop=True),
         first=panel.first[items],
+        stand_ins=None if panel.stand_ins is None else panel.stand_ins[rows],
         static=None if panel.static is None else panel.static.iloc[items].reset_index(drop=True),
         notes=[],
         covariates=None if panel.covariates is None else panel.covariates.cut(items, origins, horizon),
     )
+
+
+def extend(panel: Panel, lengths: np.ndarray) -> Panel:
+    """With missing points after each item that is shorter than its `lengths`. What is known ahead moves up with it."""
+    width = len(panel.targets)
+    covariates = panel.covariates
+    added = (lengths - panel.series.lengths[::width]).clip(0)
+    if not added.any():
+        return panel
+    if covariates is not None:
+        horizon = covariates.future.shape[1]
+        later = np.pad(covariates.future, ((0, 0), (0, added.max()), (0, 0)), constant_values=np.nan)
+        passed = later[np.arange(later.shape[1]) < added[:, None]]
+        covariates = replace(
+            covariates,
+            past=np.insert(covariates.past, np.repeat(covariates.offsets[1:], added), passed, axis=0),
+            offsets=covariates.offsets + np.append(0, added.cumsum()),
+            future=later[np.arange(len(added))[:, None], added[:, None] + np.arange(horizon)],
+        )
+    series = panel.series
+    added = np.repeat(added, width)
+    values = np.insert(series.values, np.repeat(series.offsets[1:], added), np.nan)
+    series = Ragged(values, series.offsets + np.append(0, added.cumsum()))
+    return replace(panel, series=series, covariates=covariates)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..errors import InputError
+from ..errors import InputError, SeriesError
 from ..files.dates import Reading
 from ..files.options import Layout
 from ..notes import Note
@@ -108,7 +108,9 @@ class _Timeline:
         at = int((bad & self.within).argmax())
         labels = self.rows.labels[self.order]
         one, other = (f"{show(self.times[self.rank[row]])} (row {labels[row]})" for row in (at, at + 1))
-        return InputError(f"{problem}: in {self.rows.describe(self.group[at])}, {one} is followed by {other}. {remedy}")
+        message = f"{problem}: in {self.rows.describe(self.group[at])}, {one} is followed by {other}. {remedy}"
+        rows = np.isin(self.rows.group, self.group[1:][bad & self.within])
+        return SeriesError(message, rows, "its times do not fit the grid of the others")
 
     def inferred(self, sparse: bool) -> Calendar:
         """`sparse` says that most times may have no row."""

@@ -17,6 +17,17 @@ LONGEST_LINE = 115  # characters of a summary
 
 
 @dataclass(frozen=True)
+class Skipped:
+    """Series that were left out for one reason."""
+
+    ids: pd.DataFrame  # one row for each series
+    targets: list[Hashable]  # one for each series
+    reason: str
+    first: pd.Series = field(default_factory=pd.Series)  # the times of their first values, by row, where known
+    last: pd.Series = field(default_factory=pd.Series)
+
+
+@dataclass(frozen=True)
 class Panel:
     """An item is one value of the id columns. Series `i` is target `i % len(targets)` of item `i // len(targets)`."""
 
@@ -31,6 +42,8 @@ class Panel:
     time_unit: str | None = None  # of the user's own timestamps
     percent: list[bool] = field(default_factory=list)  # by target: whether it was written as 97%
     static: pd.DataFrame | None = None  # other columns with one value for each item, such as its category
+    skipped: tuple[Skipped, ...] = ()
+    stand_ins: np.ndarray | None = None  # by series: whether it was skipped, and zeros hold its place
 
     @classmethod
     def of_series(cls, series: Ragged, ids: list[object] | None = None) -> "Panel":
@@ -42,6 +55,16 @@ class Panel:
     def is_dated(self) -> bool:
         """Whether its times are dates, and not mere numbers."""
         return isinstance(self.calendar.times(self.first[:1]), pd.DatetimeIndex)
+
+    @property
+    def shares_clock(self) -> bool:
+        """Whether its series have times to be lined up by. Arrays and rows in order count from their own starts."""
+        return self.is_dated or self.time_name != "step" or bool(self.first.any())
+
+    @property
+    def is_real(self) -> np.ndarray:
+        """By series: whether it belongs in a result, and is no stand-in for a skipped one."""
+        return np.ones(len(self.series), bool) if self.stand_ins is None else ~self.stand_ins
 
     def names(self, series: np.ndarray) -> tuple[str, ...]:
         """What notes and plots call these series: their ids, and their target where there are several."""
@@ -56,7 +79,7 @@ class Panel:
 
     def note_on(self, code: str, flags: np.ndarray, text: str) -> None:
         """Say `text` of the flagged series, if there are any."""
-        if flags.any():
+        if (flags := flags & self.is_real).any():
             names = self.names(np.flatnonzero(flags))
             others = f" and {len(names) - 1:,} more" if len(names) > 1 else ""
             self.notes.append(Note(code, f"{names[0]!r}{others}: {text}", names))
@@ -95,10 +118,12 @@ class Panel:
         names = ", ".join(map(str, self.targets[:4])) + (", ..." if len(self.targets) > 4 else "")
         by = f" by {', '.join(map(str, self.items.columns))}" if len(self.items.columns) else ""
         missing = int(np.isnan(self.series.values).sum())
-        parts = [f"{len(self.series):,} series ({names}{by}), {self.calendar.name}, {show(start)} to {show(end)}"]
+        parts = [f"{self.is_real.sum():,} series ({names}{by}), {self.calendar.name}, {show(start)} to {show(end)}"]
         if missing:
             parts.append(f"{missing:,} of {len(self.series.values):,} values missing")
-        elif not any(note.code == "gaps" for note in self.notes):  # absent times may have been counted as 0
+        elif not any(
+            note.code in ("gaps", "stopped") for note in self.notes
+        ):  # absent times may have been counted as 0
             parts.append("no gaps")
         notes = [note.text for note in self.notes]
         line = "; ".join([*parts, *notes])

@@ -60,6 +60,11 @@ class Ragged:
         """Some of the series, whose `rows` rise."""
         return self if len(rows) == len(self) else self.slices(rows, 0 * rows, self.lengths[rows])
 
+    def observed_counts(self) -> np.ndarray:
+        """How many of each series' values are not missing."""
+        gaps = np.flatnonzero(np.isnan(self.values))
+        return self.lengths - np.diff(np.searchsorted(gaps, self.offsets))
+
     def observed_starts(self) -> np.ndarray:
         """The position of each series' first value that is not missing."""
         starts = np.zeros(len(self), np.int64)

@@ -12,9 +12,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mixcast_core.errors import InputError
-from mixcast_core.series.arrays import check_values, concatenate, from_list_column, is_list_type
+from mixcast_core.series.arrays import concatenate, from_list_column, is_list_type
 from mixcast_core.series.frames import Layout, to_panel
+from mixcast_core.series.panel import Panel
 from mixcast_core.series.ragged import Ragged
+from mixcast_core.series.skipping import check_values
 
 from .benchmarks import safe_ends, without_test_rows
 from .windows import split_ends
@@ -80,7 +82,7 @@ def sources_of(table: pa.Table, name: str, spec: DataSpec) -> list[Source]:
         for freq in dict.fromkeys(freqs):
             series = from_list_column(table.filter(freqs == freq), target)
             if np.isinf(series.values).any():
-                check_values(series, lambda index: f"Series {index} of {name}")
+                check_values(Panel.of_series(series, [f"{index} of {name}" for index in range(len(series))]))
             sources.append(Source(name, freq and str(freq), series))
     return sources
 

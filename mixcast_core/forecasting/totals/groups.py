@@ -10,7 +10,6 @@ import pandas as pd
 from ...errors import InputError
 from ...notes import Note
 from ...series import columns as find
-from ...series.calendar import Calendar
 from ...series.panel import Panel
 from ...series.ragged import Ragged
 
@@ -58,7 +57,7 @@ def _shifts(panel: Panel, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(each item's first position in its group, each group's first tick)."""
     lengths = panel.series.lengths[:: len(panel.targets)]
     first = panel.first
-    if type(panel.calendar) is Calendar and panel.time_name == "step" and not first.any():
+    if not panel.shares_clock:
         first = (pd.Series(lengths).groupby(group).transform("max").to_numpy() - lengths) * panel.calendar.step
         if first.any():
             panel.notes.append(
@@ -124,29 +123,6 @@ def find_groups(panel: Panel, sum_by: Any, horizon: int) -> Groups:
         covariates=None,
         percent=[],
         static=None,
+        stand_ins=None,
     )
     return Groups(totals, np.where(counts, total_of, -1), shifts)
-
-
-def extend(panel: Panel, lengths: np.ndarray) -> Panel:
-    """With missing points after each item that is shorter than its `lengths`. What is known ahead moves up with it."""
-    width = len(panel.targets)
-    covariates = panel.covariates
-    added = (lengths - panel.series.lengths[::width]).clip(0)
-    if not added.any():
-        return panel
-    if covariates is not None:
-        horizon = covariates.future.shape[1]
-        later = np.pad(covariates.future, ((0, 0), (0, added.max()), (0, 0)), constant_values=np.nan)
-        passed = later[np.arange(later.shape[1]) < added[:, None]]
-        covariates = replace(
-            covariates,
-            past=np.insert(covariates.past, np.repeat(covariates.offsets[1:], added), passed, axis=0),
-            offsets=covariates.offsets + np.append(0, added.cumsum()),
-            future=later[np.arange(len(added))[:, None], added[:, None] + np.arange(horizon)],
-        )
-    series = panel.series
-    added = np.repeat(added, width)
-    values = np.insert(series.values, np.repeat(series.offsets[1:], added), np.nan)
-    series = Ragged(values, series.offsets + np.append(0, added.cumsum()))
-    return replace(panel, series=series, covariates=covariates)
