@@ -59,8 +59,9 @@ def _points_until(panel: Panel, time: pd.Index) -> np.ndarray:
     """By item: how many points of its grid are at `time` or before it."""
     calendar = panel.calendar
     points = (calendar.ticks(time)[0] - panel.first) // calendar.step + 1
-    if not isinstance(calendar, FiscalYears):  # the tick of a time between two points may be the later one's
-        points -= calendar.times(panel.first + (points - 1) * calendar.step) > time[0]
+    if not isinstance(calendar, FiscalYears):  # a time that is not on the grid may have the tick of a later one
+        while (is_later := calendar.times(panel.first + (points - 1) * calendar.step) > time[0]).any():
+            points -= is_later
     return points.clip(0)
 
 
