@@ -21,7 +21,7 @@ def grow(old: TimeExpertGForPrediction) -> TimeExpertGForPrediction:
         if name in old_weights:  # new features and outputs come after the old ones
             weight.zero_()
             weight[tuple(map(slice, old_weights[name].shape))] = old_weights[name]
-        elif name.startswith(("head.year_output.", "head.choice_output.")):
+        elif name.startswith(("head.evidence_output.", "head.year_output.", "head.choice_output.")):
             weight.zero_()
     return new
 

@@ -1,5 +1,6 @@
 """Muon for the hidden matrices and AdamW for the rest, as the one optimiser that the Trainer expects."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import torch
@@ -40,21 +41,40 @@ def _is_hidden_matrix(name: str, parameter: nn.Parameter) -> bool:
 
 
 class MuonWithAdamW(torch.optim.Optimizer):
-    """Both take the same learning rate: Muon's updates are scaled to the size of AdamW's."""
+    """Both take the same learning rate: Muon's updates are scaled to the size of AdamW's.
 
-    def __init__(self, model: nn.Module, lr: float, weight_decay: float, betas: tuple[float, float]) -> None:
-        named = [(name, parameter) for name, parameter in model.named_parameters() if parameter.requires_grad]
-        matrices = [parameter for name, parameter in named if _is_hidden_matrix(name, parameter)]
-        others = [parameter for name, parameter in named if not _is_hidden_matrix(name, parameter)]
+    The modules of `own_rates` train with AdamW, each at its own rate.
+    """
+
+    def __init__(
+        self,
+        model: nn.Module,
+        lr: float,
+        weight_decay: float,
+        betas: tuple[float, float],
+        own_rates: Sequence[tuple[nn.Module, float]] = (),
+    ) -> None:
+        rates = {parameter: rate for module, rate in own_rates for parameter in module.parameters()}
+        matrices = []
+        others: dict[float, list[nn.Parameter]] = {}
+        for name, parameter in model.named_parameters():
+            if not parameter.requires_grad:
+                continue
+            if parameter not in rates and _is_hidden_matrix(name, parameter):
+                matrices.append(parameter)
+            else:
+                others.setdefault(rates.get(parameter, lr), []).append(parameter)
         muon = torch.optim.Muon if has_fast_bfloat16() else Float32Muon
-        self.parts = [
-            muon([{"params": matrices}], lr=lr, weight_decay=weight_decay, adjust_lr_fn="match_rms_adamw"),
-            torch.optim.AdamW(others, lr=lr, weight_decay=0.0, betas=betas, fused=True),
+        self.parts: list[torch.optim.Optimizer] = [
+            muon([{"params": matrices}], lr=lr, weight_decay=weight_decay, adjust_lr_fn="match_rms_adamw")
         ]
+        for rate, parameters in others.items():
+            self.parts.append(torch.optim.AdamW(parameters, lr=rate, weight_decay=0.0, betas=betas, fused=True))
         super().__init__([part.param_groups[0] for part in self.parts], {"lr": lr})
 
     def step(self, closure: Any = None) -> None:  # type: ignore[override]
         for part, group in zip(self.parts, self.param_groups, strict=True):
             # Loading a checkpoint replaces this object's groups and state, so the parts borrow them afresh.
-            part.param_groups, part.state = [group], self.state
+            part.param_groups = [group]
+            part.state = self.state
             part.step()

@@ -20,6 +20,10 @@ from .data.windows import SupervisedSpec
 FORMAT_VERSION = 1
 
 
+def _is_rate(rate: Any) -> bool:
+    return not isinstance(rate, bool) and isinstance(rate, int | float) and 0 <= rate < math.inf
+
+
 @dataclass(frozen=True)
 class Recipe:
     """A training run.
@@ -32,6 +36,7 @@ class Recipe:
         training: Any `transformers.TrainingArguments`.
         task: "forecasting", or "reconstruction" for masked pretraining.
         optimizer: "muon", or "default" for the one that `training.optim` names.
+        module_rates: Learning rates by module, such as `head.output`, in place of `training.learning_rate`.
         halve_after: Hold the learning rate for this many epochs, then halve it every epoch.
         patience: Stop after this many validations without a gain.
         compile: Whether to `torch.compile` the model's blocks, which takes minutes and a C++ compiler.
@@ -48,6 +53,7 @@ class Recipe:
     patience: int | None = None
     compile: bool = False
     format_version: int = FORMAT_VERSION
+    module_rates: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.format_version > FORMAT_VERSION:
@@ -60,10 +66,12 @@ class Recipe:
             if getattr(self, name) not in choices:
                 raise InputError(f"`{name}` must be {' or '.join(choices)}; found {getattr(self, name)!r}.")
         for rate in self.expert_rates().values():
-            if isinstance(rate, bool) or not isinstance(rate, int | float) or not 0 <= rate < math.inf:
+            if not _is_rate(rate):
                 raise InputError(f"An expert's `learning_rate` must be a number, 0 or more; found {rate!r}.")
             if self.optimizer == "muon":
-                raise InputError("`optimizer: muon` has one learning rate: take those of the experts away.")
+                raise InputError("`optimizer: muon` has one learning rate for the experts: take theirs away.")
+        if not isinstance(self.module_rates, dict) or not all(map(_is_rate, self.module_rates.values())):
+            raise InputError(f"`module_rates` must give each module a number, 0 or more; found {self.module_rates!r}.")
 
     def expert_rates(self) -> dict[int, float]:
         """The learning rate of each expert that has its own, by its place in `model.experts`."""

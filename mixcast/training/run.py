@@ -85,6 +85,14 @@ def _arguments(recipe: Recipe, folder: Path) -> TrainingArguments:
     return training_arguments(folder, **(defaults | recipe.training))
 
 
+def _own_rates(recipe: Recipe, model: MixcastPreTrainedModel) -> list[tuple[torch.nn.Module, float]]:
+    modules = dict(model.named_modules())
+    if unknown := sorted(map(str, recipe.module_rates.keys() - modules.keys())):
+        raise InputError(f"`module_rates` names {unknown[0]!r}, which is no module of a {type(model).__name__}.")
+    rates = [(modules[name], rate) for name, rate in recipe.module_rates.items()]
+    return rates + [(model.model.experts[index], rate) for index, rate in recipe.expert_rates().items()]
+
+
 def _build_trainer(recipe: Recipe, args: TrainingArguments) -> tuple[SeriesTrainer, bool]:
     """(the trainer, whether its split was drawn back from a benchmark's test rows)."""
     set_seed(args.seed)
@@ -114,11 +122,10 @@ def _build_trainer(recipe: Recipe, args: TrainingArguments) -> tuple[SeriesTrain
         callbacks=[EarlyStoppingCallback(recipe.patience)] if recipe.patience else [],
         epoch_size=recipe.supervised.windows_per_epoch if recipe.supervised else None,
     )
-    trainer.own_rates = [(model.model.experts[index], rate) for index, rate in recipe.expert_rates().items()]
+    trainer.own_rates = _own_rates(recipe, model)
     if recipe.optimizer == "muon":
-        trainer.optimizer = MuonWithAdamW(
-            model, args.learning_rate, args.weight_decay, (args.adam_beta1, args.adam_beta2)
-        )
+        betas = (args.adam_beta1, args.adam_beta2)
+        trainer.optimizer = MuonWithAdamW(model, args.learning_rate, args.weight_decay, betas, trainer.own_rates)
     if (held := recipe.halve_after) is not None:
         per_epoch = math.ceil(len(trainer.get_train_dataloader()) / args.gradient_accumulation_steps)
         trainer.halving = lambda step: 0.5 ** max(step // per_epoch + 1 - held, 0)

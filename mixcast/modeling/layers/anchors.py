@@ -14,6 +14,7 @@ from .years import SUMMARY_FEATURES, YEAR_FEATURES, YEARS, Years, measure_years
 
 REACHES = (8, 128, 512, 2048, 8192)  # of a far-sighted meter's further means
 MEMORIES = (0.05, 0.6, 1.0)  # an older cycle's weight over the next one's: the last cycle, the last few, and all
+OUTLOOK_FEATURES = SUMMARY_FEATURES + YEARS * YEAR_FEATURES + LINE_FEATURES + BURST_FEATURES
 
 
 class Phases(NamedTuple):
@@ -28,6 +29,7 @@ class Phases(NamedTuple):
 class Outlook(NamedTuple):
     """What a `YearlyMeter` adds."""
 
+    features: Tensor  # (series, OUTLOOK_FEATURES): those of the three below
     years: Years
     lines: Lines
     bursts: Bursts
@@ -142,12 +144,13 @@ class YearlyMeter(AnchorMeter):
 
     def __init__(self, cycles: int, smoothing: Sequence[int]) -> None:
         super().__init__(cycles, smoothing, far_sighted=True)
-        self.features += SUMMARY_FEATURES + YEARS * YEAR_FEATURES + LINE_FEATURES + BURST_FEATURES
+        self.features += OUTLOOK_FEATURES
 
     def forward(self, window: Tensor, steps: int) -> Anchors:
         anchors = super().forward(window, steps)
         years = measure_years(window, anchors.unit, steps)
         lines = fit_lines(window, anchors.unit, steps)
         bursts = measure_bursts(window, anchors.unit)
-        features = [anchors.features, years.summary, years.features.flatten(1), lines.features, bursts.features]
-        return anchors._replace(features=torch.cat(features, 1), outlook=Outlook(years, lines, bursts))
+        features = torch.cat([years.summary, years.features.flatten(1), lines.features, bursts.features], 1)
+        outlook = Outlook(features, years, lines, bursts)
+        return anchors._replace(features=torch.cat([anchors.features, features], 1), outlook=outlook)

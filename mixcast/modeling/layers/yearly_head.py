@@ -5,7 +5,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from .anchored_head import Draft, StepwiseHead
-from .anchors import AnchorMeter, Anchors
+from .anchors import OUTLOOK_FEATURES, AnchorMeter, Anchors
 from .linear import Linear
 from .lines import LINE_SHARES
 from .scaling import squash
@@ -31,6 +31,7 @@ class YearlyHead(StepwiseHead):
     present swings. A third network, shared by all years, weighs them, so that one unlike the present can be left out.
     """
 
+    evidence_width = 96
     year_width = 32
     choice_width = 32
 
@@ -41,6 +42,8 @@ class YearlyHead(StepwiseHead):
         self.yearly_sizes = [sum(self.year_sizes), self.choice_width, self.choice_width, CANDIDATES, len(levels) - 1]
         self.further_outputs = StepwiseHead.further_outputs + sum(self.yearly_sizes)
         super().__init__(width, inner, layers, horizon, levels, meter)
+        self.evidence_input = Linear(OUTLOOK_FEATURES, self.evidence_width)
+        self.evidence_output = Linear(self.evidence_width, sum(self.yearly_sizes))
         self.year_input = Linear(YEAR_FEATURES, self.year_width)
         self.year_output = Linear(self.year_width, 3 + GAINS)
         self.choice_input = Linear(CANDIDATES + DETAILS + 5, self.choice_width)
@@ -82,11 +85,13 @@ class YearlyHead(StepwiseHead):
         return torch.cat([-down, torch.zeros_like(sizes[:, :1]), up], 1)
 
     def _compose(self, output: Tensor, anchors: Anchors, ahead: Tensor, between: Tensor) -> Draft:
-        stepwise = output.shape[1] - sum(self.yearly_sizes)
-        own, of_years, bias, gain, leaning, burst_logits = output.split([stepwise, *self.yearly_sizes], dim=1)
-        draft = super()._compose(own, anchors, ahead, between)
         assert anchors.outlook is not None, "a yearly head needs a yearly meter"
-        years, lines, bursts = anchors.outlook
+        evidence, years, lines, bursts = anchors.outlook
+        stepwise = output.shape[1] - sum(self.yearly_sizes)
+        draft = super()._compose(output[:, :stepwise], anchors, ahead, between)
+        evidence = F.silu(self.evidence_input(evidence.to(self.evidence_input.weight.dtype)))
+        own = output[:, stepwise:] + self.evidence_output(evidence).to(output.dtype)
+        of_years, bias, gain, leaning, burst_logits = own.split(self.yearly_sizes, dim=1)
         slow, details, disagreement = self._follow_years(of_years, years, between)
         yearly = slow[:, None] + output.new_tensor([DETAIL_PRIORS]) @ details
         straight = lines.values + anchors.profile[:, :1]

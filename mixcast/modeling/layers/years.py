@@ -24,11 +24,17 @@ BASE = 1  # the memory from whose level a year's path is measured
 WEEK_MEMORIES = (0.5, 0.9)  # an older week's weight over the next one's, in the recent weekly patterns
 PATTERN_WEEKS = 26
 CLEAR_SEASON = 0.87  # a `_lag_ratio` below this is a season; white noise of 100 points falls below it one time in ten
-OTHER_LAGS = {MONTHS: (7, 10, 14, 17), WEEKS: (35, 42, 63, 70)}  # with whole weeks, so that days pass for neither
+HOURS = 24
+OTHER_LAGS = {  # those around a year hold whole weeks, so that days pass for neither months nor weeks
+    MONTHS: (7, 10, 14, 17),
+    WEEKS: (35, 42, 63, 70),
+    WEEK: (4, 5, 9, 10),
+    HOURS: (14, 21, 28, 35),
+}
 LARGEST_LOG_GAIN = 1.5
 GAINS = 3
 YEAR_FEATURES = 20
-SUMMARY_FEATURES = 6
+SUMMARY_FEATURES = 8
 SMALL = 1e-4  # added to sizes before a ratio is taken, in the window's scale
 
 
@@ -220,8 +226,10 @@ def measure_years(window: Tensor, unit: Tensor, steps: int) -> Years:
         torch.stack(single, 2),
     ]
     kind = torch.cat([year == MONTHS, year == WEEKS, is_daily], 1).to(window.dtype)
+    rhythms = [_lag_ratio(points[:, -WEEKS * WEEK :], lag).log() for lag in (WEEK, HOURS)]  # are these days at all?
+    evidence = torch.cat([evidence, day_evidence * is_daily * usable[:, :1], *rhythms], 1)
     return Years(
-        summary=torch.cat([kind, squash(3 * evidence), squash(3 * day_evidence) * is_daily * usable[:, :1]], 1),
+        summary=torch.cat([kind, squash(3 * evidence)], 1),
         features=torch.cat(features, 2) * usable[..., None],
         usable=usable,
         levels_now=levels_now,
