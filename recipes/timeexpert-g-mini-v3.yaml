@@ -40,7 +40,7 @@ pretraining:
   validation_batches: 4
 optimizer: muon
 training:
-  max_steps: 800
+  max_steps: 600
   learning_rate: 8e-4
   weight_decay: 0.05
   adam_beta2: 0.98
