@@ -11,7 +11,7 @@ from mixcast_core import __version__
 from mixcast_core.errors import InputError
 from mixcast_core.forecasting.options import ForecastOptions
 
-from . import backtest, detect, evaluate, export, finetune, forecast, launcher, models, push, train
+from . import backtest, detect, evaluate, export, finetune, forecast, launcher, models, push, score, serve, train
 from .console import note
 from .options import join_words
 from .passwords import conceal
@@ -21,9 +21,11 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 for _command in (
     forecast.forecast,
     backtest.backtest,
+    score.score,
     finetune.finetune,
     detect.detect,
     launcher.app,
+    serve.serve,
     train.train,
     evaluate.evaluate,
     push.push,

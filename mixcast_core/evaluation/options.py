@@ -1,4 +1,4 @@
-"""The options of a backtest."""
+"""The options of a backtest, and of scoring saved forecasts."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -6,8 +6,9 @@ from typing import Any
 
 from .. import limits
 from ..errors import InputError
+from ..files.options import Layout
 from ..forecasting.options import PlanOptions
-from ..options import column_names, option
+from ..options import OneOf, column_names, option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,3 +46,33 @@ class BacktestOptions(PlanOptions):
         if "future_df" in keywords:
             raise InputError("A backtest takes no `future_df`. Name the columns that are known ahead in `covariates`.")
         return super().of(**keywords)
+
+
+def _as_in_a_forecast(name: str, text: str) -> Any:
+    about = PlanOptions.described()[name]
+    return option(None, text, about.check, written=about.written, parse=about.parse, group="Forecasts of totals")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScoreOptions(Layout):
+    """How to read the actual values, and what to score."""
+
+    by: str | None = option(
+        None,
+        "Also show scores by `series`, by `origin`, or by `step` ahead.",
+        OneOf(("series", "origin", "step")),
+    )
+    since: Any = option(None, "Score only the times from this one on, such as 2024-06-01.")
+    season: int | None = option(
+        None,
+        "The cycle for seasonal naive and MASE. By default it follows the frequency.",
+        limits.whole_number,
+        written=int,
+    )
+    sum_over: Any = _as_in_a_forecast("sum_over", "The steps or the period, such as MS, that each forecast sums.")
+    sum_by: Any = _as_in_a_forecast("sum_by", "The columns that were kept when the forecasts were summed, or none.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.sum_over, str):
+            raise InputError("Saved forecasts do not record their horizon. Give `sum_over` (--sum-over) as its steps.")
