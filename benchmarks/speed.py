@@ -1,14 +1,21 @@
-"""Speed of the default checkpoint and its peers, in one run on every core. Use an idle machine.
+"""How fast mixcast is. Use an idle machine.
 
-    python benchmarks/speed.py [--model FOLDER] [--cpu-time] [--brief]
+    python benchmarks/speed.py [throughput] [start-up] [growth] [--model MODEL] [--cpu-time]
 
-It needs the `benchmark` extra. Each rate is the best of several tries, and for the peers of several batch sizes.
-With `--cpu-time` it runs on one thread and counts CPU seconds, which a busy machine disturbs less.
+throughput: series a second in each precision, beside Chronos-Bolt-tiny with its real weights (the `chronos` extra).
+start-up: whole commands, beside `python -c "import pandas"`.
+growth: reading, forecasting and writing a long CSV, with ten times the series.
+
+Each time is the best of several tries. With `--cpu-time` it is CPU seconds on one thread, which a busy machine disturbs
+less.
 """
 
 import argparse
+import json
+import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
@@ -17,27 +24,30 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import torch
-from torch.utils.flop_counter import FlopCounterMode
-from transformers import T5Config, pipeline
 
-from mixcast.evaluation.open_suite import competition_tasks
-from mixcast.modeling.layers.linear import Linear
-from mixcast.training.collators import to_tensors
-from mixcast.training.data.pretraining import pretraining_batches
+from mixcast.pipelines.forecasting import as_pipeline
 from mixcast.training.data.synthetic import synthetic_series
-from mixcast.training.optimizer import MuonWithAdamW
-from mixcast.training.recipe import load_recipe
-from mixcast.training.run import build_model
 from mixcast.training.trainer import has_fast_bfloat16
-from mixcast_core.checkpoints import DEFAULT, resolve
+from mixcast_core.checkpoints import DEFAULT
+from mixcast_core.files.output import write_table
+from mixcast_core.forecasting.forecast import read_job, run_job
+from mixcast_core.forecasting.options import ForecastOptions
 
-ROOT = Path(__file__).parents[1]
-SERIES, CONTEXT, HORIZON = 1024, 512, 48
-LONG_SERIES, LONG_CONTEXT, LONG_HORIZON = 64, 8192, 720
-clock = time.perf_counter
+CO2 = Path(__file__).parents[1] / "examples/co2.csv"
+SHORT = (1024, 512, 48)  # series, points, steps
+LONG = (64, 8192, 720)
+TABLE_ROWS = 200  # of each series in the long CSV
+TABLE_SERIES = (2_000, 20_000)
+TABLE_HORIZON = 24
+Clock = Callable[[], float]
 
 
-def seconds(work: Callable[[], object], tries: int = 3) -> float:
+def cpu_time() -> float:
+    """Of this process, and of its children that have ended."""
+    return time.process_time() + os.times().children_user + os.times().children_system
+
+
+def seconds(work: Callable[[], object], clock: Clock, tries: int) -> float:
     times = []
     for _ in range(tries):
         began = clock()
@@ -46,123 +56,101 @@ def seconds(work: Callable[[], object], tries: int = 3) -> float:
     return min(times)
 
 
-def peer_rate(predict: Callable[[np.ndarray], object], data: np.ndarray, sizes: tuple[int, ...]) -> float:
-    """Series a second over all of `data`, at the batch size that does best on its start."""
+def bolt_rate(data: np.ndarray, horizon: int, clock: Clock) -> float:
+    """Series a second through its makers' pipeline, at the batch size that suits it best."""
+    from chronos import ChronosBoltPipeline
 
-    def run(rows: np.ndarray, size: int) -> None:
-        for start in range(0, len(rows), size):
-            predict(rows[start : start + size])
+    bolt = ChronosBoltPipeline.from_pretrained("amazon/chronos-bolt-tiny")
+    values = torch.tensor(data, dtype=torch.float32)
 
-    run(data[: sizes[0]], sizes[0])
-    best = min(sizes, key=lambda size: seconds(lambda: run(data[: sizes[-1]], size), 2))
-    return len(data) / seconds(lambda: run(data, best), 1 if sizes[-1] < 128 else 3)
+    def run(size: int) -> None:
+        for batch in values.split(size):
+            bolt.predict(batch, horizon)
 
-
-def chronos_bolt_tiny(data: np.ndarray) -> float:
-    from chronos.chronos_bolt import ChronosBoltModelForForecasting, ChronosBoltPipeline
-
-    settings = {"context_length": 2048, "prediction_length": 64, "input_patch_size": 16, "input_patch_stride": 16}
-    settings |= {"quantiles": [level / 10 for level in range(1, 10)], "use_reg_token": True}  # type: ignore[dict-item]
-    sizes = {"d_model": 256, "d_ff": 1024, "d_kv": 64, "num_heads": 4, "num_layers": 4, "num_decoder_layers": 4}
-    config = T5Config(**sizes, vocab_size=2, decoder_start_token_id=0, chronos_config=settings)
-    model = ChronosBoltPipeline(ChronosBoltModelForForecasting(config).eval())
-    return peer_rate(lambda rows: model.predict(torch.tensor(rows, dtype=torch.float32), HORIZON), data, (32, 64, 256))
+    return len(data) / min(seconds(partial(run, size), clock, 2) for size in (32, 64, 256))
 
 
-def fracast(data: np.ndarray) -> float:
-    from fracast import FracastModel
-
-    model = FracastModel.from_pretrained()
-    return peer_rate(lambda rows: model.forecast_batch(rows, horizon=HORIZON), data, (4, 16, 64))
-
-
-def auto_ets(histories: list[np.ndarray]) -> float:
-    from statsforecast import StatsForecast
-    from statsforecast.models import AutoETS
-
-    frame = pd.concat(
-        pd.DataFrame({"unique_id": at, "ds": np.arange(len(y)), "y": y}) for at, y in enumerate(histories)
-    )
-    models = StatsForecast([AutoETS(season_length=12)], freq=1, n_jobs=torch.get_num_threads())
-    return len(histories) / seconds(lambda: models.forecast(df=frame, h=18, level=[20, 40, 60, 80]), 1)
+def throughput(model: str, clock: Clock) -> None:
+    short = synthetic_series(np.random.default_rng(0), *SHORT[:2])
+    long = synthetic_series(np.random.default_rng(1), *LONG[:2])
+    bolt = bolt_rate(short, SHORT[2], clock)
+    print(f"{torch.get_num_threads()} thread(s). Chronos-Bolt-tiny: {bolt:,.0f} series a second")
+    for precision in ["float32", "int8", *(["bfloat16"] if has_fast_bfloat16() else [])]:
+        forecaster = as_pipeline(model, device="cpu", precision=precision)
+        rate = len(short) / seconds(partial(forecaster, short, SHORT[2]), clock, 5)
+        far = len(long) / seconds(partial(forecaster, long, LONG[2]), clock, 2)
+        one = 1000 * seconds(partial(forecaster, short[0], SHORT[2]), clock, 50)
+        print(
+            f"{precision}: {rate:,.0f} series a second, {rate / bolt:.1f} times as many; "
+            f"{far:,.0f} at {LONG[1]:,} points and {LONG[2]} steps; one series in {one:.1f} ms"
+        )
 
 
-def cold_start(*words: str) -> None:
-    script = "import mixcast_cli\ntry: mixcast_cli.main()\nfinally: print(open('/proc/self/status').read())"
-    command, runs = [sys.executable, "-c", script, *words], []
-    took = seconds(lambda: runs.append(subprocess.run(command, capture_output=True, text=True, check=True).stdout), 2)
-    peak = int(runs[0].split("VmHWM:")[1].split()[0]) / 1024
-    print(f"mixcast {words[0]}: {took:.2f} s from a cold start, peak memory {peak:.0f} MiB")
+def start_up(model: str, clock: Clock) -> None:
+    def command(*words: str) -> float:
+        return seconds(partial(subprocess.run, [sys.executable, *words], capture_output=True, check=True), clock, 7)
+
+    pandas = command("-c", "import pandas")
+    print(f"import pandas: {pandas:.2f} s")
+    for name in ("forecast", "backtest"):
+        took = command("-m", "mixcast_cli", name, str(CO2), "--horizon", "52", "--model", model)
+        print(f"mixcast {name}: {took:.2f} s, {took / pandas:.1f} times as long")
 
 
-def training_rate() -> float:
-    recipe = load_recipe(ROOT / "recipes/timeexpert-g-mini.yaml", ["pretraining.synthetic=1"])
-    model, shapes = build_model(recipe).train(), recipe.pretraining.batches
-    batches, _ = pretraining_batches(recipe.data, recipe.pretraining, 1, 0, 1)
-    optimizer = MuonWithAdamW(model, 1e-3, 0.0, (0.9, 0.98))
+def _mebibytes(field: str) -> float:
+    return int(Path("/proc/self/status").read_text().split(f"{field}:")[1].split()[0]) / 1024
 
-    def step() -> None:
-        for batch in batches:
-            with torch.autocast("cpu", torch.bfloat16, enabled=has_fast_bfloat16()):
-                loss = model(**to_tensors(batch)).loss
-            loss.backward()
-        optimizer.step()
-        optimizer.zero_grad()
 
-    return sum(count * context for count, context, _ in shapes) / model.config.patch_length / seconds(step, 6)
+def measure_table(path: Path, model: str, clock: Clock) -> dict[str, float]:
+    """In a fresh process, so that its peak memory is this table's."""
+    backend = as_pipeline(model).backend
+    memory = _mebibytes("VmRSS")
+    marks = [clock()]
+    job = read_job(path, ForecastOptions(prediction_length=TABLE_HORIZON))
+    marks.append(clock())
+    result = run_job(job, backend)
+    marks.append(clock())
+    write_table(result.table, path.with_name("out.csv"))
+    marks.append(clock())
+    stages = dict(zip(("reading, s", "forecasting, s", "writing, s"), np.diff(marks), strict=True))
+    return stages | {"added memory, MiB": _mebibytes("VmHWM") - memory}
+
+
+def growth(model: str, clock: Clock) -> None:
+    results = {}
+    for count in TABLE_SERIES:
+        columns = {
+            "item_id": pd.Categorical([f"item {at}" for at in range(count)]).repeat(TABLE_ROWS),
+            "date": np.tile(pd.date_range("2024", periods=TABLE_ROWS), count),
+            "sales": (100 + np.random.default_rng(0).standard_normal((count, TABLE_ROWS)).cumsum(1)).round(2).ravel(),
+        }
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "in.csv"
+            write_table(pd.DataFrame(columns), path)
+            words = ["--model", model, "--table", str(path), *["--cpu-time"] * (clock is cpu_time)]
+            results[count] = json.loads(subprocess.check_output([sys.executable, __file__, *words]))
+    table = pd.DataFrame(results)
+    print(table.assign(growth=table.iloc[:, 1] / table.iloc[:, 0]).round(1))
 
 
 def main() -> None:
-    global clock
-    parser = argparse.ArgumentParser(description=__doc__)
+    parts = {"throughput": throughput, "start-up": start_up, "growth": growth}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help="by default all")
     parser.add_argument("--model", default=DEFAULT)
     parser.add_argument("--cpu-time", action="store_true")
-    parser.add_argument("--brief", action="store_true", help="Only mixcast's rates and Chronos-Bolt-tiny's.")
+    parser.add_argument("--table", type=Path, help=argparse.SUPPRESS)
     args = parser.parse_args()
+    if unknown := set(args.parts) - set(parts):
+        parser.error(f"there is no part {unknown.pop()}")
+    clock = cpu_time if args.cpu_time else time.perf_counter
     if args.cpu_time:
-        clock = time.process_time
         torch.set_num_threads(1)
-
-    precisions = ["float32", "int8", *(["bfloat16"] if has_fast_bfloat16() else [])]
-    forecasters = {
-        name: pipeline("forecasting", resolve(args.model), device="cpu", precision=name) for name in precisions
-    }
-    data = synthetic_series(np.random.default_rng(0), SERIES, CONTEXT)
-    long = synthetic_series(np.random.default_rng(1), LONG_SERIES, LONG_CONTEXT)
-    bolt, rates = chronos_bolt_tiny(data), {}
-    print(f"{torch.get_num_threads()} threads; Chronos-Bolt-tiny: {bolt:,.1f} series/s")
-    for name, forecaster in forecasters.items():
-        rates[name] = SERIES / seconds(partial(forecaster, data, prediction_length=HORIZON), 5)
-        far = LONG_SERIES / seconds(partial(forecaster, long, prediction_length=LONG_HORIZON), 2)
-        print(
-            f"mixcast in {name}: {rates[name]:,.0f} series/s, {rates[name] / bolt:.1f} times as fast; "
-            f"{far:,.1f} series/s at {LONG_CONTEXT:,} points and {LONG_HORIZON} steps"
-        )
-    if args.brief:
+    if args.table:
+        print(json.dumps(measure_table(args.table, args.model, clock)))
         return
-
-    forecaster, ours = forecasters["float32"], rates["float32"]
-    monthly = list(next(task for task in competition_tasks() if task.name == "m3_monthly").split()[0])
-    ours_monthly = len(monthly) / seconds(lambda: forecaster(monthly, prediction_length=18), 5)
-    print(f"mixcast in float32 on M3 monthly: {ours_monthly:,.0f} series/s")
-    for name, rate, own in (
-        ("Fracast-0", lambda: fracast(data), ours),
-        ("AutoETS on M3 monthly", lambda: auto_ets(monthly), ours_monthly),
-    ):
-        print(f"{name}: {(theirs := rate()):,.1f} series/s; mixcast is {own / theirs:.1f} times as fast")
-    print(f"one series: {1000 * seconds(lambda: forecaster(data[0], prediction_length=HORIZON), 50):.1f} ms")
-
-    with FlopCounterMode(display=False) as counter, torch.backends.mkldnn.flags(enabled=False):
-        forecaster(data[:64], prediction_length=HORIZON)
-    layer, square = Linear(2048, 2048, bias=False).requires_grad_(False), torch.randn(2048, 2048)
-    with torch.no_grad():
-        peak = 2 * 2048**3 / min(seconds(lambda: layer(square), 5), seconds(lambda: square @ square, 5))
-    reached = counter.get_total_flops() / 64 * ours
-    print(f"matrix products: {reached / 1e9:.0f} of {peak / 1e9:.0f} float32 GFLOP/s ({reached / peak:.0%})")
-    print(f"training, without compilation: {training_rate():,.0f} tokens/s")
-    clock = time.perf_counter  # these are other processes
-    cold_start("--help")
-    cold_start("forecast", str(ROOT / "examples/co2.csv"), "--horizon", "48")
+    for name in args.parts or parts:
+        parts[name](args.model, clock)
 
 
 if __name__ == "__main__":
