@@ -13,11 +13,14 @@ from mixcast_core.errors import InputError
 
 from . import _registry
 from ._calls import backtest, forecast
+from ._ensemble import ensemble
 from .configuration.adamixt import AdaMixTConfig
+from .configuration.ensemble import EnsembleConfig as EnsembleConfig  # a pushed ensemble imports it from here
 from .configuration.mofe_time import MoFETimeConfig
 from .configuration.moment import MomentConfig
 from .configuration.timeexpert import TimeExpertConfig
 from .configuration.timeexpert_g import TimeExpertGConfig
+from .loading.ensemble import Ensemble as Ensemble
 from .modeling.adamixt import AdaMixTForPrediction, AdaMixTModel
 from .modeling.mofe_time import MoFETimeForPrediction, MoFETimeModel
 from .modeling.moment import MomentForPrediction, MomentForReconstruction, MomentModel
@@ -50,6 +53,7 @@ __all__ = [
     "TimeExpertModel",
     "backtest",
     "bundled",
+    "ensemble",
     "finetune",
     "forecast",
     "plot",
@@ -63,6 +67,7 @@ _registry.register_model(MomentModel, MomentForPrediction)
 _registry.register_layout("time_moe", MoFETimeConfig)
 _registry.register_layout("mofe_fan", MoFETimeConfig)
 _registry.register_layout("timer", TimeExpertGConfig)
+_registry.register_ensemble()
 _registry.register_chronos_3()
 _registry.register_adapter_bases()
 _registry.register_pipeline("forecasting", ForecastingPipeline, _DEFAULT)

@@ -12,6 +12,8 @@ from mixcast_core.checkpoints import bundled
 from . import hub
 from .configuration.base import MixcastConfig
 from .loading import bases
+from .loading.ensemble import Ensemble, EnsembleFamily
+from .loading.families import FAMILIES
 from .loading.families.chronos import chronos_class
 from .loading.models import PipelineLoader
 
@@ -21,6 +23,12 @@ def register_model(base: type, forecaster: type) -> None:
     AutoConfig.register(config.model_type, config, exist_ok=True)
     AutoModel.register(config, base, exist_ok=True)
     AutoModelForTimeSeriesPrediction.register(config, forecaster, exist_ok=True)
+
+
+def register_ensemble() -> None:
+    AutoConfig.register(Ensemble.config_class.model_type, Ensemble.config_class, exist_ok=True)
+    AutoModelForTimeSeriesPrediction.register(Ensemble.config_class, Ensemble, exist_ok=True)
+    FAMILIES.append(EnsembleFamily())
 
 
 def register_layout(name: str, config: type[MixcastConfig]) -> None:

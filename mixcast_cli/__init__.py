@@ -1,7 +1,6 @@
 """The `mixcast` command. Its modules import `mixcast` inside functions, so that only what needs torch waits for it."""
 
 import io
-import os
 import sys
 from typing import Annotated
 
@@ -52,7 +51,6 @@ def _mixcast(
 
 def main(args: list[str] | None = None) -> None:
     """Run a command. Bad input exits 2 with one message and no traceback."""
-    os.environ.setdefault("HF_HUB_DISABLE_PROGRESS_BARS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a name that the terminal cannot show is no reason to fail
     try:

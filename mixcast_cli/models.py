@@ -16,9 +16,8 @@ def models() -> None:
     import pandas as pd
 
     from mixcast.loading.models import load_model
-    from mixcast_core.checkpoints import NAMES
 
-    loaded = {name: load_model(name, "anomaly-detection") for name in NAMES}
+    loaded = {name: load_model(name, "anomaly-detection") for name in _USES}
     rows = [
         (name, f"{model.num_parameters():,}", model.config.context_length, _USES[name])
         for name, model in loaded.items()

@@ -2,7 +2,7 @@
 
 import torch
 import yaml
-from transformers import AutoModelForTimeSeriesPrediction
+from transformers import AutoModelForTimeSeriesPrediction, T5Config
 
 import mixcast
 
@@ -86,3 +86,30 @@ def recipe_for(name, folder, **sections):
     model = {key: value for key, value in CONFIGS[name]().to_diff_dict().items() if key != "transformers_version"}
     (folder / "recipe.yaml").write_text(yaml.safe_dump({"model": model, **sections}))
     return folder / "recipe.yaml"
+
+
+def chronos(kind, seed=0):
+    """A random "chronos-2", "chronos-3" or "bolt", which reads 64 points and forecasts 16 in a pass."""
+    from chronos import Chronos2Model, Chronos3Config, Chronos3Model
+    from chronos.chronos_bolt import ChronosBoltModelForForecasting
+
+    settings = {"context_length": 64, "input_patch_size": 8, "input_patch_stride": 8, "use_reg_token": True}
+    settings["quantiles"] = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]
+    size = {"d_model": 32, "d_kv": 16, "d_ff": 32, "num_layers": 1, "num_heads": 2, "dropout_rate": 0.0}
+    torch.manual_seed(seed)
+    if kind == "bolt":
+        settings["prediction_length"] = 16
+        size |= {
+            "decoder_start_token_id": 0,
+            "initializer_factor": 0.05,
+            "chronos_pipeline_class": "ChronosBoltPipeline",
+        }
+        model = ChronosBoltModelForForecasting(T5Config(**size, chronos_config=settings))
+    else:
+        settings |= {"output_patch_size": 8, "max_output_patches": 2, "use_arcsinh": True}
+        if kind == "chronos-2":
+            size["chronos_pipeline_class"] = "Chronos2Pipeline"
+            model = Chronos2Model(Chronos2Model.config_class(**size, chronos_config=settings))
+        else:
+            model = Chronos3Model(Chronos3Config(**size, chronos_config=settings))
+    return randomise(model).eval()

@@ -5,41 +5,45 @@ import re
 from pathlib import Path
 from typing import Any
 
-import yaml
-from huggingface_hub import EvalResult, ModelCard, ModelCardData, metadata_load
+from huggingface_hub import EvalResult, ModelCard, ModelCardData
 
-from mixcast_core.checkpoints import NAMES, portable_name
-
-from .layout import ADAPTER_CONFIG, CARD, CONFIG, RECORD, RESULTS, fetch, read_json
+from .layout import ADAPTER_CONFIG, CARD, CONFIG, ENSEMBLE_TYPE, RECORD, RESULTS, read_json
+from .licenses import DETAILS, License, default_license
 
 TASK = "time-series-forecasting"
-UNKNOWN = "unknown"
+_LIMITS = "Scores on other data will differ: check with `mixcast backtest`."
 
 
-def stated_license(source: str | Path, **kwargs: Any) -> str | None:
-    """The licence in the card of a folder or a Hub repository, if it has one."""
-    try:
-        path = fetch(source, CARD, **kwargs)
-        stated = (metadata_load(path) or {}).get("license") if path else None
-    except (OSError, ValueError, yaml.YAMLError):
-        return None
-    return stated if isinstance(stated, str) else None
+def is_generated(folder: Path) -> bool:
+    """Whether the folder has a card that `write_card` wrote, and nobody has added to."""
+    return (folder / CARD).is_file() and (folder / CARD).read_bytes().rstrip().endswith(_LIMITS.encode())
 
 
-def inherited_license(source: str | Path, **kwargs: Any) -> str | None:
-    """The licence that goes with weights from `source`; None for bundled ones, and a folder that mixcast saved."""
-    if portable_name(str(source)) in NAMES:
-        return None
-    config = read_json(source, CONFIG, **kwargs) or {}
-    is_own = Path(source).exists() and "format_version" in config
-    return stated_license(source, **kwargs) or config.get("license") or (None if is_own else UNKNOWN)
+def _is_name(model: str | None) -> bool:
+    """A bundled name or a Hub id. The Hub refuses a path, which would also give away the user's folders."""
+    return bool(model and re.fullmatch(r"\w[\w.-]*(/[\w.-]+)?", model))
 
 
-def _default_license(config: dict[str, Any], base: str | None) -> str:
-    """mixcast's own, only for weights that owe nothing to anyone else's."""
-    holds_language_model = any(expert.get("kind") == "general" for expert in config.get("experts") or ())
-    is_own = base in (None, *NAMES) and "format_version" in config and not holds_language_model
-    return config.get("license") or ("apache-2.0" if is_own else UNKNOWN)
+def _kind(config: dict[str, Any]) -> str:
+    """Another's model goes by its class, since its type may be that of the network it was built from."""
+    is_foreign = "format_version" not in config and config.get("architectures")
+    return config["architectures"][0] if is_foreign else config.get("model_type", "time-series")
+
+
+def _description(config: dict[str, Any], is_adapter: bool, base: str | None, origin: str | None) -> str:
+    if config.get("model_type") == ENSEMBLE_TYPE:
+        members = zip(config["members"], config["weights"], strict=True)
+        listed = "\n".join(f"| `{member['model']}` | {weight:.3g} |" for member, weight in members)
+        return (
+            f"An ensemble for mixcast: the weighted mean of these models.\n\n| Member | Weight |\n|---|---|\n{listed}"
+        )
+    text = f"{'An adapter for a' if is_adapter else 'A'} `{_kind(config)}` model for mixcast"
+    if base:
+        text += f", fine-tuned from `{base if _is_name(base) else Path(base).name}`"
+    elif origin:
+        text += f", with weights that come from `{origin}`"
+    context_length = config.get("chronos_config", config).get("context_length", "its limit of")
+    return f"{text}. It reads up to {context_length} points of history."
 
 
 def _usage(config: dict[str, Any], model: str) -> str:
@@ -54,22 +58,28 @@ def _usage(config: dict[str, Any], model: str) -> str:
 
 
 def write_card(
-    folder: Path, repo_id: str | None = None, license: str | None = None, tags: list[str] | None = None
+    folder: Path,
+    repo_id: str | None = None,
+    license: License | None = None,
+    tags: list[str] | None = None,
+    origin: str = "",
 ) -> None:
-    """Write README.md from the other files in `folder`."""
-    config, adapter, record, results = (
-        read_json(folder, name) or {} for name in (CONFIG, ADAPTER_CONFIG, RECORD, RESULTS)
-    )
+    """Write README.md from the other files in `folder`. `origin` is where the weights were loaded from."""
+    config = read_json(folder, CONFIG) or {}
+    adapter = read_json(folder, ADAPTER_CONFIG) or {}
+    record = read_json(folder, RECORD) or {}
+    results = read_json(folder, RESULTS) or {}
     base = record.get("base") if record else adapter.get("base_model_name_or_path") or results.get("base_model")
-    is_public = bool(base and re.fullmatch(r"[\w.-]+(/[\w.-]+)?", base))  # the Hub refuses a path
-    model_type = config.get("model_type", "time-series")
+    source = origin if _is_name(origin) and origin != repo_id and not Path(origin).exists() else None
+    model_type = _kind(config)
     name = repo_id or "this folder"
     scores = results.get("scores", [])
     data = ModelCardData(
         pipeline_tag=TASK,
         library_name="peft" if adapter else "transformers",
-        license=license or _default_license(config, base or None),
-        base_model=base if is_public else None,
+        license=license or default_license(config, base or None),
+        **{detail: config[detail] for detail in DETAILS if detail in config},
+        base_model=base if _is_name(base) else source,
         tags=["mixcast", "time-series", model_type, *(tags or [])],
         model_name=name,
         eval_results=[
@@ -85,8 +95,6 @@ def write_card(
         ]
         or None,
     )
-    what = f"{'An adapter for a' if adapter else 'A'} `{model_type}` model for mixcast"
-    origin = f", fine-tuned from `{base if is_public else Path(base).name}`" if base else ""
     rows = [f"| {score['data']} | {score['metric']} | {score['value']:.4g} |" for score in scores]
     table = (
         "\n".join(["| Data | Measure | Value |", "|---|---|---|", *rows])
@@ -96,9 +104,9 @@ def write_card(
     sections = [
         f"---\n{data.to_yaml()}\n---",
         f"# {repo_id or model_type}",
-        f"{what}{origin}. It reads up to {config.get('context_length', 'its limit of')} points of history.",
+        _description(config, bool(adapter), base, source),
         f"## Use\n\n{_usage(config, name)}",
         f"## Measured results\n\n{table}",
-        "## Limits\n\nEach series is modelled alone. Scores on other data will differ: check with `mixcast backtest`.",
+        f"## Limits\n\n{_LIMITS}",
     ]
     ModelCard("\n\n".join(sections) + "\n").save(folder / CARD)

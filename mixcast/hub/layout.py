@@ -1,10 +1,13 @@
 """The files of a saved model, and fetching one from a folder or a Hub repository."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from transformers.utils import cached_file
+from transformers.utils.logging import set_tqdm_hook
 
 from mixcast_core.errors import InputError
 
@@ -15,6 +18,8 @@ ADAPTER_CONFIG = "adapter_config.json"
 ADAPTER_WEIGHTS = "adapter_model.safetensors"
 RECORD = "mixcast_adapter.json"  # an adapter's base model and its hash
 GATE_SCORES = "gate_scores"  # .json and .png
+MEMBERS = "members"  # a folder, with one for each model that an ensemble holds a copy of
+ENSEMBLE_TYPE = "mixcast_ensemble"
 
 # Patterns of names. A loader serves whichever of these it finds, so new weights must displace all the old.
 WEIGHT_FILES = (
@@ -27,6 +32,16 @@ WEIGHT_FILES = (
     f"{GATE_SCORES}.*",
 )
 HUB_OPTIONS = ("token", "revision", "cache_dir", "local_files_only", "force_download", "subfolder")
+
+
+@contextmanager
+def without_progress_bars() -> Iterator[None]:
+    """Without transformers' bars for reading and writing weights. The Hub client's, for transfers, still show."""
+    hook = set_tqdm_hook(lambda make, args, kwargs: make(*args, **(kwargs | {"disable": True})))
+    try:
+        yield
+    finally:
+        set_tqdm_hook(hook)
 
 
 def hub_options(kwargs: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Uploading a checkpoint or an adapter in one commit, so that a failed upload leaves the repository as it was."""
 
 import filecmp
+import os
 import shutil
 import tempfile
 from collections.abc import Callable
@@ -13,13 +14,31 @@ from huggingface_hub.errors import HfHubHTTPError, HFValidationError
 
 from mixcast_core.errors import InputError
 
-from .card import stated_license, write_card
-from .layout import ADAPTER_CONFIG, CONFIG, RECORD, RESULTS, WEIGHT_FILES, read_json, update_json
+from .card import write_card
+from .layout import (
+    ADAPTER_CONFIG,
+    CONFIG,
+    ENSEMBLE_TYPE,
+    MEMBERS,
+    RECORD,
+    RESULTS,
+    WEIGHT_FILES,
+    read_json,
+    update_json,
+)
+from .licenses import License, stated_terms
 
-OPTIONS = ("private", "token", "revision", "commit_message", "commit_description", "create_pr", "license", "tags")
+_OPTIONS = ("private", "token", "revision", "commit_message", "commit_description", "create_pr", "license", "tags")
 _SHIM = "modeling_mixcast"
 _UPLOADED = (CONFIG, RESULTS, *WEIGHT_FILES, "model.*.safetensors")
 _DISPLACED = (CONFIG, RESULTS, *WEIGHT_FILES, f"{_SHIM}.py", "pytorch_model*.bin*", "adapter_model.bin")
+
+
+def take_options(kwargs: dict[str, Any], save_directory: str | os.PathLike[str]) -> dict[str, Any]:
+    """Take the options for pushing out of a `save_pretrained`'s. They are returned if it was asked to push."""
+    options = {name: kwargs.pop(name) for name in _OPTIONS if name in kwargs}
+    options["repo_id"] = kwargs.pop("repo_id", None) or Path(save_directory).resolve().name
+    return options if kwargs.pop("push_to_hub", False) else {}
 
 
 def _add_shim(folder: Path) -> None:
@@ -33,6 +52,8 @@ def _add_shim(folder: Path) -> None:
         "AutoModel": f"{stem}Model",
         "AutoModelForTimeSeriesPrediction": f"{stem}ForPrediction",
     }
+    if config["model_type"] == ENSEMBLE_TYPE:
+        classes = {"AutoConfig": "EnsembleConfig", "AutoModelForTimeSeriesPrediction": "Ensemble"}
     update_json(folder / CONFIG, auto_map={auto: f"{_SHIM}.{name}" for auto, name in classes.items()})
     (folder / f"{_SHIM}.py").write_text(f"from mixcast import {', '.join(classes.values())}\n")
 
@@ -49,10 +70,11 @@ def _point_to_itself(folder: Path, repo_id: str) -> None:
 def _operations(api: Any, folder: Path, repo_id: str, revision: str | None) -> list[Any]:
     """Add the files of `folder`, and delete those of an earlier model that they do not overwrite."""
     new = sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
+    member_files = [f"{MEMBERS}/*/{pattern}" for pattern in _DISPLACED]
     stale = [
         name
         for name in api.list_repo_files(repo_id, revision=revision)
-        if name not in new and "/" not in name and any(fnmatch(name, pattern) for pattern in _DISPLACED)
+        if name not in new and any(fnmatch(name, pattern) for pattern in (member_files if "/" in name else _DISPLACED))
     ]
     return [
         *(huggingface_hub.CommitOperationDelete(name) for name in stale),
@@ -71,7 +93,7 @@ def push_saved(
     commit_message: str | None = None,
     commit_description: str | None = None,
     create_pr: bool = False,
-    license: str | None = None,
+    license: License | None = None,
     tags: list[str] | None = None,
     **save_options: Any,
 ) -> str:
@@ -88,11 +110,13 @@ def push_saved(
         ):
             shutil.copy(known.with_name(RESULTS), folder)
         _add_shim(folder)
+        if license and (folder / CONFIG).exists():
+            update_json(folder / CONFIG, license=license)
         api = huggingface_hub.HfApi(token=token)
         try:
             repo_id = api.create_repo(repo_id, private=private is not False, exist_ok=True).repo_id
             _point_to_itself(folder, repo_id)
-            write_card(folder, repo_id, license, tags)
+            write_card(folder, repo_id, license, tags, origin)
             if revision and not revision.startswith("refs/pr") and not api.revision_exists(repo_id, revision):
                 api.create_branch(repo_id, branch=revision, exist_ok=True)
             operations = _operations(api, folder, repo_id, revision)
@@ -119,15 +143,34 @@ def push_saved(
     return str(commit.commit_url)
 
 
+def _copy_model(source: Path, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for pattern in _UPLOADED:
+        for path in source.glob(pattern):
+            shutil.copyfile(path, folder / path.name)
+    for member in _copied_members(source):
+        _copy_model(source / member, folder / member)
+
+
+def _copied_members(source: Path) -> list[str]:
+    """The folders in which an ensemble holds its members."""
+    names = [
+        member["model"] for member in (read_json(source, CONFIG) or {}).get("members", ()) if member.get("is_copy")
+    ]
+    return [f"{MEMBERS}/{Path(name).name}" for name in names]
+
+
 def push_folder(source: Path, repo_id: str, **options: Any) -> str:
     """Upload a saved checkpoint or adapter: its weights and settings, and no other file that lies beside them."""
+    is_ensemble = source.is_dir() and (read_json(source, CONFIG) or {}).get("model_type") == ENSEMBLE_TYPE
+    if not is_ensemble and not any(source.glob("*.safetensors")):
+        raise InputError(f"{source} holds no safetensors file. Give the folder of a checkpoint or an adapter.")
+    terms = stated_terms(source)
 
     def copy(folder: Path) -> None:
-        for pattern in _UPLOADED:
-            for path in source.glob(pattern):
-                shutil.copyfile(path, folder / path.name)
+        _copy_model(source, folder)
+        if terms and (folder / CONFIG).exists():
+            update_json(folder / CONFIG, **terms)
 
-    if not any(source.glob("*.safetensors")):
-        raise InputError(f"{source} holds no safetensors file. Give the folder of a checkpoint or an adapter.")
-    options["license"] = options.get("license") or stated_license(source)
+    options["license"] = options.get("license") or terms.get("license")
     return push_saved(copy, repo_id, **options)

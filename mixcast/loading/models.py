@@ -11,6 +11,7 @@ from mixcast_core.errors import InputError
 
 from ..configuration.moment import MomentConfig
 from ..hub.adapters import SavedAdapter, merge_adapter
+from ..hub.download import advice
 from ..hub.layout import CONFIG, hub_options, read_json
 from .families import family_of_config
 
@@ -19,6 +20,8 @@ def load_config(source: str, **kwargs: Any) -> PreTrainedConfig:
     settings = read_json(source, CONFIG, **kwargs)
     if settings is None and Path(source).is_dir():
         raise InputError(f"{source} has no config.json, so it is no checkpoint.")
+    if settings is None and "/" in source:
+        raise InputError(f"{source!r} is not a folder, a Hub model within reach, or a bundled name. {advice(source)}")
     if settings is None:
         raise InputError(
             f"{source!r} is not a folder, a Hub model within reach, or a bundled name ({', '.join(NAMES)})."

@@ -1,33 +1,24 @@
 """The base class of every mixcast model: strict loading, whole saving, and pushing with a card."""
 
-import copy
 import os
 import re
-import tempfile
-from functools import partial
 from itertools import chain
-from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import torch
-from torch import Tensor, distributed, nn
+from torch import Tensor, nn
 from transformers import PreTrainedModel
 from transformers import initialization as init
 
-from mixcast_core.atomic import atomic_folder
 from mixcast_core.checkpoints import resolve
 from mixcast_core.errors import InputError
 
-from ..hub import push
-from ..hub.adapters import SavedAdapter, has_adapter, merge_adapter
-from ..hub.card import inherited_license
-from ..hub.layout import WEIGHT_FILES, commit_of, hub_options
+from ..hub.adapters import SavedAdapter, merge_adapter
+from ..hub.layout import commit_of, hub_options
+from ..hub.licenses import inherit_license
+from ..hub.saving import push_model, save_model
 from .docstrings import document
 from .strict import load_strictly, refuse_faults
-
-
-def _rank() -> int:
-    return distributed.get_rank() if distributed.is_available() and distributed.is_initialized() else 0
 
 
 def model_class(name: str) -> Any:
@@ -149,8 +140,7 @@ class MixcastPreTrainedModel(PreTrainedModel):
         model._freeze()
         if source is not None:
             model.hub_commit = commit_of(source, **kwargs)
-            if license := inherited_license(source, **kwargs):
-                model.config.license = license  # so that it is saved with the weights
+            inherit_license(model.config, source, **hub_options(kwargs))
         return (model, report) if wants_report else model
 
     @classmethod
@@ -177,25 +167,7 @@ class MixcastPreTrainedModel(PreTrainedModel):
         Example:
             >>> MomentModel.from_pretrained("moment-tiny").save_pretrained("encoder")
         """
-        pushes = kwargs.pop("push_to_hub", False)
-        repo_id = kwargs.pop("repo_id", None)
-        hub = {name: kwargs.pop(name) for name in push.OPTIONS if name in kwargs}
-        # as transformers does after its own `add_adapter`
-        model = self
-        saves_adapter = self._hf_peft_config_loaded
-        if has_adapter(self) and not saves_adapter:
-            model = copy.deepcopy(self)
-            model.load_state_dict(kwargs.pop("state_dict", None) or {}, strict=False)
-            merge_adapter(model)
-        save = partial(PreTrainedModel.save_pretrained, model, **(kwargs | {"save_original_format": False}))
-        if not kwargs.get("is_main_process", True) or _rank():  # it may still have to hand over its shards
-            with tempfile.TemporaryDirectory() as unused:
-                return save(unused)
-        is_whole = not saves_adapter and not kwargs.get("variant")
-        with atomic_folder(save_directory, WEIGHT_FILES if is_whole else ()) as draft:
-            save(draft)
-        if pushes:
-            push.push_saved(save, repo_id or Path(save_directory).resolve().name, origin=self.name_or_path, **hub)
+        save_model(self, save_directory, **kwargs)
 
     def push_to_hub(self, repo_id: str, **kwargs: Any) -> str:
         """Upload the weights, the config and a generated card in one commit.
@@ -211,4 +183,4 @@ class MixcastPreTrainedModel(PreTrainedModel):
         Example:
             >>> model.push_to_hub("you/model", license="mit")  # doctest: +SKIP
         """
-        return push.push_saved(self.save_pretrained, repo_id, origin=self.name_or_path, **kwargs)
+        return push_model(self, repo_id, **kwargs)

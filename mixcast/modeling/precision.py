@@ -81,7 +81,8 @@ class Bfloat16Linear(ReducedLinear):
     def reduce(self) -> Product:
         weight = self.weight.bfloat16()
         bias = None if self.bias is None else self.bias.bfloat16()
-        return lambda input: F.linear(input.bfloat16(), weight, bias).to(input.dtype)
+        # For a transposed input, torch would copy the weights once for each row of the batch.
+        return lambda input: F.linear(input.bfloat16().contiguous(), weight, bias).to(input.dtype)
 
 
 class Int8Linear(ReducedLinear):

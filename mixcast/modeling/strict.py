@@ -8,9 +8,10 @@ from typing import Any
 
 from safetensors import SafetensorError
 from transformers import PreTrainedModel
-from transformers.utils.logging import set_tqdm_hook
 
 from mixcast_core.errors import InputError
+
+from ..hub.layout import without_progress_bars
 
 
 @contextmanager
@@ -22,11 +23,10 @@ def quiet_loading() -> Iterator[None]:
 
     logger = logging.getLogger("transformers.modeling_utils")
     logger.addFilter(keep)
-    hook = set_tqdm_hook(lambda make, args, kwargs: make(*args, **(kwargs | {"disable": True})))
     try:
-        yield
+        with without_progress_bars():
+            yield
     finally:
-        set_tqdm_hook(hook)
         logger.removeFilter(keep)
 
 

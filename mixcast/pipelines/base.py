@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import torch
-from transformers import Pipeline
+from transformers import Pipeline, PreTrainedModel
 
 from mixcast_core.errors import InputError
 from mixcast_core.notes import Note
 
-from ..hub.push import push_saved
+from ..hub.push import push_saved, take_options
+from ..hub.saving import save_model
 from ..loading.backends import unwrap
 from ..loading.families import family_of
 from ..loading.models import Unloadable
@@ -72,7 +73,16 @@ class SeriesPipeline(Pipeline):
         Example:
             >>> pipeline("anomaly-detection").save_pretrained("detector")
         """
-        self.model.save_pretrained(save_directory, **kwargs)
+        hub = take_options(kwargs, save_directory)
+        self._save_model(save_directory, **kwargs)
+        if hub:
+            self.push_to_hub(**hub, **kwargs)
+
+    def _save_model(self, folder: str | os.PathLike[str], **kwargs: Any) -> None:
+        if isinstance(self.model, PreTrainedModel) and not family_of(self.model).is_own:
+            save_model(self.model, folder, **kwargs)
+        else:
+            self.model.save_pretrained(folder, **kwargs)
 
     def push_to_hub(self, repo_id: str, **kwargs: Any) -> str:
         """Upload the model.
@@ -86,4 +96,4 @@ class SeriesPipeline(Pipeline):
         Example:
             >>> pipeline("forecasting", model="tuned").push_to_hub("you/model")  # doctest: +SKIP
         """
-        return push_saved(self.save_pretrained, repo_id, origin=self.model.name_or_path, **kwargs)
+        return push_saved(self._save_model, repo_id, origin=self.model.name_or_path, **kwargs)

@@ -14,6 +14,7 @@ from .backend import Backend, Request
 from .bounds import Bounds, check_bounds
 from .cleaning import REACH, cleaning
 from .effects import Effects
+from .ensemble import EnsembleBackend
 from .new_series import widen_new_series
 from .options import PlanOptions
 from .outcome import COMPONENTS, Members, Outcome
@@ -68,7 +69,12 @@ class Plan:
         longest = self.backend.longest_horizon
         if longest is not None and horizon > longest:
             raise InputError(f"{self.backend.name} forecasts at most {longest:,} steps; found {horizon:,}.")
-        return chain(self.steps(), self.backend)(self.request(panel, horizon, self.levels(wanted)))
+        return self._run(self.request(panel, horizon, self.levels(wanted)))
+
+    def _run(self, request: Request) -> Forecast:
+        if isinstance(self.backend, EnsembleBackend):  # each member gets the steps that suit it
+            return self.backend.combine(request, lambda member, own: Plan(member, self.options)._run(own))
+        return chain(self.steps(), self.backend)(request)
 
     def __call__(self, panel: Panel, horizon: int, wanted: Sequence[float]) -> Outcome:
         """The forecast of what follows `panel`."""

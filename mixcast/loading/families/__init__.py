@@ -11,8 +11,8 @@ from .own import Moment, Own, TimeExpertG
 
 __all__ = ["FAMILIES", "Family", "family_of", "family_of_config"]
 
-# The first that matches is taken.
-FAMILIES: tuple[Family, ...] = (
+# The first that matches is taken. Importing mixcast adds the ensemble, which looks its own members up here.
+FAMILIES: list[Family] = [
     TimeExpertG(),
     Moment(),
     Own(),
@@ -22,7 +22,7 @@ FAMILIES: tuple[Family, ...] = (
     TimesFM(),
     TimesFM25(),
     PatchTST(),
-)
+]
 _ADVICE = "Use a mixcast model, Chronos-2, Chronos-3, Chronos-Bolt, TimesFM, or PatchTST for prediction."
 
 

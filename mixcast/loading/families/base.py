@@ -3,6 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,10 @@ from torch import Tensor
 
 from mixcast_core.forecasting.backend import Backend
 
-from ...hub.card import inherited_license
-from ...hub.layout import commit_of
+from ...hub.download import download_weights
+from ...hub.layout import commit_of, hub_options
+from ...hub.licenses import inherit_license
+from ...hub.saving import push_model, save_model
 from ...modeling.strict import load_strictly, refuse_faults
 
 _ACCELERATOR_BATCHES = 16  # times as large as those that suit a CPU's cache
@@ -120,11 +123,15 @@ class Foreign(Family):
         return any(kind.__name__ == self.class_name for kind in type(model).__mro__)
 
     def load(self, source: str, config: Any, task: str, **kwargs: Any) -> Any:
-        model, _, faults = load_strictly(self.model_class().from_pretrained, source, config=config, **kwargs)
+        kind = self.model_class()  # a missing extra is refused before any download
+        download_weights(source, **kwargs)
+        model, _, faults = load_strictly(kind.from_pretrained, source, config=config, **kwargs)
         refuse_faults(source, model, faults)
         model.hub_commit = commit_of(source, **kwargs)
-        if license := inherited_license(source, **kwargs):
-            model.config.license = license  # so that it is saved with the weights
+        inherit_license(model.config, source, **hub_options(kwargs))
+        # transformers' own would make a public repository, and leave the licence out of the card.
+        model.save_pretrained = partial(save_model, model)
+        model.push_to_hub = partial(push_model, model)
         return model
 
     def heads(self, model: Any) -> list[str]:

@@ -12,6 +12,7 @@ from mixcast_core.forecasting.batching import BatchedBackend
 from ...configuration.base import MixcastConfig
 from ...configuration.moment import MomentConfig
 from ...configuration.timeexpert_g import TimeExpertGConfig
+from ...hub.download import download_weights
 from ...modeling.base import MixcastPreTrainedModel
 from ...modeling.moment import MomentForReconstruction
 from .base import Family, batch_factor, model_name, on_arrays
@@ -33,6 +34,7 @@ class Own(Family):
         return isinstance(model, MixcastPreTrainedModel) and self.has_config(model.config)
 
     def load(self, source: str, config: Any, task: str, **kwargs: Any) -> Any:
+        download_weights(source, **kwargs)
         kind = transformers.MODEL_FOR_TIME_SERIES_PREDICTION_MAPPING[type(config)]
         return kind.from_pretrained(source, config=config, **kwargs)
 
