@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
 from fastapi import Depends, FastAPI, HTTPException, Request, Response
 from fastapi.responses import JSONResponse
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
@@ -106,9 +107,14 @@ class Worker:
         try:
             data, options = read_body(body, endpoint.options)
             with reporting(stop_if_due), few_filled_points(data):
-                return to_json(endpoint.answer(data, options), inf_nan_mode="null")
+                return to_json(endpoint.answer(data, options), inf_nan_mode="null", fallback=_as_json)
         except InputError as error:
             raise HTTPException(400 if isinstance(error, NotJson) else 422, str(error)) from None
+
+
+def _as_json(value: Any) -> Any:
+    """What the encoder does not know: pandas' mark for a missing value, and NumPy's scalars."""
+    return None if value is pd.NA else value.item()
 
 
 def _token_check(token: str) -> Any:

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from mixcast_core import limits
@@ -15,7 +14,6 @@ from mixcast_core.detection.options import DetectOptions
 from mixcast_core.errors import InputError
 from mixcast_core.evaluation import backtest as backtesting
 from mixcast_core.evaluation.options import BacktestOptions
-from mixcast_core.files.output import with_text_times
 from mixcast_core.forecasting import forecast as forecasting
 from mixcast_core.forecasting.backend import Backend
 from mixcast_core.forecasting.options import ForecastOptions, PlanOptions
@@ -69,14 +67,18 @@ def _check_forecast(panel: Panel, options: PlanOptions, levels: int, windows: in
     _check(len(panel.series) * options.horizon * max(levels, len(DECILES)) * windows, MAX_VALUES, "values to forecast")
 
 
+def _cells(column: pd.Series) -> list[Any]:
+    """Times as ISO text, as in a file. A NaN may stay, since it is written as null."""
+    if column.dtype.kind != "M":
+        return column.tolist()
+    codes, times = pd.factorize(column.array)
+    texts = [*pd.DatetimeIndex(times).astype(str).tolist(), None]  # the code of a missing time is -1
+    return [texts[code] for code in codes.tolist()]
+
+
 def _rows(frame: pd.DataFrame) -> list[dict[str, Any]]:
     """With every digit, which pandas' own JSON would not keep."""
-    columns = {
-        str(name): np.where(column.isna(), None, column.to_numpy(object)).tolist()
-        if column.hasnans
-        else column.tolist()
-        for name, column in with_text_times(frame).items()
-    }
+    columns = {str(name): _cells(column) for name, column in frame.items()}
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 

@@ -113,6 +113,9 @@ def _check_steps(matched: Matched, is_on_grid: np.ndarray, times: pd.Series, pan
     runs = [matched.rows["model"].to_numpy(), matched.series, matched.origins]
     starts = pd.Series(matched.starts).sort_values()
     gaps = starts.groupby([key[starts.index] for key in runs]).diff()
+    if gaps.isna().all() and matched.sizes[0] == 1:
+        text = "each forecast has one row, which is taken as one step (for a total, give its steps in --sum-over)"
+        panel.notes.append(Note("single_steps", text))
     if gaps.notna().any() and gaps.median() != matched.sizes[0]:
         how = "finer than" if gaps.median() == 0 else f"{gaps.median():g} step(s) apart in"
         raise InputError(f"The forecasts are {how} the actual values, which are {name}. {_TOTALS}")
