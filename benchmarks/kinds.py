@@ -63,7 +63,8 @@ KINDS = {
 
 
 def score(forecaster: Any) -> pd.DataFrame:
-    rng, rows = np.random.default_rng(0), {}
+    rng = np.random.default_rng(0)
+    rows = {}
     for kind, simple in KINDS.items():
         for length, horizon in SHAPES:
             past, future = np.split(kind(rng, np.linspace(0, 1, length + horizon)).astype(float), [length], axis=1)

@@ -33,15 +33,18 @@ def pattern_ratio(forecaster: Any, rng: np.random.Generator, period: int, smooth
     shapes = (shapes - shapes.mean(1, keepdims=True)) / shapes.std(1, keepdims=True)
     length = min(max(6 * period, 96), 1008)
     values = shapes[:, np.arange(length + HORIZON) % period] + 0.2 * rng.standard_normal((count, length + HORIZON))
-    past, future = values[:, :length], values[:, length:]
+    past = values[:, :length]
+    future = values[:, length:]
     naive = past[:, length - period + np.arange(HORIZON) % period]
     return float(np.abs(medians(forecaster, past) - future).mean() / np.abs(naive - future).mean())
 
 
 def damage_ratios(forecaster: Any, rng: np.random.Generator, past: np.ndarray, future: np.ndarray) -> dict[str, float]:
     """The MAE from clean contexts, in their deviations, and the MAE from each kind of damaged context over it."""
-    (count, length), deviation = past.shape, np.nanstd(past, axis=1, keepdims=True)
-    time, start = np.arange(length), rng.integers(0, length - length // 10, (count, 1))
+    (count, length) = past.shape
+    deviation = np.nanstd(past, axis=1, keepdims=True)
+    time = np.arange(length)
+    start = rng.integers(0, length - length // 10, (count, 1))
     spiked = past.copy()
     spiked[np.arange(count)[:, None], rng.integers(0, length, (count, 3))] += (
         10 * deviation * rng.choice([-1, 1], (count, 3))
@@ -74,7 +77,8 @@ def synthetic_damage(
     forecaster: Any, rng: np.random.Generator, count: int = 512, length: int = 512
 ) -> dict[str, float]:
     """On seasonal series with a drifting level near 10."""
-    time, period = np.arange(length + HORIZON), rng.choice([7, 12, 24, 48], (count, 1))
+    time = np.arange(length + HORIZON)
+    period = rng.choice([7, 12, 24, 48], (count, 1))
     values = sum(
         rng.normal(0, 1 / k, (count, 1)) * np.sin(2 * np.pi * k * time / period + rng.uniform(0, 7, (count, 1)))
         for k in (1, 2, 3)
@@ -91,7 +95,8 @@ def main() -> None:
     parser.add_argument("--periods", type=int, nargs="+", help="score these periods alone")
     parser.add_argument("--data", type=Path, help="also damage the held-out files in DATA/pretrain")
     args = parser.parse_args()
-    forecaster, rng = as_pipeline(args.model), np.random.default_rng(args.seed)
+    forecaster = as_pipeline(args.model)
+    rng = np.random.default_rng(args.seed)
     logging.getLogger("mixcast").setLevel(logging.ERROR)
     periods = args.periods or range(2, 366, args.every)
     for smooth in (False, True):

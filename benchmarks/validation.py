@@ -81,7 +81,8 @@ def main() -> None:
     if args.far:
         tasks = list(held_out_tasks(args.data, FAR, 40))
     else:
-        tasks, rng = [*m4_tasks(args.data), *held_out_tasks(args.data)], np.random.default_rng(2**31)
+        tasks = [*m4_tasks(args.data), *held_out_tasks(args.data)]
+        rng = np.random.default_rng(2**31)
         for length, horizon in ((80, 12), (600, 48)):
             series = Ragged.from_matrix(synthetic_series(rng, 400, length))
             tasks.append(Task(f"synthetic_{length}", series, horizon, 1))

@@ -39,7 +39,9 @@ def by_period(*sizes: int, value: float = 0.0) -> list[tuple[int, int, float]]:
 def grow(old: TimeExpertGForPrediction) -> TimeExpertGForPrediction:
     torch.manual_seed(0)
     new = TimeExpertGForPrediction(TimeExpertGConfig.from_dict(old.config.to_dict() | CHANGES))
-    meter, head, weights = new.readout.meter, new.head, new.state_dict() | old.state_dict()
+    meter = new.readout.meter
+    head = new.head
+    weights = new.state_dict() | old.state_dict()
     means = meter.levels - 16
 
     def levels(value: float) -> list[tuple[int, int, float]]:

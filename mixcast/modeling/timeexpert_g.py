@@ -63,7 +63,8 @@ class PostNormBlock(GradientCheckpointingLayer):
         self.ffn_layer = FeedForward(
             config.hidden_size, config.intermediate_size, config.hidden_act, gated=config.gated_ffn, bias=False
         )
-        self.norm1, self.norm2 = self.new_norm(config.hidden_size), self.new_norm(config.hidden_size)
+        self.norm1 = self.new_norm(config.hidden_size)
+        self.norm2 = self.new_norm(config.hidden_size)
 
     def forward(self, hidden: Tensor, present: Tensor | None, rotary: Rotary, asked: slice) -> Tensor:
         hidden = self.norm1(hidden[:, asked] + self.self_attn(hidden, present, rotary, asked))
@@ -127,7 +128,8 @@ class TimeExpertGModel(TimeExpertGPreTrainedModel):
 
     def __init__(self, config: TimeExpertGConfig) -> None:
         super().__init__(config)
-        width, block = config.hidden_size, PreNormBlock if config.norm == "pre_rms" else PostNormBlock
+        width = config.hidden_size
+        block = PreNormBlock if config.norm == "pre_rms" else PostNormBlock
         self.tokeniser = tokeniser_for(config.scaling, config.patch_length)
         self.embedding = Linear(self.tokeniser.features, width, bias=self.tokeniser.engineered)
         self.embedding_mlp = FeedForward(width, 2 * width, "gelu") if self.tokeniser.engineered else None
@@ -198,16 +200,19 @@ class TimeExpertGForPrediction(TimeExpertGPreTrainedModel, ForecastingModel):
 
     def _forecast(self, series: Tensor, steps: int, future: Tensor | None = None) -> tuple[Tensor, Tensor | None]:
         """((series, steps, levels) from the last token, the loss over the scored tokens)."""
-        patch, steps = self.config.patch_length, min(steps, self.config.prediction_length)
+        patch = self.config.patch_length
+        steps = min(steps, self.config.prediction_length)
         window = self.model.window(series)
-        length, asked = window.shape[1], LAST
+        length = window.shape[1]
+        asked = LAST
         tokens = min(length // patch, self.config.max_tokens)
         if future is not None:
             span = min(self.scored_span or tokens, tokens)
             stride = -(-span // self.config.max_scored_tokens)
             asked = slice(tokens - span + (span - 1) % stride, None, stride)
         hidden, loc, scale = self.model.encode(window, asked)
-        loc, scale = loc[..., None], scale[..., None]
+        loc = loc[..., None]
+        scale = scale[..., None]
 
         def of_each_token(values: Tensor, size: int) -> Tensor:
             """Its stretch of `size` points, in its own scale. The last token's ends with `values`."""
@@ -218,7 +223,8 @@ class TimeExpertGForPrediction(TimeExpertGPreTrainedModel, ForecastingModel):
             before = 0 if asked is LAST else (tokens - 1) * patch
             return of_each_token(F.pad(window, (before, 0), value=torch.nan), length)
 
-        reading, loss = self.readout(self.head, hidden.flatten(0, 1), histories, steps), None
+        reading = self.readout(self.head, hidden.flatten(0, 1), histories, steps)
+        loss = None
         if future is not None:
             target = of_each_token(torch.cat([window[:, patch:], future[:, :steps]], 1), steps)
             is_constant = (scale <= TINY).flatten(0, 1)  # such a history has no scale to score in
@@ -230,16 +236,18 @@ class TimeExpertGForPrediction(TimeExpertGPreTrainedModel, ForecastingModel):
         return self._forecast(context, steps)[0]
 
     def roll(self, context: Tensor, horizon: int) -> Tensor:
-        config, plain = self.config, super().roll
-        sizes, chunk, levels = config.coarse_views, config.prediction_length, None
-        context, fewest_blocks = (
-            context[:, -config.context_length :],
-            config.fewest_view_blocks or config.token_length // 4,
-        )
+        config = self.config
+        plain = super().roll
+        sizes = config.coarse_views
+        chunk = config.prediction_length
+        levels = None
+        context = context[:, -config.context_length :]
+        fewest_blocks = config.fewest_view_blocks or config.token_length // 4
         if not sizes or context.shape[1] < min(sizes) * fewest_blocks:
             return plain(context, horizon)
         if config.stepwise_head:  # it pays for every step, and each step has tails of its own from which to take a mean
-            chunk, levels = math.gcd(chunk, 12 * math.lcm(*sizes)), config.quantile_levels
+            chunk = math.gcd(chunk, 12 * math.lcm(*sizes))
+            levels = config.quantile_levels
         quantiles = plain(context, -(-horizon // chunk) * chunk)
         is_on = self.view_switch is None or self.view_switch(context)
         quantiles = reconcile(quantiles, context, plain, sizes, fewest_blocks, chunk, self.middle, levels, is_on)
@@ -254,7 +262,8 @@ class TimeExpertGForPrediction(TimeExpertGPreTrainedModel, ForecastingModel):
         output_hidden_states: bool | None = None,
         **kwargs: Any,
     ) -> PredictionOutput:
-        series, batch = split_channels(past_values, past_observed_mask), past_values.shape[0]
+        series = split_channels(past_values, past_observed_mask)
+        batch = past_values.shape[0]
         states = self.history_states(series, batch, output_hidden_states)
         if future_values is None:
             return self.output(self.roll(series, self.config.prediction_length), batch, None, states)

@@ -40,7 +40,8 @@ from .trainer import SeriesTrainer, last_whole_checkpoint, training_arguments
 def build_model(recipe: Recipe) -> MixcastPreTrainedModel:
     settings = recipe.model_settings()
     kinds = {kind.model_type: kind for kind in MixcastConfig.__subclasses__()}
-    start, model_type = settings.pop("from", None), settings.pop("model_type", None)
+    start = settings.pop("from", None)
+    model_type = settings.pop("model_type", None)
     loader: Any = AutoModelForTimeSeriesPrediction
     if recipe.task == "reconstruction":
         loader = MomentForReconstruction
@@ -97,7 +98,8 @@ def _build_trainer(recipe: Recipe, args: TrainingArguments) -> tuple[SeriesTrain
     """(the trainer, whether its split was drawn back from a benchmark's test rows)."""
     set_seed(args.seed)
     model = build_model(recipe)
-    reconstructs, is_drawn_back = recipe.task == "reconstruction", False
+    reconstructs = recipe.task == "reconstruction"
+    is_drawn_back = False
     training: Any
     validation: Any
     if recipe.supervised:
@@ -134,7 +136,8 @@ def _build_trainer(recipe: Recipe, args: TrainingArguments) -> tuple[SeriesTrain
 
 def _claim(folder: Path, recipe: Recipe, is_main: bool, is_drawn_back: bool) -> None:
     """Make sure that `folder` is new or holds this very run, so that no other model is overwritten or resumed."""
-    record, text = folder / "recipe.yaml", dump_recipe(recipe)
+    record = folder / "recipe.yaml"
+    text = dump_recipe(recipe)
     if record.exists():
         earlier = load_record(record, unless_stated=is_drawn_back or recipe.data.use_test_rows)
         if dump_recipe(earlier) != text:  # read afresh, since a later release may add settings

@@ -10,7 +10,24 @@ from .anchors import MEMORIES, AnchorMeter, Anchors
 from .blocks import FeedForward
 from .linear import Linear
 from .quantiles import fan_out
-from .scaling import squash
+from .scaling import log_size, squash
+
+# The factors and offsets on a layer's outputs set where each gate starts and how fast it learns. They were set by hand,
+# and the released weights were trained on them: none can change.
+SHARPNESS = 2  # on the logits of a choice
+SLOPE_PRIOR = -2  # a slope starts with an eighth of its size
+CYCLE_PRIOR = -1
+LARGEST_CYCLE_GAIN = 1.6  # a season may grow
+DEPARTURE_RATE = 0.1  # on the weights of single cycles
+STEP_RATE = 0.3  # on what is chosen for a single step
+REMAINDER_RATE = 0.5
+LOG_REMAINDER_RANGE = (-6, 3)
+LOG_SPREAD_RANGE = (-10, 6)
+
+
+def log_steps(ahead: Tensor, series: int) -> Tensor:
+    """The steps ahead as a network's input, (series, 1, steps), from -2 to about 1."""
+    return (ahead.log() / 2 - 2).expand(series, 1, -1)
 
 
 class Draft(NamedTuple):
@@ -33,7 +50,8 @@ class AnchoredHead(nn.Module):
         self, width: int, inner: int, layers: int, horizon: int, levels: list[float], meter: AnchorMeter
     ) -> None:
         super().__init__()
-        self.horizon, self.below = horizon, levels.index(0.5)
+        self.horizon = horizon
+        self.below = levels.index(0.5)
         self.knot_sizes = [meter.levels, meter.slopes, meter.periods, 3]
         self.sizes = [self.knots * sum(self.knot_sizes), 3 * min(horizon, self.free_steps or horizon)]
         self.sizes += [meter.periods * meter.changes, 2 * meter.periods, 1, len(levels) - 1]
@@ -53,7 +71,7 @@ class AnchoredHead(nn.Module):
             place = ahead.log() / ahead.new_tensor(max(self.horizon, 2)).log() * (self.knots - 1)
             between = (1 - (place - torch.arange(self.knots, device=output.device)[:, None]).abs()).clamp(min=0)
             median, spreads, gaps, offsets = self._compose(output, anchors, ahead, between)
-            lower, upper = (anchors.unit[..., None] * spreads.clamp(-10, 6).exp()).unbind(1)
+            lower, upper = (anchors.unit[..., None] * spreads.clamp(*LOG_SPREAD_RANGE).exp()).unbind(1)
             quantiles = fan_out(median, lower, upper, gaps, self.below)
             return quantiles if offsets is None else quantiles + offsets[:, None]
 
@@ -61,17 +79,19 @@ class AnchoredHead(nn.Module):
         """`ahead` counts the steps from 1, and `between` (knots, steps) interpolates."""
         at_knots, by_step, cycle_weights, seasonal_spread, gain, gaps = output.split(self.sizes, dim=1)
         blend, slope_gates, cycle_gates, smooth = at_knots.unflatten(1, (-1, self.knots)).split(self.knot_sizes, dim=1)
-        level = ((2 * blend).softmax(1) * anchors.levels[..., None]).sum(1) @ between
-        trend = ((slope_gates - 2).sigmoid() * anchors.slopes[..., None]).sum(1) @ between * ahead
-        weights = 0.1 * cycle_weights.view(anchors.departures.shape[:3])
+        level = ((SHARPNESS * blend).softmax(1) * anchors.levels[..., None]).sum(1) @ between
+        trend = ((slope_gates + SLOPE_PRIOR).sigmoid() * anchors.slopes[..., None]).sum(1) @ between * ahead
+        weights = DEPARTURE_RATE * cycle_weights.view(anchors.departures.shape[:3])
         cycles = anchors.profile + (weights[:, :, None] @ anchors.departures)[:, :, 0]
-        season = ((1.6 * (2 * cycle_gates - 1).sigmoid()) @ between * cycles).sum(1)
+        cycle_gains = LARGEST_CYCLE_GAIN * (SHARPNESS * cycle_gates + CYCLE_PRIOR).sigmoid()
+        season = (cycle_gains @ between * cycles).sum(1)
         by_step = F.pad(by_step.unflatten(1, (3, -1)), (0, len(ahead) - self.sizes[1] // 3))
-        free = smooth @ between + 0.3 * by_step  # remainder, lower, upper
-        median = level + trend + season + anchors.unit * (0.5 * gain).clamp(-6, 3).exp() * free[:, 0]
+        free = smooth @ between + STEP_RATE * by_step  # remainder, lower, upper
+        remainder = anchors.unit * (REMAINDER_RATE * gain).clamp(*LOG_REMAINDER_RANGE).exp() * free[:, 0]
+        median = level + trend + season + remainder
 
         swing = squash(anchors.profile / anchors.unit[..., None])[:, None]
-        tilt = (0.3 * seasonal_spread.view(output.shape[0], 2, anchors.profile.shape[1], 1) * swing).sum(2)
+        tilt = (STEP_RATE * seasonal_spread.view(output.shape[0], 2, anchors.profile.shape[1], 1) * swing).sum(2)
         return Draft(median, free[:, 1:] + tilt, gaps)
 
 
@@ -100,25 +120,29 @@ class StepwiseHead(AnchoredHead):
             [sum(self.sizes), self.step_width, self.step_width, self.knots * self.choices], dim=1
         )
         median, spreads, gaps, _ = super()._compose(own, anchors, ahead, between)
-        phases, unit = anchors.phases, anchors.unit[..., None]
+        phases = anchors.phases
+        unit = anchors.unit[..., None]
         assert phases is not None, "a stepwise head needs a far-sighted meter"
         choices = torch.cat([phases.limits.expand(-1, -1, len(ahead)), phases.averages], 1)
         distances = torch.cat([choices, phases.extremes], 1) - median.detach()[:, None]
         features = [
             squash(2 * torch.cat([distances, anchors.profile], 1) / unit),
-            (phases.scatter / unit + 0.02).log() / 2,
-            spreads.detach().clamp(-10, 6) / 2,
-            (ahead.log() / 2 - 2).expand(output.shape[0], 1, -1),
+            log_size(phases.scatter / unit),
+            spreads.detach().clamp(*LOG_SPREAD_RANGE) / 2,
+            log_steps(ahead, output.shape[0]),
         ]
         inputs = self.step_input(torch.cat(features, 1).mT.to(self.step_input.weight.dtype))
         hidden = F.silu(torch.addcmul(bias[:, None], inputs, 1 + gain[:, None]))
         revision = self.step_output(hidden.to(inputs.dtype)).to(output.dtype).mT
         logits, shift, widen, tails = revision.split([self.choices, 1, 2, 2], dim=1)
 
-        shares = (2 * (logits + at_knots.unflatten(1, (-1, self.knots)) @ between)).softmax(1)
+        shares = (SHARPNESS * (logits + at_knots.unflatten(1, (-1, self.knots)) @ between)).softmax(1)
         spreads = spreads + widen
         median = shares[:, 0] * median + (shares[:, 1:] * choices).sum(1)
-        median = median + 0.3 * anchors.unit * spreads.detach().clamp(-10, 6).mean(1).exp() * shift[:, 0]
+        median = (
+            median + STEP_RATE * anchors.unit * spreads.detach().clamp(*LOG_SPREAD_RANGE).mean(1).exp() * shift[:, 0]
+        )
+        # Each tail tilts its gaps about the third from the median, so that it lengthens as its body narrows.
         level = torch.arange(gaps.shape[1], device=gaps.device)
         is_upper = level >= self.below
         outwards = (level - self.below * is_upper - 2) / 4 * torch.stack([~is_upper, is_upper])

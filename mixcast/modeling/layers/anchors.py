@@ -8,12 +8,20 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from .lines import BURST_FEATURES, LINE_FEATURES, Bursts, Lines, fit_lines, measure_bursts
-from .scaling import squash
+from .scaling import log_size, squash
 from .seasonality import RECENT, Cycles, find_periods, fold_cycles, smooth_profile
 from .years import SUMMARY_FEATURES, YEAR_FEATURES, YEARS, Years, measure_years
 
+# These were set by hand, and the released weights were trained on them: none can change.
 REACHES = (8, 128, 512, 2048, 8192)  # of a far-sighted meter's further means
 MEMORIES = (0.05, 0.6, 1.0)  # an older cycle's weight over the next one's: the last cycle, the last few, and all
+LEVEL_MEMORY = 0.8  # the same, for the cycles' means
+UNIT_POINTS = 8 * RECENT  # over which the typical move is measured
+SMALLEST_MOVE = 1e-3  # in the window's scale
+SETTLED_POINTS = 5  # of the seasonally adjusted level
+SLOPE_POINTS = 4  # of the latest slope
+SLOPE_STEPS = 8  # the network sees a slope as its change over this many steps
+SMOOTHING_GAIN = 5  # makes up for the head's small weights on a single cycle's departure
 OUTLOOK_FEATURES = SUMMARY_FEATURES + YEARS * YEAR_FEATURES + LINE_FEATURES + BURST_FEATURES
 
 
@@ -39,7 +47,7 @@ class Anchors(NamedTuple):
     """What a scaled context says about its own future."""
 
     features: Tensor  # (series, features): all of the below, described for the network
-    unit: Tensor  # (series, 1): the size of a typical move
+    unit: Tensor  # (series, 1): the geometric mean of a typical move and the window's deviation
     levels: Tensor  # (series, levels)
     slopes: Tensor  # (series, slopes)
     profile: Tensor  # (series, periods, steps)
@@ -53,17 +61,35 @@ def _recent_mean(values: Tensor, points: int, otherwise: Tensor) -> Tensor:
     return torch.where(mean.isnan(), otherwise, mean)
 
 
+def _ahead(cycles: Tensor, steps: int) -> Tensor:
+    return cycles[..., RECENT:][..., :steps]
+
+
+def _size_near_origin(cycles: Tensor) -> Tensor:
+    return cycles[..., : 2 * RECENT].abs().mean(-1)
+
+
 def _phases(fold: Cycles, steps: int, last: Tensor, limits: Tensor) -> Phases:
-    values, known, departures = (part[..., RECENT:][..., :steps] for part in (fold.values, fold.known, fold.departures))
+    values, known, departures = (_ahead(part, steps) for part in (fold.values, fold.known, fold.departures))
     weights = values.new_tensor(MEMORIES)[:, None] ** torch.arange(values.shape[2], device=values.device)
     with torch.autocast(values.device.type, enabled=False):
         mass = weights @ known
         averages = torch.where(mass > 0, weights @ values / mass.clamp(min=1e-30), last[..., None, None])
-    mean, count = averages[:, :, -1], mass[:, :, -1].clamp(min=1)
+    mean = averages[:, :, -1]
+    count = mass[:, :, -1].clamp(min=1)
     around = (values - mean[:, :, None]) * known
     extremes = torch.cat([mean + around.amin(2), mean + around.amax(2)], 1)
     scatter = torch.cat([around.abs().sum(2) / count, departures.abs().sum(2) / count], 1)
     return Phases(averages.flatten(1, 2), extremes, scatter, limits[..., None])
+
+
+class _Inventory(NamedTuple):
+    """The anchors so far, each with series first. Released weights depend on the order within each list."""
+
+    levels: list[Tensor]
+    slopes: list[Tensor]
+    sized: list[Tensor]  # features in the window's scale
+    plain: list[Tensor]  # features without a scale
 
 
 class AnchorMeter(nn.Module):
@@ -77,66 +103,83 @@ class AnchorMeter(nn.Module):
 
     def __init__(self, cycles: int, smoothing: Sequence[int], far_sighted: bool = False) -> None:
         super().__init__()
-        self.cycles, self.smoothing, self.far_sighted = cycles, smoothing, far_sighted
-        self.periods = periods = (3 if far_sighted else 2) if cycles else 0
+        self.cycles = cycles
+        self.smoothing = smoothing
+        self.far_sighted = far_sighted
+        self.periods = (3 if far_sighted else 2) if cycles else 0
         self.changes = cycles + len(smoothing)
-        self.levels, self.slopes = 4 + 4 * periods + far_sighted * (len(REACHES) + 1), 2 + periods
+        self.levels = 4 + 4 * self.periods + far_sighted * (len(REACHES) + 1)
+        self.slopes = 2 + self.periods
         per_period = 2 * RECENT + 2 * cycles + self.changes + 3
-        self.features = RECENT + self.levels + self.slopes + 2 + periods * per_period + far_sighted * len(REACHES)
+        self.features = RECENT + self.levels + self.slopes + 2 + self.periods * per_period + far_sighted * len(REACHES)
+
+    def _add_cycles(self, found: _Inventory, fold: Cycles, recent: Tensor, last: Tensor, unit: Tensor) -> None:
+        adjusted = recent[:, None] - fold.profile[..., :RECENT]  # (series, periods, RECENT), season removed
+        settled = _recent_mean(adjusted, SETTLED_POINTS, last[..., None])
+        weights = fold.usable * LEVEL_MEMORY ** torch.arange(self.cycles, device=recent.device)
+        lasting = (fold.means * weights).sum(-1) / weights.sum(-1).clamp(min=1e-6)
+        latest = _recent_mean(adjusted, 1, settled)
+        found.levels.extend([latest[..., 0], settled[..., 0], fold.means[..., 0], lasting])
+        found.slopes.append(fold.slope)
+        found.sized.append(fold.profile[..., RECENT : 2 * RECENT])
+        found.sized.append((adjusted - settled).nan_to_num(0.0))
+        found.sized.append((fold.means - last[..., None]) * fold.usable)
+        scatter = _size_near_origin(fold.departures) / unit[..., None]
+        swing = _size_near_origin(fold.profile) / unit
+        found.plain.extend([log_size(scatter) * fold.usable, fold.usable, log_size(swing)])
 
     def forward(self, window: Tensor, steps: int) -> Anchors:
-        cycles, smoothing = self.cycles, self.smoothing
         window = F.pad(window, (max(RECENT - window.shape[1], 0), 0), value=torch.nan)
         length = window.shape[1]
         seen = (~window.isnan()).byte()
-        start, gap = seen.argmax(1, keepdim=True), seen.flip(1).argmax(1, keepdim=True)
+        start = seen.argmax(1, keepdim=True)
+        gap = seen.flip(1).argmax(1, keepdim=True)
         span = length - start
-        first, last = window.gather(1, start).nan_to_num(0.0), window.gather(1, length - 1 - gap).nan_to_num(0.0)
-        moves, recent = window.diff(), window[:, -RECENT:]
-        unit = _recent_mean(moves.abs(), 8 * RECENT, torch.ones_like(last)).clamp(min=1e-3).sqrt()
-
+        first = window.gather(1, start).nan_to_num(0.0)
+        last = window.gather(1, length - 1 - gap).nan_to_num(0.0)
+        zero = torch.zeros_like(last)
+        moves = window.diff()
+        recent = window[:, -RECENT:]
+        unit = _recent_mean(moves.abs(), UNIT_POINTS, torch.ones_like(last)).clamp(min=SMALLEST_MOVE).sqrt()
         lowest = window.nan_to_num(torch.inf).amin(1, keepdim=True).nan_to_num(posinf=0.0)
-        levels = [last, _recent_mean(recent, RECENT, last), torch.zeros_like(last), lowest]
-        slopes = [(last - first) / span, _recent_mean(moves, 4, torch.zeros_like(last))]
-        sized = [(recent - last).nan_to_num(0.0)]  # features in the window's scale
-        plain = [unit.log(), gap.log1p().to(window.dtype)]
-        profile, departures = last.new_zeros(last.shape[0], 0, steps), last.new_zeros(last.shape[0], 0, 0, steps)
-        if cycles:
+        found = _Inventory(
+            levels=[last, _recent_mean(recent, RECENT, last), zero, lowest],
+            slopes=[(last - first) / span, _recent_mean(moves, SLOPE_POINTS, zero)],
+            sized=[(recent - last).nan_to_num(0.0)],
+            plain=[unit.log(), gap.log1p().to(window.dtype)],
+        )
+
+        profile = last.new_zeros(last.shape[0], 0, steps)
+        departures = last.new_zeros(last.shape[0], 0, 0, steps)
+        if self.cycles:
             periods, strengths = find_periods(window, span, third=self.far_sighted)
-            fold = fold_cycles(window, span, periods, cycles, max(steps, RECENT) + max(smoothing, default=0))
-            profile, departures = fold.profile[..., RECENT:][..., :steps], fold.departures[..., RECENT:][..., :steps]
-            adjusted = recent[:, None] - fold.profile[..., :RECENT]  # (series, periods, RECENT), season removed
-            settled = _recent_mean(adjusted, 5, last[..., None])
-            weights = fold.usable * 0.8 ** torch.arange(cycles, device=window.device)
-            lasting = (fold.means * weights).sum(-1) / weights.sum(-1).clamp(min=1e-6)
-            levels += [_recent_mean(adjusted, 1, settled)[..., 0], settled[..., 0], fold.means[..., 0], lasting]
-            slopes += [fold.slope]
-            sized += [
-                fold.profile[..., RECENT : 2 * RECENT],
-                (adjusted - settled).nan_to_num(0.0),
-                (fold.means - last[..., None]) * fold.usable,
-            ]
-            scatter = fold.departures[..., : 2 * RECENT].abs().mean(-1) / unit[..., None]
-            swing = fold.profile[..., : 2 * RECENT].abs().mean(-1) / unit
-            plain += [(scatter + 0.02).log() * fold.usable / 2, fold.usable, (swing + 0.02).log() / 2]
-            plain += [periods.log().to(window.dtype) / 2 - 1, 3 * strengths.clamp(-1, 2)]
-            if smoothing:
-                changes = smooth_profile(fold.profile, smoothing)
-                departures = torch.cat([departures, 5 * changes[..., RECENT:][..., :steps]], 2)  # weights start at 0.1
-                plain += [(changes[..., : 2 * RECENT].abs().mean(-1) / unit[..., None] + 0.02).log() / 2]
+            reach = max(steps, RECENT) + max(self.smoothing, default=0)
+            fold = fold_cycles(window, span, periods, self.cycles, reach)
+            profile = _ahead(fold.profile, steps)
+            departures = _ahead(fold.departures, steps)
+            self._add_cycles(found, fold, recent, last, unit)
+            found.plain.extend([periods.log().to(window.dtype) / 2 - 1, 3 * strengths.clamp(-1, 2)])
+            if self.smoothing:
+                changes = smooth_profile(fold.profile, self.smoothing)
+                departures = torch.cat([departures, SMOOTHING_GAIN * _ahead(changes, steps)], 2)
+                found.plain.append(log_size(_size_near_origin(changes) / unit[..., None]))
+
         phases = None
         if self.far_sighted:
+            for reach in REACHES:
+                mean = _recent_mean(window, reach, last)
+                deviation = _recent_mean((window[:, -reach:] - mean).abs(), reach, zero)
+                found.levels.append(mean)
+                found.plain.append(log_size(deviation / unit))
             highest = window.nan_to_num(-torch.inf).amax(1, keepdim=True).nan_to_num(neginf=0.0)
-            means = [_recent_mean(window, reach, last) for reach in REACHES]
-            for reach, mean in zip(REACHES, means, strict=True):
-                deviation = _recent_mean((window[:, -reach:] - mean).abs(), reach, torch.zeros_like(last))
-                plain += [(deviation / unit + 0.02).log() / 2]
-            levels += [*means, highest]
+            found.levels.append(highest)
             phases = _phases(fold, steps, last, torch.cat([lowest, highest], 1))
-        level, slope = torch.cat(levels, 1), torch.cat(slopes, 1)
-        scaled = torch.cat([part.flatten(1) for part in (*sized, level - last, 8 * slope)], 1) / unit
-        features = torch.cat([squash(2 * scaled), *(part.flatten(1) for part in plain)], 1)
-        return Anchors(features, unit, level, slope, profile, departures, phases)
+
+        levels = torch.cat(found.levels, 1)
+        slopes = torch.cat(found.slopes, 1)
+        sized = torch.cat([part.flatten(1) for part in (*found.sized, levels - last, SLOPE_STEPS * slopes)], 1)
+        features = torch.cat([squash(2 * (sized / unit)), *(part.flatten(1) for part in found.plain)], 1)
+        return Anchors(features, unit, levels, slopes, profile, departures, phases)
 
 
 class YearlyMeter(AnchorMeter):

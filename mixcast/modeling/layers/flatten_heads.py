@@ -18,7 +18,8 @@ class FlattenHead(nn.Module):
         self, kind: str, tokens: int, width: int, horizon: int, reduction: int, rank: int | None, dropout: float
     ) -> None:
         super().__init__()
-        self.kind, self.reduction = kind, reduction
+        self.kind = kind
+        self.reduction = reduction
         pooled = {"avg_pool": 2, "conv": reduction}.get(kind, 1)
         self.narrow = width if kind in ("linear", "conv") else width // reduction
         if tokens % pooled or not self.narrow:

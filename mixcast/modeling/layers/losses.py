@@ -8,6 +8,10 @@ from torch.nn import functional as F
 
 from .quantiles import band_edges
 
+# The constants of `RelativeQuantileLoss`, set by hand.
+SMALLEST_SCALE = 0.05  # of an error, in the anchors' unit
+WIDTH_WEIGHT = 2.4  # with that, errors are scaled by 0.12 widths: about the pinball loss of a calibrated normal band
+STEP_OFFSET = 5.0  # a step's weight is (step + STEP_OFFSET) ** -0.5, so that long horizons do not drown the first steps
 WILD_MISS = 12.0  # the relative loss beyond which it grows as a logarithm: a miss of about three 10-90 % bands
 
 
@@ -65,11 +69,11 @@ class RelativeQuantileLoss(nn.Module):
         """`quantiles` (..., steps, levels); `target` (..., steps); `unit` (..., 1) is the size of a typical move."""
         error, observed = observed_error(quantiles, target[..., None])
         width = (quantiles[..., self.high] - quantiles[..., self.low]).detach()
-        size = 1 + 2.4 * width / unit
-        loss = pinball(error, quantiles.new_tensor(self.levels)) / (0.05 * unit * size)
+        size = 1 + WIDTH_WEIGHT * width / unit
+        loss = pinball(error, quantiles.new_tensor(self.levels)) / (SMALLEST_SCALE * unit * size)
         wild = loss.new_tensor(WILD_MISS)
         if self.long_tails:  # a miss of d costs about d / 2
-            wild = wild.maximum((quantiles[..., -1] - quantiles[..., 0]).detach() / (0.1 * unit * size))
+            wild = wild.maximum((quantiles[..., -1] - quantiles[..., 0]).detach() / (2 * SMALLEST_SCALE * unit * size))
         loss = loss.minimum(wild) + wild * (loss / wild).clamp(min=1).log() + size.log()
-        weights = observed[..., 0] * (torch.arange(target.shape[-1], device=target.device) + 5.0).rsqrt()
+        weights = observed[..., 0] * (torch.arange(target.shape[-1], device=target.device) + STEP_OFFSET).rsqrt()
         return (loss * weights).sum() / weights.sum().clamp(min=1e-6)

@@ -26,8 +26,11 @@ class PostNormBlock(GradientCheckpointingLayer):
 
     def __init__(self, attention: nn.Module, width: int, inner: int, dropout: float) -> None:
         super().__init__()
-        self.self_attn, self.ffn_layer = attention, FeedForward(width, inner, "gelu")
-        self.norm1, self.norm2, self.dropout = nn.BatchNorm1d(width), nn.BatchNorm1d(width), nn.Dropout(dropout)
+        self.self_attn = attention
+        self.ffn_layer = FeedForward(width, inner, "gelu")
+        self.norm1 = nn.BatchNorm1d(width)
+        self.norm2 = nn.BatchNorm1d(width)
+        self.dropout = nn.Dropout(dropout)
 
     def forward(self, hidden: Tensor, attended: Tensor | None = None) -> Tensor:
         """`attended` is the attention's output, where the caller has run it."""

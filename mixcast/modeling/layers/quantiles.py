@@ -5,6 +5,9 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+FIRST_GAP = 0.35  # at an output of 0, in spreads: about that between the deciles of a normal distribution
+LOG_GAP_RANGE = (-10, 4)
+
 
 def fan_out(median: Tensor, lower: Tensor, upper: Tensor, gaps: Tensor, below: int) -> Tensor:
     """(..., steps, levels) from a median and two positive spreads, each (..., steps).
@@ -12,9 +15,10 @@ def fan_out(median: Tensor, lower: Tensor, upper: Tensor, gaps: Tensor, below: i
     `gaps` (..., levels - 1), or the same for each step, holds the log distances between neighbouring levels, from the
     median outwards, in units of the spread: first those of the `below` levels under the median, then those over it.
     """
-    gaps = 0.35 * gaps.clamp(-10, 4).exp()
+    gaps = FIRST_GAP * gaps.clamp(*LOG_GAP_RANGE).exp()
     gaps = gaps[..., None, :] if gaps.ndim == median.ndim else gaps
-    down, up = lower[..., None] * gaps[..., :below].cumsum(-1).flip(-1), upper[..., None] * gaps[..., below:].cumsum(-1)
+    down = lower[..., None] * gaps[..., :below].cumsum(-1).flip(-1)
+    up = upper[..., None] * gaps[..., below:].cumsum(-1)
     return median[..., None] + torch.cat([-down, torch.zeros_like(median)[..., None], up], dim=-1)
 
 

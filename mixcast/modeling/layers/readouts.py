@@ -53,7 +53,9 @@ class AnchoredReadout(Readout):
 
     def build_head(self, config: TimeExpertGConfig) -> nn.Module:
         sizes = config.hidden_size, config.intermediate_size, config.head_layers, config.prediction_length
-        kind = YearlyHead if config.yearly_head else StepwiseHead if config.stepwise_head else AnchoredHead
+        kind = AnchoredHead
+        if config.stepwise_head:
+            kind = YearlyHead if config.yearly_head else StepwiseHead
         return kind(*sizes, config.quantile_levels or [0.5], self.meter)
 
     def forward(self, head: nn.Module, hidden: Tensor, histories: Callable[[], Tensor], steps: int) -> Reading:

@@ -50,6 +50,7 @@ class SparseExperts(nn.Module):
 def balance_loss(probabilities: Sequence[Tensor], present: Tensor, top_k: int) -> Tensor:
     """experts * sum(share of tokens that select an expert * its mean probability), over all layers' real tokens."""
     pooled = torch.stack(list(probabilities))[:, present.flatten()].flatten(0, 1)
-    experts, tokens = pooled.shape[1], max(len(pooled), 1)
+    experts = pooled.shape[1]
+    tokens = max(len(pooled), 1)
     shares = pooled.topk(top_k, dim=-1).indices.flatten().bincount(minlength=experts) / tokens
     return experts * (shares * pooled.sum(0) / tokens).sum()

@@ -9,12 +9,18 @@ from mixcast_core.errors import InputError
 from .backends import surely
 
 TINY = 1e-30  # the deviation of a constant history
+SMALLEST_RATIO = 0.02
 
 
 def squash(values: Tensor) -> Tensor:
     """Linear near zero and logarithmic far from it, like asinh at a fraction of its cost on a CPU."""
     size = values.abs().log1p()
     return size * values.sign() if torch.compiler.is_exporting() else size.copysign(values)  # ONNX has no copysign
+
+
+def log_size(ratio: Tensor) -> Tensor:
+    """A ratio of sizes as a network's input: half its log, which is mostly within 2 of 0, and finite at 0."""
+    return (ratio + SMALLEST_RATIO).log() / 2
 
 
 def split_channels(values: Tensor, observed_mask: Tensor | None = None) -> Tensor:

@@ -19,9 +19,26 @@ CALENDAR_PERIODS = (4, 5, 7, 12, 24, 48, 52, 96, 144, 168, 288, 336, 365, 672, 1
 LONG_CALENDAR_PERIODS = (364, 1440, 2016)  # whole weeks of a year, a day of minutes, a week of five minutes
 LONGEST_FREE = 1365  # beside a third period. A longer one that no calendar explains is mostly a slow wander
 
+# These were set by hand, and the released weights were trained on them: none can change.
+CLIP = 4  # mean absolute values, beyond which a point is an outlier
+CALENDAR_ERRORS = 0.3  # the standard errors taken off the autocorrelation at a calendar's period
+FREE_ERRORS = 2.0  # and at any other
+SHORT_CAUTION = 1.5  # on those errors, for the short period
+SHORT_LAG_COST = 0.03  # on the log of the lag, so that a period beats its multiples
+OTHER_LAG_COST = 0.002
+STEPS_WEIGHT = 0.8  # of the steps' autocorrelation beside the values'
+STEPS_LAG = 24  # beyond it that weight fades, since the steps are mostly noise
+PARTNER_BONUS = 0.5  # for the week of a day that is taken, or the day of a week
+RULED_OUT = 9  # a penalty that no autocorrelation makes up
+TOO_NEAR = 20  # the same, for a lag within a tenth of the short period
+SLOPE_CYCLES = 4  # the latest changes between cycles, which give the slope
+PROFILE_MEMORY = 0.88  # an older cycle's weight over the next one's
+OUTLIER_DISTANCE = 4  # in typical distances from the profile: the scale of the Geman-McClure weights
+LARGEST_DEPARTURE = 5  # in the same distances
+
 
 def _clip(values: Tensor, count: Tensor) -> Tensor:
-    limit = 4 * values.abs().sum(-1, keepdim=True) / count
+    limit = CLIP * values.abs().sum(-1, keepdim=True) / count
     return values.clamp(-limit, limit)
 
 
@@ -58,7 +75,8 @@ def find_periods(window: Tensor, span: Tensor, third: bool = False) -> tuple[Ten
     prominence = correlation[..., 1 : len(lags) + 1] - (total[..., 3 * lags // 2] - total[..., lags // 2]) / lags
     pairs = ((span - lags) * (3 * (lags + 1) <= 2 * span)).to(window.dtype)[:, None]
     prominence = prominence * pairs
-    evidence, support = prominence.clone(), pairs.clone()
+    evidence = prominence.clone()
+    support = pairs.clone()
     for multiple in range(2, MULTIPLES + 1):
         evidence[..., : len(lags) // multiple] += prominence[..., multiple - 1 :: multiple]
         support[..., : len(lags) // multiple] += pairs[..., multiple - 1 :: multiple]
@@ -66,19 +84,20 @@ def find_periods(window: Tensor, span: Tensor, third: bool = False) -> tuple[Ten
 
     calendar = CALENDAR_PERIODS + LONG_CALENDAR_PERIODS if third else CALENDAR_PERIODS
     on_calendar = (lags[:, None] == torch.tensor(calendar, device=window.device)).any(1)
-    doubt = torch.where(on_calendar, 0.3, 2.0) * support[:, 0].clamp(min=1).rsqrt() * (1 - level).clamp(0.02, 1.0)
-    doubt = doubt + 9 * ((support[:, 0] == 0) | (lags == 1))
+    errors = torch.where(on_calendar, CALENDAR_ERRORS, FREE_ERRORS)
+    penalty = errors * support[:, 0].clamp(min=1).rsqrt() * (1 - level).clamp(0.02, 1.0)
+    penalty = penalty + RULED_OUT * ((support[:, 0] == 0) | (lags == 1))
     if third:
-        doubt = doubt + 9 * (~on_calendar & (lags > LONGEST_FREE))
-    both = level + 0.8 * (24 / lags).clamp(max=1).square() * steps  # at long lags the steps are mostly noise
-    short = (both - 1.5 * doubt - 0.03 * lags.log()).argmax(1, keepdim=True)
+        penalty = penalty + RULED_OUT * (~on_calendar & (lags > LONGEST_FREE))
+    both = level + STEPS_WEIGHT * (STEPS_LAG / lags).clamp(max=1).square() * steps
+    short = (both - SHORT_CAUTION * penalty - SHORT_LAG_COST * lags.log()).argmax(1, keepdim=True)
     near = (lags - 1 - short).abs() <= short // 10
-    other = (level - doubt - 0.002 * lags.log() - 20 * near).argmax(1, keepdim=True)
+    other = (level - penalty - OTHER_LAG_COST * lags.log() - TOO_NEAR * near).argmax(1, keepdim=True)
     if third:
         is_free = on_calendar & (support[:, 0] > 0) & (lags - 1 != short) & (lags - 1 != other)
         taken = torch.cat([short, other], 1)[..., None] + 1
         is_partner = ((7 * lags == taken) | (lags == 7 * taken)).any(1)
-        score = torch.where(is_free, level - doubt + 0.5 * is_partner, -torch.inf)
+        score = torch.where(is_free, level - penalty + PARTNER_BONUS * is_partner, -torch.inf)
         other = torch.cat([other, score.argmax(1, keepdim=True)], 1)
     return torch.cat([short, other], 1) + 1, torch.cat([both.gather(1, short), level.gather(1, other)], 1)
 
@@ -109,8 +128,8 @@ def fold_cycles(window: Tensor, span: Tensor, periods: Tensor, count: int, steps
     sizes = -take(F.pad((~window.isnan()).cumsum(1), (1, 0)), edges).diff()
     usable = ((back[..., 1:] <= span[..., None]) & (2 * sizes >= period)).to(window.dtype)
     means = sums / sizes.clamp(min=1) * usable
-    neighbours = (usable[..., 1:] * usable[..., :-1])[..., :4]
-    slope = -(means.diff()[..., :4] * neighbours).sum(-1) / neighbours.sum(-1).clamp(min=1) / periods
+    neighbours = (usable[..., 1:] * usable[..., :-1])[..., :SLOPE_CYCLES]
+    slope = -(means.diff()[..., :SLOPE_CYCLES] * neighbours).sum(-1) / neighbours.sum(-1).clamp(min=1) / periods
 
     phase = torch.arange(-RECENT, max(steps, RECENT), device=window.device) % period
     values = take(window, (edges[..., 1:, None] + phase[:, :, None]).clamp(max=length - 1))
@@ -121,13 +140,13 @@ def fold_cycles(window: Tensor, span: Tensor, periods: Tensor, count: int, steps
     def average(weights: Tensor) -> Tensor:
         return (shapes * weights).sum(2, keepdim=True) / weights.sum(2, keepdim=True).clamp(min=1e-12)
 
-    weights = known * 0.88 ** torch.arange(count, device=window.device)[:, None]
+    weights = known * PROFILE_MEMORY ** torch.arange(count, device=window.device)[:, None]
     distance = (shapes - average(weights)).abs() * known
     near = slice(2 * RECENT)  # a fixed stretch, so that the horizon asked for changes nothing
     typical = distance[..., near].sum((2, 3), keepdim=True) / known[..., near].sum((2, 3), keepdim=True).clamp(min=1)
     typical = typical + 1e-3
-    profile = average(weights / (1 + (distance / (4 * typical)).square()).square())
-    departures = ((shapes - profile) * known).clamp(-5 * typical, 5 * typical)
+    profile = average(weights / (1 + (distance / (OUTLIER_DISTANCE * typical)).square()).square())
+    departures = ((shapes - profile) * known).clamp(-LARGEST_DEPARTURE * typical, LARGEST_DEPARTURE * typical)
     return Cycles(profile[:, :, 0], departures, means, usable, slope, values, known)
 
 

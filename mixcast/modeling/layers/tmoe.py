@@ -54,7 +54,8 @@ def mix_experts(
 
 def _rotate(heads: Tensor, cos: Tensor, sin: Tensor) -> Tensor:
     """Half-split rotary positions, in one new contiguous tensor: the usual four take a tenth of inference's time."""
-    half, is_traced = heads.shape[-1] // 2, torch.is_grad_enabled() or torch.compiler.is_compiling()
+    half = heads.shape[-1] // 2
+    is_traced = torch.is_grad_enabled() or torch.compiler.is_compiling()
     turned = heads.contiguous() * cos if is_traced else torch.mul(heads, cos, out=heads.new_empty(heads.shape))
     turned[..., :half].addcmul_(heads[..., half:], sin[:, :half], value=-1)
     turned[..., half:].addcmul_(heads[..., :half], sin[:, half:])
@@ -76,9 +77,11 @@ def pool_tokens(hidden: Tensor, present: Tensor | None, pooling: str, running: b
         weights = hidden.masked_fill(keep == 0, torch.finfo(hidden.dtype).min).softmax(1)
     weighted = weights * hidden
     if running:
-        total, mass = weighted.cumsum(1), weights.cumsum(1)
+        total = weighted.cumsum(1)
+        mass = weights.cumsum(1)
     else:
-        total, mass = weighted.sum(1, keepdim=True), weights.sum(1, keepdim=True)
+        total = weighted.sum(1, keepdim=True)
+        mass = weights.sum(1, keepdim=True)
     return (total / torch.where(mass > 0, mass, 1.0)).to(hidden.dtype)
 
 
@@ -106,8 +109,11 @@ class TMOEAttention(nn.Module):
         output_bias: bool = True,
     ) -> None:
         super().__init__()
-        self.num_heads, self.top_k, self.pooling = num_heads, top_k, pooling
-        self.causal, self.selection = causal, selection
+        self.num_heads = num_heads
+        self.top_k = top_k
+        self.pooling = pooling
+        self.causal = causal
+        self.selection = selection
         self.q_proj = Linear(hidden_size, hidden_size, bias=qkv_bias)
         self.k_proj = Linear(hidden_size, hidden_size, bias=qkv_bias)
         self.v_proj = Linear(hidden_size, hidden_size, bias=qkv_bias)
@@ -147,7 +153,8 @@ class TMOEAttention(nn.Module):
 
         if rotary is not None:
             cos, sin = (part.to(query.dtype) for part in rotary)
-            query, key = _rotate(query, cos[asked], sin[asked]), _rotate(key, cos, sin)
+            query = _rotate(query, cos[asked], sin[asked])
+            key = _rotate(key, cos, sin)
         position = torch.arange(hidden.shape[1], device=hidden.device)
         distance = position[asked, None] - position  # (queries, keys)
         scores = (query @ key.mT).to(torch.promote_types(query.dtype, torch.float32))

@@ -38,7 +38,8 @@ class InstanceTokeniser:
     engineered = False
 
     def __init__(self, patch_length: int, sample: bool = False) -> None:
-        self.features, self.sample = patch_length, sample
+        self.features = patch_length
+        self.sample = sample
 
     def window(self, series: Tensor) -> Tensor:
         patches = pad_to_patches(series, self.features).unflatten(1, (-1, self.features))
@@ -68,7 +69,8 @@ class CausalTokeniser:
     engineered = True
 
     def __init__(self, patch_length: int) -> None:
-        self.patch_length, self.features = patch_length, 4 * patch_length + 5
+        self.patch_length = patch_length
+        self.features = 4 * patch_length + 5
 
     def window(self, series: Tensor) -> Tensor:
         return pad_to_patches(series, self.patch_length)

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from .anchored_head import Draft, StepwiseHead
+from .anchored_head import LOG_SPREAD_RANGE, SHARPNESS, Draft, StepwiseHead, log_steps
 from .anchors import OUTLOOK_FEATURES, AnchorMeter, Anchors
 from .linear import Linear
 from .lines import LINE_SHARES
@@ -16,6 +16,10 @@ SMOOTHING = (2, 4, 10)  # the reaches, in bins, of the moving averages that may 
 DETAILS = 2 + len(WEEK_MEMORIES)  # past years' days, the yearly path itself, and the recent weekly patterns
 CANDIDATES = 1 + len(LINE_SHARES)  # beside the draft: the yearly forecast, and the lines
 UNUSABLE = -30.0  # the logit of what a history does not offer
+LARGEST_DRIFT_GAIN = 1.2  # above 1, so that a sigmoid can reach a whole drift
+LARGEST_BURST_GAIN = 2
+BURST_SHARPNESS = 3
+SMALLEST_SPREAD = 0.01  # in the anchors' unit
 
 # Logits at an output of 0. They are first guesses that training moves, and keep a new head close to its draft.
 CANDIDATE_PRIORS = (-3.0, -5.0, -5.0)
@@ -29,6 +33,7 @@ class YearlyHead(StepwiseHead):
 
     The yearly forecast is a weighted mean of past years' paths, each moved to the present level and scaled to the
     present swings. A third network, shared by all years, weighs them, so that one unlike the present can be left out.
+    Both are steered by the token's state, and by a layer that reads the outlook's features directly.
     """
 
     evidence_width = 96
@@ -53,14 +58,14 @@ class YearlyHead(StepwiseHead):
         """(the yearly forecast of the bins' means, its `DETAILS`, how far the years disagree), each over the steps."""
         bias, blend, smoothing, strictness = output.split(self.year_sizes, dim=1)
         hidden = self.year_input(years.features.to(self.year_input.weight.dtype)) + bias[:, None]
-        verdicts = 2 * self.year_output(F.silu(hidden).to(self.year_input.weight.dtype)).to(output.dtype)
+        verdicts = SHARPNESS * self.year_output(F.silu(hidden).to(self.year_input.weight.dtype)).to(output.dtype)
         logits, drift_gates, gain_logits = verdicts.split([1, 1, 1 + GAINS], dim=2)
         age = torch.arange(YEARS, device=output.device)
         logits = logits + UNUSABLE * (1 - years.usable[..., None]) - AGE_PRIOR * age[:, None]
         gains = (gain_logits.softmax(2)[..., 1:] * years.log_gains).sum(2, keepdim=True).exp()
         weights = logits.softmax(1)
 
-        by_bin = (logits - F.softplus(2 * strictness[..., None]) * years.oddness).softmax(1)
+        by_bin = (logits - F.softplus(SHARPNESS * strictness[..., None]) * years.oddness).softmax(1)
         paths = gains * years.paths
         path = (by_bin * paths).sum(1, keepdim=True)
         disagreement = (by_bin * (paths - path).abs()).sum(1, keepdim=True).detach()
@@ -68,18 +73,18 @@ class YearlyHead(StepwiseHead):
         timeline = years.timeline
         ring = (torch.arange(-side, WEEKS + side, device=output.device) + timeline.bins) % timeline.bins
         changes = smooth_profile(path.gather(2, ring[:, None]), SMOOTHING)[:, 0, :, side:-side]
-        path = path + (2 * smoothing).softmax(1)[:, None, 1:] @ changes
+        path = path + (SHARPNESS * smoothing).softmax(1)[:, None, 1:] @ changes
         path, disagreement = timeline.to_steps(torch.cat([path, disagreement], 1)).unbind(1)
 
         levels = (weights * (years.levels_now - gains * years.levels_then)).sum(1)
-        level = ((2 * blend.unflatten(1, (-1, self.knots))).softmax(1) * levels[..., None]).sum(1) @ between
-        drift = (weights * 1.2 * drift_gates.sigmoid() * gains * years.drifts[..., None]).sum(1)
+        level = ((SHARPNESS * blend.unflatten(1, (-1, self.knots))).softmax(1) * levels[..., None]).sum(1) @ between
+        drift = (weights * LARGEST_DRIFT_GAIN * drift_gates.sigmoid() * gains * years.drifts[..., None]).sum(1)
         details = torch.cat([(weights * gains).mT @ years.details, path[:, None], years.weeks], 1)
         return level + path + drift * timeline.elapsed, details, disagreement
 
     def _burst_offsets(self, logits: Tensor, sizes: Tensor) -> Tensor:
-        """(series, levels): each gap between levels may grow by up to twice the size of its side's bursts."""
-        shares = 2 * (3 * logits + BURST_PRIOR).sigmoid()
+        """(series, levels): each gap between levels may grow by a multiple of the size of its side's bursts."""
+        shares = LARGEST_BURST_GAIN * (BURST_SHARPNESS * logits + BURST_PRIOR).sigmoid()
         down = sizes[:, :1] * shares[:, : self.below].cumsum(1).flip(1)
         up = sizes[:, 1:] * shares[:, self.below :].cumsum(1)
         return torch.cat([-down, torch.zeros_like(sizes[:, :1]), up], 1)
@@ -96,8 +101,8 @@ class YearlyHead(StepwiseHead):
         yearly = slow[:, None] + output.new_tensor([DETAIL_PRIORS]) @ details
         straight = lines.values + anchors.profile[:, :1]
 
-        spreads = draft.spreads.detach().clamp(-10, 6)
-        width = anchors.unit[..., None] * (spreads.mean(1, keepdim=True).exp() + 0.01)
+        spreads = draft.spreads.detach().clamp(*LOG_SPREAD_RANGE)
+        width = anchors.unit[..., None] * (spreads.mean(1, keepdim=True).exp() + SMALLEST_SPREAD)
         has_year = years.usable.amax(1)[:, None, None]
         median = draft.median[:, None]
         distances = torch.cat([(yearly - median) * has_year, straight - median, details * has_year], 1).detach()
@@ -106,7 +111,7 @@ class YearlyHead(StepwiseHead):
             squash(distances[:, :1].abs() / width),
             squash(disagreement[:, None] / width),
             spreads / 2,
-            (ahead.log() / 2 - 2).expand(output.shape[0], 1, -1),
+            log_steps(ahead, output.shape[0]),
         ]
         inputs = self.choice_input(torch.cat(features, 1).mT.to(self.choice_input.weight.dtype))
         hidden = F.silu(torch.addcmul(bias[:, None], inputs, 1 + gain[:, None]))
@@ -114,7 +119,7 @@ class YearlyHead(StepwiseHead):
         logits, detail_gates, widen = choice.split([CANDIDATES, DETAILS, 2], dim=1)
 
         offered = F.pad(UNUSABLE * (1 - has_year), (0, 0, 0, len(LINE_SHARES)))
-        logits = 2 * (logits + leaning[..., None]) + output.new_tensor(CANDIDATE_PRIORS)[:, None] + offered
+        logits = SHARPNESS * (logits + leaning[..., None]) + output.new_tensor(CANDIDATE_PRIORS)[:, None] + offered
         shares = F.pad(logits, (0, 0, 1, 0)).softmax(1)
         yearly = yearly + (detail_gates.tanh() * details).sum(1, keepdim=True)
         median = (shares * torch.cat([median, yearly, straight], 1)).sum(1)

@@ -13,6 +13,7 @@ from torch.nn import functional as F
 
 from .scaling import squash
 
+# These were set by hand, and the released weights were trained on them: none can change.
 YEARS = 6  # past years on offer
 MONTHS = 12
 WEEKS = 52  # also the bins kept on each side of the origin
@@ -23,7 +24,7 @@ MEMORIES = (0.01, 0.05, 0.15, 0.6)  # in years: the time constants of the expone
 BASE = 1  # the memory from whose level a year's path is measured
 WEEK_MEMORIES = (0.5, 0.9)  # an older week's weight over the next one's, in the recent weekly patterns
 PATTERN_WEEKS = 26
-CLEAR_SEASON = 0.87  # a `_lag_ratio` below this is a season; white noise of 100 points falls below it one time in ten
+CLEAR_SEASON = 0.87  # a `_lag_ratio` below this is a season
 HOURS = 24
 OTHER_LAGS = {  # those around a year hold whole weeks, so that days pass for neither months nor weeks
     MONTHS: (7, 10, 14, 17),
@@ -32,6 +33,8 @@ OTHER_LAGS = {  # those around a year hold whole weeks, so that days pass for ne
     HOURS: (14, 21, 28, 35),
 }
 LARGEST_LOG_GAIN = 1.5
+LEAST_LOG_WEIGHT = -14  # so that a level is still found after a long gap
+MISSING_ODDNESS = 8  # far above that of any observed bin
 GAINS = 3
 YEAR_FEATURES = 20
 SUMMARY_FEATURES = 8
@@ -158,7 +161,7 @@ def _recent_weeks(points: Tensor, steps: int) -> tuple[Tensor, Tensor]:
 
 
 def measure_years(window: Tensor, unit: Tensor, steps: int) -> Years:
-    """`unit` (series, 1) is the size of a typical move, in which the features are given."""
+    """`unit` (series, 1) is the anchors' unit, in which the features are given."""
     points = last_points(window, KEPT_BINS * WEEK)
     year, evidence = find_year(points)
     is_daily = year > WEEKS
@@ -173,7 +176,7 @@ def measure_years(window: Tensor, unit: Tensor, steps: int) -> Years:
     place = torch.arange(WEEKS, device=window.device)
     behind = origins[..., None] - 1 - place  # (series, 1 + YEARS, WEEKS): the present, then the same date in each year
     memories = window.new_tensor(MEMORIES)[:, None] * bins[..., None]
-    weights = (-place / memories).clamp(min=-14).exp()[:, None]  # (series, 1, MEMORIES, WEEKS), never quite 0
+    weights = (-place / memories).clamp(min=LEAST_LOG_WEIGHT).exp()[:, None]  # (series, 1, MEMORIES, WEEKS)
     slow = weights[:, :, -2:]
 
     def pairs(pasts: Tensor) -> tuple[Tensor, Tensor]:
@@ -237,7 +240,8 @@ def measure_years(window: Tensor, unit: Tensor, steps: int) -> Years:
         log_gains=log_gains,
         drifts=drifts,
         paths=paths.nan_to_num(0.0),
-        oddness=(oddness / (usual_oddness[..., None] + SMALL)).nan_to_num(0.0).log1p() + 8 * paths.isnan(),
+        oddness=(oddness / (usual_oddness[..., None] + SMALL)).nan_to_num(0.0).log1p()
+        + MISSING_ODDNESS * paths.isnan(),
         details=details.nan_to_num(0.0) * is_daily[..., None],
         weeks=weeks * is_daily[..., None],
         timeline=timeline,

@@ -8,7 +8,8 @@ from .draws import log_uniform, sometimes, wander
 
 def refine(rng: Generator, values: np.ndarray, factor: int) -> np.ndarray:
     """The series as if sampled `factor` times as often: lines between its points, and noise the size of its steps."""
-    count, steps = len(values), np.diff(values)
+    count = len(values)
+    steps = np.diff(values)
     lines = (values[:, :-1, None] + steps[..., None] * np.arange(factor) / factor).reshape(count, -1)
     sizes = np.nan_to_num(np.abs(steps))
     local = rng.uniform(0, 1, (count, 1)) ** 0.5  # how far the noise follows the steps, so that nights stay flat
@@ -23,7 +24,8 @@ def damage(rng: Generator, values: np.ndarray, chance: float) -> np.ndarray:
     a recovery would bring discontinued products back to life.
     """
     count, length = values.shape
-    time, missing = np.arange(length), np.isnan(values)
+    time = np.arange(length)
+    missing = np.isnan(values)
 
     def stretch() -> np.ndarray:
         span = log_uniform(rng, 1, max(0.15 * length, 1), count).round()

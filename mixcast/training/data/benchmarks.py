@@ -85,7 +85,8 @@ def recognise(series: Ragged, name: str | Path = "") -> dict[Benchmark, np.ndarr
 
 def before_test_rows(series: Ragged, name: str | Path = "") -> tuple[np.ndarray, str | None]:
     """(how many first rows of each series lie before any benchmark's test part, a note if that is not all of them)."""
-    usable, notes = series.lengths, []
+    usable = series.lengths
+    notes = []
     for benchmark, is_column in recognise(series, name).items():
         first = benchmark.ends[1]
         if (usable[is_column] > first).any():
@@ -102,7 +103,8 @@ def without_test_rows(series: Ragged, name: str | Path = "") -> tuple[Ragged, st
 
 def safe_ends(series: Ragged, split: str, name: str | Path = "") -> tuple[np.ndarray, str | None]:
     """(`split_ends`, drawn back wherever training or validation would reach a benchmark's test part; a note if so)."""
-    ends, (usable, note) = split_ends(series.lengths, split), before_test_rows(series, name)
+    ends = split_ends(series.lengths, split)
+    (usable, note) = before_test_rows(series, name)
     if not (reaches := ends[1] > usable).any():
         return ends, None
     if split == "all":

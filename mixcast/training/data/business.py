@@ -1,4 +1,8 @@
-"""Synthetic business series: months, weeks, days or hours, whose seasons, shocks and noise are factors on a level."""
+"""Synthetic business series: months, weeks, days or hours, whose seasons, shocks and noise are factors on a level.
+
+The numbers in each generator are the ranges and chances of its random parts. They were set by hand to span what is
+plausible, and are fitted to nothing.
+"""
 
 import numpy as np
 from numpy.random import Generator

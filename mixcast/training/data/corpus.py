@@ -11,6 +11,9 @@ from mixcast_core.series.ragged import Ragged
 from .sources import Source
 
 SHORTEST = 8  # points of history and future together
+SIZE_DISCOUNT = 0.6  # so a source's weight is its usable points to the power 0.4
+MOST_CONTEXTS = 8  # a longer series counts as this many contexts long
+MIXED_LEVEL = 3  # added to a sum of z-scores, so that it is mostly positive, as demand is
 
 
 def z_scores(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
@@ -33,9 +36,11 @@ def coarsen(source: Source, factor: int) -> Source:
 
 def hold_out(sources: Sequence[Source], share: float) -> tuple[list[Source], list[Source]]:
     """(training, validation): whole series, the same for every run. A source of one series gives up its end."""
-    kept, held = [], []
+    kept = []
+    held = []
     for source in sources:
-        series, rows = source.series, np.random.default_rng(0).permutation(len(source.series))
+        series = source.series
+        rows = np.random.default_rng(0).permutation(len(source.series))
         if len(rows) == 1:
             cut = series.lengths - np.ceil(series.lengths * max(share, 0.15)).astype(np.int64)
             parts = series.slices(rows, 0 * cut, cut), series.slices(rows, cut, series.lengths)
@@ -64,9 +69,9 @@ class Corpus:
         if context not in self._odds:
             lengths = self.series.lengths
             needed = max(min(context // 3, lengths.max()), SHORTEST)  # a series that is mostly padding wastes the step
-            usable = np.minimum(lengths, 8 * context) * (lengths >= needed)
+            usable = np.minimum(lengths, MOST_CONTEXTS * context) * (lengths >= needed)
             per_source = np.bincount(self.origin, usable, len(self.boost)).clip(1)
-            self._odds[context] = np.cumsum(usable * (self.boost * per_source**-0.6)[self.origin])
+            self._odds[context] = np.cumsum(usable * (self.boost * per_source**-SIZE_DISCOUNT)[self.origin])
         return self._odds[context]
 
     @property
@@ -84,11 +89,13 @@ class Corpus:
         values = self._crops(rng, rows, context, horizon)
         if mixup and len(mixed := np.flatnonzero(rng.random(count) < mixup)):
             first, stop = (np.searchsorted(self.origin, self.origin[rows[mixed]], side) for side in ("left", "right"))
-            low, high = np.where(first > 0, odds[first - 1], 0), odds[stop - 1]
+            low = np.where(first > 0, odds[first - 1], 0)
+            high = odds[stop - 1]
             partners = np.searchsorted(odds, rng.uniform(low, high), side="right").clip(max=stop - 1)
-            own, other = values[mixed], self._crops(rng, partners, context, horizon)
+            own = values[mixed]
+            other = self._crops(rng, partners, context, horizon)
             own, other = (z_scores(part, part[:, :context]) for part in (own, other))
-            sums = 3 + own + rng.uniform(0.3, 1, (len(mixed), 1)) * other
+            sums = MIXED_LEVEL + own + rng.uniform(0.3, 1, (len(mixed), 1)) * other
             is_whole = 3 * (~np.isnan(sums)).sum(1) >= 2 * (~np.isnan(own)).sum(1)  # the partner may be shorter
             values[mixed[is_whole]] = sums[is_whole]
         return values

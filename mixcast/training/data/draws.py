@@ -24,10 +24,12 @@ def noise(rng: Generator, count: int, length: int) -> np.ndarray:
 
 def _autoregress(shocks: np.ndarray, memory: np.ndarray) -> np.ndarray:
     """x[t] = memory * x[t - 1] + shocks[t], by doubling: log(time) array operations."""
-    values, reach = shocks.astype(np.float64), 1
+    values = shocks.astype(np.float64)
+    reach = 1
     while reach < values.shape[1]:
         values[:, reach:] += memory * values[:, :-reach]
-        memory, reach = np.where(abs(memory) < 1e-4, 0, memory**2), 2 * reach
+        memory = np.where(abs(memory) < 1e-4, 0, memory**2)
+        reach = 2 * reach
     return values
 
 
@@ -41,7 +43,8 @@ def wander(rng: Generator, count: int, length: int, low: float, high: float) -> 
 
 def cycle(rng: Generator, periods: np.ndarray, length: int) -> np.ndarray:
     """A repeating shape of unit variance: from one sine to a different value at every step, sometimes clipped."""
-    count, size = len(periods), 2 ** int(np.ceil(np.log2(min(periods.max(), 512))) + 1)
+    count = len(periods)
+    size = 2 ** int(np.ceil(np.log2(min(periods.max(), 512))) + 1)
     harmonics = np.arange(1, size // 2 + 1)
     most = np.where(sometimes(rng, 0.3, count), size, rng.integers(1, 14, (count, 1)))
     decay = rng.uniform(-0.4, 2, (count, 1)).clip(0)

@@ -9,9 +9,12 @@ import numpy as np
 from mixcast_core.errors import InputError
 
 from .augment import damage, disrupt, refine, upset
-from .corpus import Corpus, coarsen, hold_out, z_scores
+from .corpus import MIXED_LEVEL, Corpus, coarsen, hold_out, z_scores
 from .sources import DataSpec, Source, load_sources, stream_sources
 from .synthetic import KINDS, synthetic_series
+
+SHORTEST_REFINED = 512
+REFINEMENTS = (2, 4, 4, 6)  # hours become half hours, quarters or ten minutes
 
 
 @dataclass(frozen=True)
@@ -85,24 +88,30 @@ class PretrainingBatches:
     def __init__(
         self, corpus: Callable[[int], Corpus] | None, spec: PretrainingSpec, count: int, seed: int, processes: int = 1
     ) -> None:
-        self.corpus, self.spec, self.count, self.seed, self.processes = corpus, spec, count, seed, processes
+        self.corpus = corpus
+        self.spec = spec
+        self.count = count
+        self.seed = seed
+        self.processes = processes
 
     def __len__(self) -> int:
         return self.count
 
     def _real(self, rng: np.random.Generator, corpus: Corpus, count: int, context: int, horizon: int) -> np.ndarray:
         draw = partial(corpus.draw, rng, mixup=self.spec.mixup)
-        if not self.spec.refine or context < 512 or not (fine := rng.binomial(count, self.spec.refine)):
+        if not self.spec.refine or context < SHORTEST_REFINED or not (fine := rng.binomial(count, self.spec.refine)):
             return draw(count, context, horizon)
-        factor = int(rng.choice([2, 4, 4, 6]))
-        past, start = context // factor + 1, rng.integers(factor)
+        factor = int(rng.choice(REFINEMENTS))
+        past = context // factor + 1
+        start = rng.integers(factor)
         refined = refine(rng, draw(fine, past, horizon // factor + 3), factor)
         return np.concatenate([draw(count - fine, context, horizon), refined[:, start : start + context + horizon]])
 
     def __getitem__(self, index: int) -> dict[str, np.ndarray]:
         if index >= self.count:
             raise IndexError(index)
-        spec, rng = self.spec, np.random.default_rng([self.seed, index])
+        spec = self.spec
+        rng = np.random.default_rng([self.seed, index])
         count, context, horizon = spec.batches[index // self.processes % len(spec.batches)]
         real = rng.binomial(count, 1 - spec.synthetic)
         values = synthetic_series(rng, count - real, context + horizon, spec.kinds)
@@ -115,10 +124,14 @@ class PretrainingBatches:
             values = np.concatenate([synthetic_series(rng, real, context + horizon, spec.kinds), values])
         if spec.blend:
             rows = np.flatnonzero(rng.random(count) < spec.blend)
-            own, other = values[rows], values[rng.integers(0, count, len(rows))]
-            values[rows] = 3 + z_scores(own, own) + rng.uniform(0.2, 0.8, (len(rows), 1)) * z_scores(other, other)
+            own = values[rows]
+            other = values[rng.integers(0, count, len(rows))]
+            values[rows] = (
+                MIXED_LEVEL + z_scores(own, own) + rng.uniform(0.2, 0.8, (len(rows), 1)) * z_scores(other, other)
+            )
         values *= np.where(rng.random((count, 1)) < spec.flip, -1, 1)
-        past, future = values[:, :context], values[:, context:]
+        past = values[:, :context]
+        future = values[:, context:]
         if spec.damage:
             past = damage(rng, past, spec.damage)
         past = np.where(np.arange(context) < rng.integers(0, spec.ragged + 1, (count, 1)), np.nan, past)
@@ -137,11 +150,14 @@ class _Stream:
     """The part of a stream that belongs to a batch number. It moves forward only, skipping what a resumed run saw."""
 
     def __init__(self, data: DataSpec, spec: PretrainingSpec) -> None:
-        self.parts, self.spec, self.at = stream_sources(data, spec.stream_series, spec.validation_series), spec, -1
+        self.parts = stream_sources(data, spec.stream_series, spec.validation_series)
+        self.spec = spec
+        self.at = -1
 
     def __call__(self, index: int) -> Corpus:
         while self.at < (wanted := index // self.spec.stream_batches):
-            sources, self.at = next(self.parts), self.at + 1
+            sources = next(self.parts)
+            self.at += 1
             if self.at == wanted:
                 self.corpus = _corpus(sources, self.spec)
         return self.corpus
@@ -161,7 +177,8 @@ def pretraining_batches(
         )
     source: Callable[[int], Corpus]
     if spec.streaming:
-        source, held = _Stream(data, spec), next(stream_sources(data, spec.validation_series))
+        source = _Stream(data, spec)
+        held = next(stream_sources(data, spec.validation_series))
     else:
         sources = [source for source in load_sources(data) if source.name not in spec.excluded_sources]
         held = [source for source in sources if source.name in spec.validation_sources]

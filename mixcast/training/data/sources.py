@@ -126,10 +126,13 @@ def load_sources(spec: DataSpec) -> list[Source]:
 
 def load_split(spec: DataSpec, split: str) -> tuple[Ragged, np.ndarray, bool]:
     """(every series, their `split_ends`, whether those were drawn back from a benchmark's test rows)."""
-    sources, ends, is_drawn_back = _whole_sources(spec), [], False
+    sources = _whole_sources(spec)
+    ends = []
+    is_drawn_back = False
     for source in sources:
         if spec.use_test_rows:
-            own, note = split_ends(source.series.lengths, split), None
+            own = split_ends(source.series.lengths, split)
+            note = None
         else:
             own, note = safe_ends(source.series, split, source.name)
         _tell(note)

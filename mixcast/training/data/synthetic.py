@@ -1,4 +1,8 @@
-"""Synthetic series for pretraining, drawn a whole batch at a time. Arrays are (series, time)."""
+"""Synthetic series for pretraining, drawn a whole batch at a time. Arrays are (series, time).
+
+The numbers in each generator are the ranges and chances of its random parts. They were set by hand to span what is
+plausible, and are fitted to nothing.
+"""
 
 from collections.abc import Mapping
 
@@ -136,7 +140,8 @@ def _walks(rng: Generator, count: int, length: int) -> np.ndarray:
 
 def _sales(rng: Generator, count: int, length: int) -> np.ndarray:
     """A product's demand. It may end, be launched or change level, sell in one season only, or change its week."""
-    time, choices = np.arange(length), np.array([4, 7, 12, 24, 52])
+    time = np.arange(length)
+    choices = np.array([4, 7, 12, 24, 52])
     shares = np.array([1, 6, 6, 1, 1] if length < 130 else [0.1, 8, 1 if length < 400 else 0.1, 1.5, 1])
     shares = shares * (choices <= max(length / 2.5, 4))
     periods = rng.choice(choices, (count, 1), p=shares / shares.sum())
@@ -163,7 +168,8 @@ def _sales(rng: Generator, count: int, length: int) -> np.ndarray:
 
 def _turns(rng: Generator, count: int, length: int) -> np.ndarray:
     """Steady daily demand that is launched, or whose level or some of whose weekdays change for good."""
-    time, periods = np.arange(length), np.full((count, 1), 7)
+    time = np.arange(length)
+    periods = np.full((count, 1), 7)
     shape = np.exp(cycle(rng, periods, length) * log_uniform(rng, 0.05, 0.4, count) * sometimes(rng, 0.9, count))
     is_after = time >= rng.integers(length // 3, length, (count, 1))
     some_days = (time + rng.integers(0, 7, (count, 1))) % 7 < rng.integers(1, 4, (count, 1))
@@ -191,7 +197,8 @@ def _sensors(rng: Generator, count: int, length: int) -> np.ndarray:
     choices = np.array([24, 48, 96, 144, 288])
     shares = (choices <= max(length / 5, 24)) * np.array([3, 1, 3, 2, 2])
     periods = rng.choice(choices, (count, 1), p=shares / shares.sum())
-    shape, day = cycle(rng, periods, length), (np.arange(length) + rng.integers(0, 2016, (count, 1))) // periods
+    shape = cycle(rng, periods, length)
+    day = (np.arange(length) + rng.integers(0, 2016, (count, 1))) // periods
     strength = np.take_along_axis(wander(rng, count, day.max() + 1, 0.3, 20), day, 1)
     shape = (shape - shape.min(1, keepdims=True)) * np.exp((strength * rng.uniform(0, 0.5, (count, 1))).clip(-2, 2))
     shape *= 1 - (day % 7 >= 5) * rng.uniform(0, 1.2, (count, 1)).clip(max=1) * sometimes(rng, 0.4, count)
@@ -209,7 +216,8 @@ def _sensors(rng: Generator, count: int, length: int) -> np.ndarray:
 def _adoption(rng: Generator, count: int, length: int) -> np.ndarray:
     """Smooth growth whose rate wanders, and may fade as a market fills."""
     time = np.linspace(0, 1, length)
-    peak, pace = rng.uniform(0, 1.5, (count, 1)), log_uniform(rng, 0.5, 8, count)
+    peak = rng.uniform(0, 1.5, (count, 1))
+    pace = log_uniform(rng, 0.5, 8, count)
     rate = np.cosh(pace * (time - peak)) ** -2.0
     rate *= np.exp((wander(rng, count, length, 1, length + 1) * log_uniform(rng, 0.01, 0.6, count)).clip(-3, 3))
     values = np.cumsum(rate / rate.mean(1, keepdims=True), axis=1)

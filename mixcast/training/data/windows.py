@@ -42,7 +42,8 @@ def split_ends(lengths: np.ndarray, split: str) -> np.ndarray:
 
 def standardise(series: Ragged, ends: np.ndarray) -> Ragged:
     """Z-score each series by its points before `ends`."""
-    count, rows = len(series), np.repeat(np.arange(len(series)), series.lengths)
+    count = len(series)
+    rows = np.repeat(np.arange(len(series)), series.lengths)
     fitted = (np.arange(len(rows)) < (series.offsets[:-1] + ends)[rows]) & ~np.isnan(series.values)
     sizes = np.bincount(rows, fitted, count).clip(1)
     largest = np.zeros(count)
@@ -63,7 +64,11 @@ class Windows:
     def __init__(
         self, series: Ragged, first: np.ndarray, last: np.ndarray, context: int, horizon: int, stride: int = 1
     ) -> None:
-        self.series, self.context, self.horizon, self.stride, self.first = series, context, horizon, stride, first
+        self.series = series
+        self.context = context
+        self.horizon = horizon
+        self.stride = stride
+        self.first = first
         self.ends = np.cumsum([0, *((last - first) // stride + 1).clip(0)])
 
     def __len__(self) -> int:
