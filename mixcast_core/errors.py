@@ -1,6 +1,7 @@
 """The error that bad input raises."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self
 
 
 class InputError(ValueError):
@@ -13,6 +14,12 @@ class InputError(ValueError):
         ...     print(error)
         No bundled checkpoint is named 'large'. Choose one of: ...
     """
+
+    options: Mapping[str, Any] = {}  # keywords that mend it, where the message advises some
+
+    def mended_by(self, **options: Any) -> Self:
+        self.options = options
+        return self
 
 
 class SeriesError(InputError):

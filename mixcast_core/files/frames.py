@@ -9,7 +9,7 @@ import pandas as pd
 from ..errors import InputError
 from ..notes import Note
 from .layouts import recognise
-from .names import as_list, lookup, plain
+from .names import LEVEL_JOINER, as_list, lookup, plain
 from .native import is_native, to_pandas
 from .options import Layout
 from .reader import read_table
@@ -19,7 +19,7 @@ from .table import Column, Origin, Table
 def _named_columns(frame: pd.DataFrame) -> pd.DataFrame:
     """With plain and different names. A column that is only repeated, as at both edges of a wide page, counts once."""
     if isinstance(frame.columns, pd.MultiIndex):
-        frame = frame.set_axis([" / ".join(map(str, parts)) for parts in frame.columns], axis=1)
+        frame = frame.set_axis([LEVEL_JOINER.join(filter(None, map(str, parts))) for parts in frame.columns], axis=1)
     if "" in frame.columns:
         names = [f"Unnamed: {at}" if name == "" else name for at, name in enumerate(frame.columns)]
         frame = frame.set_axis(names, axis=1)
@@ -60,7 +60,15 @@ def typed_table(data: Any, layout: Layout, reserved: Sequence[Hashable] = (), is
     found = frame.attrs if is_file else {}
     claimed = frozenset(map(plain, [*as_list(layout.id_column), *as_list(layout.target), *reserved]))
     origin = Origin(
-        layout, notes, claimed, is_file, frame.attrs.get("delimiter"), found.get("has_header", True), is_future
+        layout,
+        notes,
+        claimed,
+        is_file,
+        delimiter=frame.attrs.get("delimiter"),
+        has_header=found.get("has_header", True),
+        is_future=is_future,
+        titles=found.get("titles", ""),
+        has_uncalculated=found.get("has_uncalculated", False),
     )
     frame = _index_as_columns(_named_columns(frame))
     time = layout.timestamp_column

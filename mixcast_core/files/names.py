@@ -19,12 +19,19 @@ ID_LIKE = re.compile(
     r"(_(no|nbr|number|name))?$"
 )
 TIME_LIKE = re.compile(r"(^|_)(date|time|timestamp|year_?month|yyyymm(dd)?|period)($|_)")
+DURATION_LIKE = re.compile(
+    r"(^|_)(duration|dauer|elapsed|handle|handling|aht|asa|talk|wait|waiting|hold|avg|average|mean|total|length|spent"
+    r"|worked|sleep|(run|up|down|over|watch|lead|cycle|response)_?time|time_on)($|_)"
+)
+LEVEL_JOINER = " / "  # between the names from a header's several rows
+MOST_COLUMNS_SHOWN = 30  # in an error
+MOST_COLUMNS_NOTED = 8  # in a note
 FISCAL = re.compile(r"fiscal|financial|water|tax|(^|_)[fw]y($|_)")
 
 _PARTS = {  # of a time, without accents
     "year": "year years yr yy yyyy fy wy jahr annee an ano anno jaar ar rok vuosi 年 年份 年度 год",
     "half": "half half_year semester halbjahr semestre",
-    "quarter": "quarter qtr q quartal trimestre kwartaal kvartal 季度",
+    "quarter": "quarter quarters qtr q quartal trimestre kwartaal kvartal 季度",
     "month": "month months mon mo mm mn mth mnth m monat mois mes mese maand manad 月 月份 месяц",
     "week": "week wk ww w week_of_year weekofyear kw woche kalenderwoche semaine semana settimana",
     "day": "day dy dd da d dom day_of_month dayofmonth date_of_month tag jour dia giorno dag 日 день",
@@ -41,7 +48,19 @@ _AROUND_A_PART = re.compile(
 
 
 def plain(name: Hashable) -> str:
-    return re.sub(r"[\s_-]+", "_", re.sub(r"^#\s*(?=\w)", "", str(name).strip()).casefold())
+    text = unicodedata.normalize("NFC", str(name).strip())
+    return re.sub(r"[\s_-]+", "_", re.sub(r"^#\s*(?=\w)", "", text).casefold())
+
+
+def words_in(name: Hashable) -> str:
+    """A name as its lower-case words, with underscores between: order_id for `OrderID` and `Order (id)`."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unaccented(str(name)))
+    return "_".join(re.findall(r"[^\W_]+|[#%]", spaced.lower()))
+
+
+def listed(names: Sequence[Hashable], most: int = 3) -> str:
+    """For a message."""
+    return ", ".join(map(repr, names[:most])) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def unaccented(text: str) -> str:
@@ -73,7 +92,7 @@ def lookup(table: Any, names: Hashable | Sequence[Hashable] | None, option: str)
     for name in as_list(names):
         matches = [name] if name in table.columns else [other for other in table.columns if plain(other) == plain(name)]
         if len(matches) != 1:
-            shown = ", ".join(map(repr, table.columns[:30]))
+            shown = ", ".join(map(repr, table.columns[:MOST_COLUMNS_SHOWN]))
             raise InputError(f"{option} names {name!r}, which is not a column. The columns are: {shown}.")
         found += matches
     return list(dict.fromkeys(found))

@@ -2,16 +2,49 @@
 
 import functools
 import numbers
-from collections.abc import Hashable, Iterable, Sequence
+import re
+import shlex
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
 from ..options import NOTHING, OneOf, Options, column_names, option, switch
+from .names import as_list
 
 _reading = functools.partial(option, None, group="Reading the file (rarely needed)")
 FREQUENCIES = {"15min": "15 minutes", "h": "hours", "D": "days", "B": "working days", "W": "weeks", "MS": "months"}
 FREQUENCIES |= {"QS": "quarters", "YS": "years", "rows": "rows, ignoring the times"}
+
+
+OTHER_COLUMNS = "*"  # in `aggregate`, the columns that it does not name
+
+
+def _quoted(text: str) -> str:
+    """For a shell. Windows knows only double quotes, so these are used wherever they are safe."""
+    return shlex.quote(text) if shlex.quote(text) == text or re.search(r'["$`!\\]', text) else f'"{text}"'
+
+
+class _Aggregates(OneOf):
+    """The check of `aggregate`: one of its values, or one for each column, in a mapping or as in sum,Balance=last."""
+
+    def __call__(self, label: str, value: Any) -> str | dict[Hashable, str]:
+        if isinstance(value, str) and "=" in value:
+            value = self._pairs(value)
+        if not isinstance(value, Mapping) or not value:
+            return str(super().__call__(label, value))
+        return {name: OneOf(self.values)(f"{label} for {name!r}", how) for name, how in value.items()}
+
+    def _pairs(self, text: str) -> dict[str, str]:
+        """A column's name may itself hold commas and equals signs."""
+        hows = "|".join(self.values)
+        parts = re.findall(rf"\s*(?:({hows})|(.+?)\s*=\s*(\w+)|(.+))\s*(?:,|$)", text)
+        return {name or OTHER_COLUMNS: bare or how or rest for bare, name, how, rest in parts}
+
+
+def _parse_aggregate(texts: str | list[str]) -> str:
+    """From a flag that may be repeated."""
+    return texts if isinstance(texts, str) else ",".join(texts)
 
 
 def _check_decimal(label: str, mark: Any) -> str:
@@ -67,9 +100,12 @@ class Layout(Options):
     freq: Any = _reading(
         "Such as 15min, h, D, B, W or MS; `rows` ignores the times.", title="Frequency", menu=FREQUENCIES
     )
-    aggregate: str | None = _reading(
-        "Combine rows that share a time or a period: sum, mean or last.",
-        OneOf(("sum", "mean", "last")),
+    aggregate: str | Mapping[Hashable, str] | None = _reading(
+        "Combine rows that share a time or a period: sum, mean or last. It may differ by column, as in "
+        "sum,Balance=last.",
+        _Aggregates(("sum", "mean", "last")),
+        written=list[str],
+        parse=_parse_aggregate,
         title="Combine rows by",
     )
     dayfirst: bool | None = _reading(
@@ -106,6 +142,22 @@ class Layout(Options):
         group="Unattended runs",
     )
 
+    @classmethod
+    def advice(cls, **options: Any) -> str:
+        """How a message names these options, with flags that can be pasted."""
+        names = " and ".join(f"`{name}`" for name in options)
+        pairs = [(cls.described()[name].flag, value) for name, values in options.items() for value in as_list(values)]
+        return f"{names} ({' '.join(f'{flag} {_quoted(str(value))}' for flag, value in pairs)})"
+
+    @property
+    def aggregates(self) -> list[str]:
+        """The ways in which rows are combined: none, one for all columns, or one for each."""
+        return list(self.aggregate.values()) if isinstance(self.aggregate, Mapping) else as_list(self.aggregate)
+
+    @property
+    def sums_rows(self) -> bool:
+        return "sum" in self.aggregates
+
     @property
     def absent_is_zero(self) -> bool:
-        return self.absent == "zero" or (self.absent is None and self.aggregate == "sum")
+        return self.absent == "zero" or (self.absent is None and self.sums_rows)

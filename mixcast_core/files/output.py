@@ -1,11 +1,12 @@
 """Writing results: by extension, atomically, never over the input, and with users' text kept as text."""
 
+import json
 import os
-import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -16,7 +17,12 @@ from ..errors import InputError
 
 TABLES = (".csv", ".tsv", ".parquet", ".json", ".jsonl", ".xlsx")
 PLOTS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
-_SHEET_ROWS = 1_048_575
+_SHEET_ROWS = 1_048_575  # below its header
+_SHEET_DIGITS = 15  # that a spreadsheet keeps of a number
+_FIRST_SHEET_DAY = pd.Timestamp("1900-03-01")  # before it, spreadsheets disagree about dates or have none
+_WIDE_COLUMN = 20  # characters, for times and text
+_NARROW_COLUMN = 12
+_JSON_CHUNK_ROWS = 100_000
 _FORMULA = r"^(?:[=@\t\r]|[-+].*[^\d.,].*|[-+][^\d.,])"  # a signed number is no formula
 
 
@@ -69,33 +75,81 @@ def write_csv(frame: pd.DataFrame, stream: IO[bytes], delimiter: str = ",") -> N
     pyarrow.csv.write_csv(pa.table(columns, names=names), stream, options)
 
 
-def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
-    import openpyxl
-    from openpyxl.cell import WriteOnlyCell
-
-    if len(frame) > _SHEET_ROWS:
-        raise InputError(f"{len(frame):,} rows are more than a sheet holds ({_SHEET_ROWS:,}). Write .csv or .parquet.")
-    book = openpyxl.Workbook(write_only=True)
-    sheet = book.create_sheet("mixcast")
-    sheet.freeze_panes = "A2"
-    for at in range(len(frame.columns)):
-        sheet.column_dimensions[openpyxl.utils.get_column_letter(at + 1)].width = 20 if at < 3 else 12
+def sheet_cells(column: pd.Series) -> list[object]:
+    """A column as a spreadsheet can hold it: numbers, times, truth values, None, and text for all else."""
+    if column.dtype.kind == "f":
+        return column.astype(object).where(column.notna(), None).replace({np.inf: "inf", -np.inf: "-inf"}).tolist()
+    codes, distinct = pd.factorize(column)
+    values = distinct.tolist()
+    has_long_numbers = any(isinstance(value, int) and abs(value) >= 10**_SHEET_DIGITS for value in values)
 
     def cell(value: object) -> object:
         if isinstance(value, pd.Timestamp):
-            if value.tz or value.year < 1900:  # a sheet has no zones, and no earlier dates
-                return cell(str(value).removesuffix(" 00:00:00"))
-            return value.date() if value == value.normalize() else value.to_pydatetime()
-        if not isinstance(value, str):
-            return None if pd.isna(value) else value
-        typed = WriteOnlyCell(sheet, re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "\ufffd", value))
-        typed.data_type = "s"
-        return typed
+            return str(value).removesuffix(" 00:00:00") if value.tz or value < _FIRST_SHEET_DAY else value
+        return value if isinstance(value, int | float) and not has_long_numbers else str(value)
 
-    sheet.append([cell(str(name)) for name in frame.columns])
-    for row in frame.itertuples(index=False, name=None):
-        sheet.append([cell(value) for value in row])
-    book.save(path)
+    cells = [*map(cell, values), None]  # the code of a missing value is -1
+    return [cells[code] for code in codes]
+
+
+def _time_format(cells: list[object]) -> str:
+    """The shortest that shows these times in full."""
+    times = pd.DatetimeIndex([cell for cell in set(cells) if isinstance(cell, pd.Timestamp)])
+    if times.normalize().equals(times):
+        return "yyyy-mm-dd"
+    return "yyyy-mm-dd hh:mm:ss.000" if times.microsecond.any() else "yyyy-mm-dd hh:mm:ss"
+
+
+def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
+    import xlsxwriter
+
+    if len(frame) > _SHEET_ROWS:
+        raise InputError(f"{len(frame):,} rows are more than a sheet holds ({_SHEET_ROWS:,}). Write .csv or .parquet.")
+    columns = [[str(name), *sheet_cells(column)] for name, column in frame.items()]
+    with path.open("wb") as file, xlsxwriter.Workbook(file, {"constant_memory": True, "tmpdir": path.parent}) as book:
+        sheet = book.add_worksheet("mixcast")
+        sheet.freeze_panes(1, 0)
+        formats = [book.add_format({"num_format": _time_format(cells)}) for cells in columns]
+        for at, kind in enumerate(frame.dtypes):
+            sheet.set_column(at, at, _NARROW_COLUMN if kind.kind == "f" else _WIDE_COLUMN)
+        for row, cells in enumerate(zip(*columns, strict=True)):
+            for at, cell in enumerate(cells):
+                if isinstance(cell, pd.Timestamp):
+                    sheet.write_datetime(row, at, cell.to_pydatetime(warn=False), formats[at])
+                elif isinstance(cell, str):  # `write` would make formulas and links of some
+                    sheet.write_string(row, at, cell)
+                else:
+                    sheet.write(row, at, cell)
+
+
+def _json_cells(column: pd.Series) -> pa.Array:
+    """Each cell as JSON. A float has the fewest digits that give it back exactly; pandas would round small ones."""
+    if column.dtype.kind == "f":
+        numbers = pa.array(column)
+        text = pc.replace_substring_regex(numbers.cast(pa.string()), r"^(-?\d+)$", r"\1.0")
+        return pc.if_else(pc.is_finite(numbers), text, None).fill_null("null")
+    codes, distinct = pd.factorize(column)
+    texts = [json.dumps(value, ensure_ascii=False, default=str) for value in distinct.tolist()]
+    return pa.array(texts, pa.string()).take(pa.array(codes, mask=codes < 0)).fill_null("null")
+
+
+def json_records(frame: pd.DataFrame) -> Iterator[str]:
+    """Each row as the text of a JSON object."""
+    frame = with_text_times(frame)
+    for start in range(0, len(frame), _JSON_CHUNK_ROWS):
+        members = [
+            pc.binary_join_element_wise(json.dumps(str(name), ensure_ascii=False), _json_cells(column), ":")
+            for name, column in frame.iloc[start : start + _JSON_CHUNK_ROWS].items()
+        ]
+        yield from (f"{{{row}}}" for row in pc.binary_join_element_wise(*members, ",").to_pylist())
+
+
+def _write_json(frame: pd.DataFrame, path: Path, as_lines: bool) -> None:
+    with path.open("w", encoding="utf-8", newline="\n") as file:
+        if as_lines:
+            file.writelines(f"{record}\n" for record in json_records(frame))
+        else:
+            file.write(f"[{','.join(json_records(frame))}]")
 
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:
@@ -111,9 +165,7 @@ def write_table(frame: pd.DataFrame, path: Path) -> None:
         elif kind == ".xlsx":
             _write_workbook(frame, draft)
         elif kind in (".json", ".jsonl"):
-            with_text_times(frame).to_json(
-                draft, orient="records", lines=kind == ".jsonl", double_precision=15, force_ascii=False
-            )
+            _write_json(frame, draft, as_lines=kind == ".jsonl")
         else:
             with draft.open("wb") as stream:
                 write_csv(frame, stream, "\t" if kind == ".tsv" else ",")

@@ -7,11 +7,16 @@ import pandas as pd
 
 from ..errors import InputError
 from .cells import TOTAL
-from .dates import MONTHS, are_year_spans, coded_dates, looks_like_date, parse_date, without_footnote, year_of
+from .codes import coded_dates
+from .dates import LIKELY_YEARS, MONTHS, are_year_spans, looks_like_date, parse_date, within, without_footnote, year_of
 from .names import unaccented
 
 GRAINS = ("year", "half", "quarter", "season", "month", "week", "day", "hour")  # ever finer
 COUNTS = {"half": 2, "quarter": 4, "season": 12, "month": 12, "week": 53, "day": 31, "hour": 25}
+FEWEST_PERIODS = 3  # that make a header one of times
+LONGEST_LABEL = 40  # characters
+LONGEST_YEAR_STEP = 10  # between the years across a table, as in a census
+MOST_SPREAD = 1.5  # columns for each period across the top; the others are totals or remarks
 _WORDS = {
     "half": "h s hy half sem semester halbjahr",
     "quarter": "q qtr quarter quartal trimestre trim t k kwartaal",
@@ -28,7 +33,7 @@ _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 def period_of(text: str) -> tuple[str, int] | None:
     """(grain, number) of a label. A season of three months has the number of its first month, or middle for DJF."""
     text = unaccented(without_footnote(text.strip())).lower()
-    if len(text) > 40:
+    if len(text) > LONGEST_LABEL:
         return None
     if _YEARLY.match(text) or TOTAL.search(text):
         return "year", 0
@@ -59,22 +64,22 @@ def grain_of_time(text: str) -> int | None:
     if rest == text:
         return None
     if rest.isdecimal():
-        return 0 if rest == "13" else GRAINS.index("month") if len(rest) < 3 else None
+        return 0 if rest == "13" else GRAINS.index("month") if len(rest) <= len("12") else None
     period = period_of(rest)
     return GRAINS.index(period[0]) if period and (period[0] == "year" or parse_date(text, "ymd")) else None
 
 
 def day_of_any_year(text: str) -> tuple[int, int] | None:
     """(month, day) of a label such as Jan 5, 05-Jan or 01/05, where the month comes first."""
-    parts = re.findall(r"[a-z]+|\d+", unaccented(text[:20]).lower())
+    parts = re.findall(r"[a-z]+|\d+", unaccented(text[:LONGEST_LABEL]).lower())
     if len(parts) != 2:
         return None
-    month, day = parts[::-1] if parts[1] in MONTHS else parts
+    month, day = reversed(parts) if parts[1] in MONTHS else parts
     number = MONTHS.get(month) or (int(month) if month.isdecimal() and "." not in text else 0)
     return (number, int(day)) if day.isdecimal() and 1 <= number <= 12 and 1 <= int(day) <= 31 else None
 
 
-def period_columns(names: list[str], least: int = 3) -> list[int]:
+def period_columns(names: list[str], least: int = FEWEST_PERIODS) -> list[int]:
     """The positions of the headers that are whole times (2024, 2024Q1, Jan 2024), if these run across the top."""
     found = [at for at, name in enumerate(names) if are_year_spans([name], 1) or looks_like_date(name)]
     if len(found) < least:
@@ -84,10 +89,12 @@ def period_columns(names: list[str], least: int = 3) -> list[int]:
         gaps = np.diff(numbers) * (np.sign(numbers[-1] - numbers[0]) if found else 1)
         if len(found) < least or (gaps <= 0).any():
             return []
-        is_even = (np.ptp(gaps) == 0 and gaps[0] <= 10) or (len(gaps) > 3 and np.median(gaps) == 1)
-        if not (coded_dates(numbers) or (is_even and 1700 <= numbers.min() < 2100)):
+        is_even = (np.ptp(gaps) == 0 and gaps[0] <= LONGEST_YEAR_STEP) or (
+            len(gaps) > FEWEST_PERIODS and np.median(gaps) == 1
+        )
+        if not (coded_dates(numbers) or (is_even and within(numbers.min(), LIKELY_YEARS))):
             return []
-    return found if found[-1] - found[0] < 1.5 * len(found) else []
+    return found if found[-1] - found[0] < MOST_SPREAD * len(found) else []
 
 
 _ALIASES = {"H": "h", "T": "min", "S": "s", "M": "ME", "Q": "QE", "Y": "YE", "A": "YE", "AS": "YS", "d": "D", "w": "W"}

@@ -15,7 +15,6 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from .. import limits
 from ..errors import InputError
@@ -27,17 +26,21 @@ from .names import names_a_time
 from .native import arrow_to_pandas
 from .sheet import trim
 from .tsf import is_tsf, read_tsf
-from .workbooks import other_sheets, read_workbook, xlsx_sheets
+from .workbooks import read_workbook
 
+CHUNK_BYTES = 2**24
+START_BYTES = 4096  # of a text, which tell its format
+SAMPLE_LABELS = 40
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
 def _bounded(stream: IO[bytes], compressed: int) -> bytes:
     parts = []
     size = 0
-    while part := stream.read(2**24):
+    while part := stream.read(CHUNK_BYTES):
         parts.append(part)
-        limits.check_bytes("it", size := size + len(part), compressed)
+        size += len(part)
+        limits.check_bytes("it", size, compressed)
     return b"".join(parts)
 
 
@@ -47,10 +50,8 @@ def _read_archive(
     archive = zipfile.ZipFile(io.BytesIO(data))
     limits.check_bytes("it", sum(entry.file_size for entry in archive.infolist()), len(data))
     names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")]
-    if "xl/workbook.xml" in names:
-        return read_workbook(xlsx_sheets(data, sheet), sheet, notes)
-    if "xl/workbook.bin" in names or "content.xml" in names:
-        return read_workbook(other_sheets(data, sheet), sheet, notes)
+    if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(names):
+        return read_workbook(data, sheet, notes)
     tables = [name for name in names if len(names) == 1 or not re.search(r"(?i)meta_?data|readme|licen[cs]e", name)]
     if len(tables) != 1 or nested:
         raise InputError("it is an archive of several files, or of another archive. Give the one with the data")
@@ -59,13 +60,15 @@ def _read_archive(
     return _read_bytes(archive.read(tables[0]), sheet, encoding, notes, nested=True)
 
 
-def count_values(metadata: pq.FileMetaData) -> int:
-    """The values in a Parquet file, those within lists included."""
+def count_values(metadata: Any) -> int:
+    """The values that a Parquet file's metadata counts, those within lists included."""
     groups = map(metadata.row_group, range(metadata.num_row_groups))
     return sum(group.column(at).num_values for group in groups for at in range(group.num_columns))
 
 
 def _read_parquet(data: bytes) -> pd.DataFrame:
+    import pyarrow.parquet as pq
+
     file = pq.ParquetFile(pa.BufferReader(data))
     groups = [file.metadata.row_group(number) for number in range(file.num_row_groups)]
     limits.check_bytes("it", sum(group.total_byte_size for group in groups), limits.MAX_BYTES)
@@ -91,7 +94,7 @@ def _json_table(content: Any) -> Any:
         rows = [value for value in values if isinstance(value, list) and value and isinstance(value[0], dict)]
         return rows[0] if len(rows) == 1 else content if all(isinstance(value, list) for value in values) else [content]
     labels = frame.index.astype(str)
-    are_times = labels.str.fullmatch(r"\d{10,}").all() or all(map(looks_like_date, labels[:40]))  # else row numbers
+    are_times = labels.str.fullmatch(r"\d{10,}").all() or all(map(looks_like_date, labels[:SAMPLE_LABELS]))
     are_years = all(map(year_of, labels)) and not any(map(names_a_time, frame.columns))
     return frame.reset_index(names="timestamp") if are_times or are_years else frame
 
@@ -119,7 +122,7 @@ def _read_json(text: bytes) -> pd.DataFrame:
 
 def _read_text(data: bytes, encoding: str | None, notes: list[Note]) -> pd.DataFrame:
     text = to_utf8(data, encoding, notes)
-    start = text[:4096].lstrip()
+    start = text[:START_BYTES].lstrip()
     if not start:
         raise InputError("it is empty")
     if is_tsf(text):
@@ -138,7 +141,7 @@ def _read_bytes(
     if data.startswith(b"PK\x03\x04"):
         return _read_archive(data, sheet, encoding, notes, nested)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        return read_workbook(other_sheets(data, sheet), sheet, notes)
+        return read_workbook(data, sheet, notes)
     return _read_text(data, encoding, notes)
 
 

@@ -1,12 +1,9 @@
-"""Spreadsheets: xlsx row by row through openpyxl, and xls, xlsb and ods through calamine."""
+"""Spreadsheets: xlsx, xls, xlsb and ods, all through calamine."""
 
-import datetime as dt
-import io
 import json
 import subprocess
 import sys
 import tempfile
-import warnings
 from collections.abc import Generator
 from contextlib import closing
 from pathlib import Path
@@ -17,43 +14,16 @@ import pandas as pd
 from .. import limits
 from ..errors import InputError
 from ..notes import Note
-from .cells import looks_numeric
-from .sheet import SAMPLE_ROWS, table_of_rows
-
-Sheets = Generator[Any, None, None]  # the names of the sheets, visible ones first; then the rows of each, or of one
-_TOO_LARGE = f"a sheet has over {limits.MAX_SHEET_CELLS:,} cells, the limit. Save it as CSV"
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, dt.datetime):  # a spreadsheet stores a time as a float, a little off the second
-        return str(pd.Timestamp(value).round("s")).removesuffix(" 00:00:00")
-    if isinstance(value, float):
-        if len(repr(value).partition(".")[2]) == 3:
-            return f"{value:.17e}"  # never read as thousands
-        return repr(value).removesuffix(".0")
-    return "" if value is None else str(value)
+from .cells import UNCALCULATED, looks_numeric
+from .column import RECALCULATE
+from .headers import SAMPLE_ROWS
+from .sheet import table_of_rows
 
 
-def xlsx_sheets(data: bytes, wanted: str | None) -> Sheets:
-    import openpyxl
-
-    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    pages = sorted(book.worksheets, key=lambda page: page.sheet_state != "visible")
-    yield [page.title for page in pages]
-    for page in pages if wanted is None else [book[wanted]]:
-        page.reset_dimensions()
-        rows = []
-        cells = 0
-        for row in page.iter_rows(values_only=True):
-            if (cells := cells + len(row)) > limits.MAX_SHEET_CELLS:
-                raise InputError(_TOO_LARGE)
-            rows.append(row)
-        yield rows
-
-
-def other_sheets(data: bytes, wanted: str | None) -> Sheets:
-    script = [sys.executable, "-P", str(Path(__file__).with_name("_calamine.py"))]
-    script += [str(limits.MAX_BYTES), str(limits.MAX_SHEET_CELLS), *([] if wanted is None else [wanted])]
+def _sheets(data: bytes, wanted: str | None) -> Generator[Any, None, None]:
+    """The names of the sheets, visible ones first; then the rows of each, or of the `wanted` one."""
+    arguments = json.dumps([limits.MAX_BYTES, limits.MAX_SHEET_CELLS, UNCALCULATED, wanted])
+    script = [sys.executable, "-P", str(Path(__file__).with_name("_calamine.py")), arguments]
     with tempfile.TemporaryFile() as book, tempfile.TemporaryFile() as errors:
         book.write(data)
         book.seek(0)
@@ -61,7 +31,9 @@ def other_sheets(data: bytes, wanted: str | None) -> Sheets:
             try:
                 for line in child.stdout or ():
                     if (content := json.loads(line)) is None:
-                        raise InputError(_TOO_LARGE)
+                        raise InputError(
+                            f"a sheet has over {limits.MAX_SHEET_CELLS:,} cells, the limit. Save it as CSV"
+                        )
                     yield content
                 child.wait()
             finally:
@@ -71,24 +43,32 @@ def other_sheets(data: bytes, wanted: str | None) -> Sheets:
     raise InputError(f"it is a damaged or password-protected workbook ({cause}). Save it as xlsx or CSV")
 
 
-def read_workbook(sheets: Sheets, wanted: str | None, notes: list[Note]) -> pd.DataFrame:
-    """The `wanted` sheet, or else the first that is no cover page."""
-    with closing(sheets), warnings.catch_warnings(action="ignore"):  # about styles and extensions, which hold no data
+def read_workbook(data: bytes, wanted: str | None, notes: list[Note]) -> pd.DataFrame:
+    """The `wanted` sheet; or else the first in which most rows hold numbers, or the one with the most numbers."""
+    with closing(_sheets(data, wanted)) as sheets:
         names = next(sheets)
         if wanted is not None and wanted not in names:
             raise InputError(f"it has no sheet {wanted!r}. Its sheets are: {', '.join(names)}")
-        best: tuple[int, str, list[list[str]]] = (-1, "", [])
+        most_numbers = -1
+        chosen = ""
+        chosen_rows = []
         for name in names if wanted is None else [wanted]:
-            rows = [[_cell_text(value) for value in row] for row in next(sheets)]
+            rows = next(sheets)
             numbers = [int(looks_numeric(row).sum()) for row in rows[:SAMPLE_ROWS] if any(row)]
-            if sum(numbers) > best[0]:
-                best = sum(numbers), name, rows
-            if sum(map(bool, numbers)) > max(1, len(numbers) / 2):
-                best = 0, name, rows
+            is_table = sum(map(bool, numbers)) > max(1, len(numbers) / 2)
+            if is_table or sum(numbers) > most_numbers:
+                most_numbers = sum(numbers)
+                chosen = name
+                chosen_rows = rows
+            if is_table:
                 break
     if len(names) > 1 and wanted is None:
-        notes.append(Note("sheet", f"read the sheet {best[1]!r} (--sheet chooses another)"))
-    frame = table_of_rows(best[2])
+        notes.append(Note("sheet", f"read the sheet {chosen!r}; `sheet` (--sheet) chooses another"))
+    frame = table_of_rows(chosen_rows, notes)
     if not frame.attrs["has_header"]:
         notes.append(Note("no_header", "found no header"))
+    if formulas := frame.index[(frame == UNCALCULATED).any(axis=1)].tolist():
+        frame.attrs["has_uncalculated"] = True
+        text = f"{len(formulas):,} row(s), the first row {formulas[0]}, have formulas that were never calculated"
+        notes.append(Note("uncalculated_formulas", f"{text}. {RECALCULATE} to use them"))
     return frame

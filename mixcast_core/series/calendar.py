@@ -12,12 +12,25 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..files.dates import span_start
+from ..files.dates import span_start, within
 from ..files.periods import parse_freq
 
 DAY = 86_400_000_000  # microseconds
 WEEKDAYS = "1111100"
 _DAY_NAMES = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
+SATURDAY = 5  # from Monday as 0
+# What it takes to find a calendar.
+TRADING_DAY_REACH = 4  # days that a weekend and a holiday can move a month's first or last trading day
+HALF_MONTH_DAYS = (14, 16)  # between the two days of a month
+FEWEST_HALF_MONTHS = 4
+WEEKDAYS_SPAN = 21  # days, before an absent weekday means a closed one
+FEWEST_WEEKDAYS = 3  # in a shorter span, for business days
+FEWEST_OPEN_DAYS = 3
+OPEN_SHARE = 0.7  # of the opening hours on the days seen have a row
+FEWEST_LOOSE_MONTHS = 6  # times that lie only near one day of the month ...
+LOOSE_DAYS = 7  # ... within this many days
+SINGLE_STEP_SHARE = 1 / 3  # of neighbouring rows are one step apart ...
+FEWEST_SINGLE_STEPS = 3  # ... and this many, unless half of the grid is filled
 
 
 def local_micros(times: pd.Index) -> np.ndarray:
@@ -205,29 +218,31 @@ def _candidates(times: pd.Index) -> Iterator[Calendar]:
         yield Calendar(resolution=1 if times.dtype.kind == "i" else 1e-6)
         return
     zone = times.tz
-    (days, of_day) = np.divmod(local_micros(times), DAY)
+    days, of_day = np.divmod(local_micros(times), DAY)
     slots = np.unique(of_day)
     weekdays = np.bincount((days + 3) % 7, minlength=7) > 0
     if len(slots) == 1:
         months = Months(32, zone, of_day=int(slots[0]))
         yield from (replace(months, last=last) for last in (31, 30, 29, 0))
-        if not weekdays[5:].any() and weekdays.sum() > 1:  # the first or last trading day
-            if (times.day <= 5).all():
+        if not weekdays[SATURDAY:].any() and weekdays.sum() > 1:  # the first or last trading day
+            if (times.day - 1 <= TRADING_DAY_REACH).all():
                 yield replace(months, day=1, roll="forward")
-            if (times.days_in_month - times.day <= 4).all():
+            if (times.days_in_month - times.day <= TRADING_DAY_REACH).all():
                 yield replace(months, day=31, roll="backward")
         of_month = np.unique(months.ticks(times) % 32)
-        if len(of_month) == 2 and 14 <= of_month[1] - of_month[0] <= 16 and len(times) > 3 and not slots[0]:
+        is_twice = len(of_month) == 2 and within(np.ptp(of_month), HALF_MONTH_DAYS)
+        if is_twice and len(times) >= FEWEST_HALF_MONTHS and not slots[0]:
             yield HalfMonths(1, zone, days=(int(of_month[0]), int(of_month[1])))
     weekmask = "".join("01"[int(seen)] for seen in weekdays)
     span = days.max() - days.min()
-    if not weekdays[5:].any() and weekdays.sum() >= 3 and (days.max() + 3) // 7 > (days.min() + 3) // 7 and span < 21:
+    skips_a_weekend = not weekdays[SATURDAY:].any() and (days.max() + 3) // 7 > (days.min() + 3) // 7
+    if skips_a_weekend and weekdays.sum() >= FEWEST_WEEKDAYS and span < WEEKDAYS_SPAN:
         weekmask = WEEKDAYS
-    elif span < 21 or weekdays.sum() < 2:
+    elif span < WEEKDAYS_SPAN or weekdays.sum() == 1:
         weekmask = "1111111"
     spacing = np.diff(slots)
     by_day = len(np.unique(days))
-    closes = len(slots) > 1 and by_day >= 3 and len(times) >= 0.7 * by_day * len(slots)
+    closes = len(slots) > 1 and by_day >= FEWEST_OPEN_DAYS and len(times) >= OPEN_SHARE * by_day * len(slots)
     if closes and (len(set(spacing)) > 1 or spacing[0] * len(slots) != DAY or weekmask != "1111111"):
         if DAY // spacing.min() - len(slots) > 1 or weekmask != "1111111":
             yield OpenHours(1, zone, weekmask=weekmask, slots=tuple(slots.tolist()))
@@ -238,7 +253,7 @@ def _candidates(times: pd.Index) -> Iterator[Calendar]:
     yield Fixed(1, zone)
     if zone is not None and len(slots) == 1:
         yield Fixed(1, zone, local=False)
-    if len(slots) == 1 and len(times) > 5 and np.ptp(times.day) <= 7:  # about the same day of each month
+    if len(slots) == 1 and len(times) >= FEWEST_LOOSE_MONTHS and np.ptp(times.day) <= LOOSE_DAYS:
         yield replace(months, day=int(np.median(times.day)))
 
 
@@ -254,7 +269,8 @@ def find_calendar(times: pd.Index, pairs: np.ndarray, counts: np.ndarray, sparse
         if (gaps <= 0).any() or step % calendar.step or (isinstance(calendar, OpenHours | HalfMonths) and step > 1):
             continue
         single = counts[gaps == step].sum()
-        is_regular = 3 * single >= counts.sum() and (single >= 3 or (counts * (gaps // step)).sum() <= 2 * counts.sum())
+        is_half_full = (counts * (gaps // step)).sum() <= 2 * counts.sum()
+        is_regular = single / counts.sum() >= SINGLE_STEP_SHARE and (single >= FEWEST_SINGLE_STEPS or is_half_full)
         if is_regular or (sparse and not isinstance(calendar, OpenHours | HalfMonths)):
             return replace(calendar, step=step)
     return None
@@ -282,7 +298,7 @@ def stated_calendar(times: pd.Index, freq: object) -> tuple[Calendar, np.ndarray
         return calendar, month * 32 + (1 if start else 31)
     if kind == "B" and offset.n == 1:
         calendar = OpenHours(1, zone)
-        return calendar, calendar.ticks(times.tz_localize(None).normalize()) - (times.day_of_week >= 5)
+        return calendar, calendar.ticks(times.tz_localize(None).normalize()) - (times.day_of_week >= SATURDAY)
     if kind == "W":
         days = local_micros(times) // DAY
         ends = days + (offset.weekday - 3 - days) % 7

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, SeriesError
-from ..files.dates import Reading
+from ..files.codes import TimeReading
 from ..files.frames import typed_table
 from ..files.markers import find_markers, marker_note
 from ..files.names import as_list, part_named
@@ -20,13 +20,16 @@ from ..files.table import Table, read_numbers
 from ..notes import Note
 from . import columns as find
 from .arrays import from_list_column, from_python, holds_plain_lists
+from .checks import check_blank_ids, note_currencies, note_similar_ids
 from .false_ids import check_ids
 from .filling import fill_grid
 from .future import Roles, attach_covariates, choose_covariates, find_static, is_constant_within
 from .future_table import check_columns, with_future
 from .grid import Placement, Rows, place_rows
+from .measures import Measures
 from .origin import at_origin, note_plan, plan_columns, written_ends
 from .panel import Panel
+from .placeholders import without_periods_to_come
 from .ragged import Ragged
 from .skipping import check_values, record_skipped, skipped_items
 
@@ -48,13 +51,13 @@ def _groups(table: Table, ids: list[Hashable]) -> tuple[np.ndarray, pd.DataFrame
     return group, pd.DataFrame({name: table[name].ids(firsts).reset_index(drop=True) for name in ids})
 
 
-def _row_order(table: Table, group: np.ndarray) -> tuple[np.ndarray, list[Reading]]:
+def _row_order(table: Table, group: np.ndarray) -> tuple[np.ndarray, list[TimeReading]]:
     """Times for a table without any: an evenly spaced index such as years, or else each series' rows from 0."""
     gaps = np.diff(table.rows)
     if not table.origin.is_file and not group.any() and len(gaps) and gaps.min() == gaps.max() > 0:
-        return np.arange(len(table)), [Reading(pd.Index(table.rows.to_numpy(np.int64)))]
+        return np.arange(len(table)), [TimeReading(pd.Index(table.rows.to_numpy(np.int64)))]
     position = pd.Series(group).groupby(group).cumcount().to_numpy()
-    return position, [Reading(pd.Index(np.arange(position.max() + 1)))]
+    return position, [TimeReading(pd.Index(np.arange(position.max() + 1)))]
 
 
 def _by_item(grid: np.ndarray, offsets: np.ndarray) -> Ragged:
@@ -99,7 +102,7 @@ class _Wanted:
     origin: Any
 
 
-def _times(table: Table) -> tuple[np.ndarray | None, list[Reading]]:
+def _times(table: Table) -> tuple[np.ndarray | None, list[TimeReading]]:
     """(each row's index into the different times, the ways to read those); or None where rows are taken in order."""
     freq = table.origin.layout.freq
     if table.time is None or (isinstance(freq, str) and freq == "rows"):
@@ -107,7 +110,9 @@ def _times(table: Table) -> tuple[np.ndarray | None, list[Reading]]:
     return table[table.time].times
 
 
-def _place(table: Table, ids: list[Hashable], group: np.ndarray, items: pd.DataFrame) -> tuple[Rows, Placement]:
+def _place(
+    table: Table, targets: list[Hashable], group: np.ndarray, items: pd.DataFrame
+) -> tuple[Rows, Placement, Measures]:
     layout = table.origin.layout
     time, readings = _times(table)
     if time is None:
@@ -116,17 +121,18 @@ def _place(table: Table, ids: list[Hashable], group: np.ndarray, items: pd.DataF
         table.note("row_order", "no time column, so " * (table.time is None) + "rows are taken in order")
 
     def describe(item: int) -> str:
-        return f"series {' / '.join(map(str, items.iloc[item]))!r}" if ids else "the series"
+        return f"series {' / '.join(map(str, items.iloc[item]))!r}" if len(items.columns) else "the series"
 
-    rows = Rows(group, time, table.rows, describe)
-    placement = place_rows(rows, readings, layout)
+    measures = Measures(table, targets, group, time, readings[0].times)
+    rows = Rows(group, time, table.rows, describe, measures.advice)
+    placement = place_rows(rows, readings, measures.settle(layout))
     if len(readings) > 1:
         order = "/".join({"d": "day", "m": "month", "y": "year"}[part] for part in placement.reading.order)
         table.note("date_order", f"read the dates as {order}")
     if placement.reading.note:
         table.note("time_format", placement.reading.note)
     table.origin.notes.extend(placement.notes)
-    return rows, placement
+    return rows, placement, measures
 
 
 def _target_values(table: Table, targets: list[Hashable], rows: Rows) -> np.ndarray:
@@ -144,7 +150,9 @@ def _read(table: Table, ids: list[Hashable], ahead: Table | None, wanted: _Wante
     notes = table.origin.notes
     named = _named(table)[1]
     by_rows = _times(table)[0] is None
+    check_blank_ids(table, ids)
     group, items = _groups(table, ids)
+    note_similar_ids(table, items)
 
     taken = [*as_list(table.time), *ids]
     roles = choose_covariates(table, ahead, [*taken, *named], bool(named), wanted.covariates, wanted.past_covariates)
@@ -153,7 +161,7 @@ def _read(table: Table, ids: list[Hashable], ahead: Table | None, wanted: _Wante
     spare = [name for name in table.columns if name not in taken]
     static = find_static(table, group, spare)
     targets = named or find.find_targets(table, [*taken, *labels], group, static)
-    rows, placement = _place(table, ids, group, items)
+    rows, placement, measures = _place(table, targets, group, items)
     plan = []
     if wanted.origin is not None and ahead is None:
         varying = [name for name in spare if name not in targets and _may_be_planned(table, group, name)]
@@ -167,8 +175,12 @@ def _read(table: Table, ids: list[Hashable], ahead: Table | None, wanted: _Wante
     static = [name for name in static if name not in targets]
 
     values = _target_values(table, targets, rows)
+    measures = replace(measures, names=targets)
+    grid = fill_grid(placement, rows, values, measures.settle(layout), notes)
+    measures.note_summed_levels()
+    note_currencies(table, targets, group, wanted.sum_by)
     panel = Panel(
-        _by_item(fill_grid(placement, rows, values, layout, notes), placement.offsets),
+        _by_item(grid, placement.offsets),
         items,
         targets,
         "step" if by_rows else "timestamp" if find.is_unnamed(table.time) else table.time,
@@ -230,6 +242,8 @@ def to_panel(
         others = [name for name in table.columns if name != table.time]
         ahead = typed_table(future, replace(layout, sheet=None, target=None), others, is_future=True)
 
+    if origin is None and time is not None:
+        table = without_periods_to_come(table, ids, [] if ahead is None else list(ahead.columns))
     wanted = _Wanted(horizon, covariates, past_covariates, sum_by, origin)
     return _read_skipping(table, ids, ahead, wanted)
 

@@ -8,14 +8,20 @@ import pandas as pd
 
 from .. import limits
 from ..errors import InputError, SeriesError
-from ..files.dates import Reading
+from ..files.codes import TimeReading
 from ..files.options import Layout
 from ..notes import Note
 from .calendar import DAY, Calendar, FiscalYears, Fixed, Months, find_calendar, stated_calendar
-from .coverage import DENSE, Periods, stray_days
+from .coverage import DENSE, PeriodCoverage, fitting_freq, stray_days, time_axis
+from .measures import WAYS_TO_COMBINE, Aggregate, in_time_order
 
 _ZONES = ("America/New_York", "Europe/London", "Europe/Berlin", "Europe/Athens", "Australia/Sydney", "Pacific/Auckland")
-_FREQ_REMEDY = "Give a frequency and how to combine rows within it: `freq` and `aggregate` (--freq D --aggregate sum)."
+FEWEST_COARSER_ROWS = 6  # in a series whose even, longer steps are another frequency ...
+COARSER_TOLERANCE = 1.15  # ... where the longest is at most this many times the shortest, as with months
+# The order of day and month is the one with the smallest grid, after these handicaps, if it wins by the margin.
+YEAR_FIRST_HANDICAP = 1.3  # the rarest order, with years in two digits
+EVENTS_HANDICAP = 2
+ORDER_MARGIN = 1.25
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,7 @@ class Rows:
     time: np.ndarray  # its index into a reading's times
     labels: pd.Index  # how messages name it
     describe: Callable[[int], str]  # how they name a group
+    advise: Callable[[], Aggregate]  # how the targets' rows are best combined
 
 
 @dataclass(frozen=True)
@@ -33,7 +40,7 @@ class Placement:
     """Rows in order of series and time, each with its place among all series' grid points."""
 
     calendar: Calendar
-    reading: Reading
+    reading: TimeReading
     order: np.ndarray | slice  # without the rows that were left out
     places: np.ndarray
     first: np.ndarray  # each series' first tick
@@ -50,7 +57,8 @@ class Placement:
         calendar = self.calendar
         if not isinstance(calendar, Fixed) or calendar.zone is not None or calendar.step > DAY // 24:
             return np.zeros(len(times), bool)
-        ambiguous, nonexistent = ("NaT", "shift_forward") if repeated else (np.ones(len(times), bool), "NaT")
+        ambiguous = "NaT" if repeated else np.ones(len(times), bool)
+        nonexistent = "shift_forward" if repeated else "NaT"
         return np.any([times.tz_localize(zone, ambiguous, nonexistent).isna() for zone in _ZONES], axis=0)
 
 
@@ -62,12 +70,12 @@ def show(time: object) -> str:
 class _Timeline:
     """The rows under one reading, in order of series and time. `rank` indexes the sorted distinct `times`."""
 
-    def __init__(self, rows: Rows, reading: Reading, layout: Layout) -> None:
+    def __init__(self, rows: Rows, reading: TimeReading, layout: Layout) -> None:
         rank, self.times = pd.factorize(reading.times, sort=True)  # two spellings of a time become one
         rank = rank[rows.time]
         self.notes = []
         key = rows.group * len(self.times) + rank
-        self.order = slice(None) if (key[1:] >= key[:-1]).all() else key.argsort(kind="stable")
+        self.order = slice(None) if (key[1:] >= key[:-1]).all() else in_time_order(key, rank)
         wants_weekdays = layout.freq is None or (layout.freq == "B" and layout.aggregate is None)
         if wants_weekdays and not layout.absent_is_zero and (stray := stray_days(self.times)).any():
             left_out = stray[rank]
@@ -103,14 +111,22 @@ class _Timeline:
         steps = np.diff(self.found.ticks(self.times)[self.pairs])[:, 0] // self.found.step
         return bool(self.counts.sum() >= DENSE * (self.counts * steps).sum())
 
-    def error(self, problem: str, bad: np.ndarray, remedy: str = _FREQ_REMEDY) -> InputError:
+    def error(self, problem: str, bad: np.ndarray, remedy: str) -> InputError:
         """Name the first of the `bad` steps from one row to the next."""
         at = int((bad & self.within).argmax())
         labels = self.rows.labels[self.order]
-        one, other = (f"{show(self.times[self.rank[row]])} (row {labels[row]})" for row in (at, at + 1))
+        one = f"{show(self.times[self.rank[at]])} (row {labels[at]})"
+        other = f"{show(self.times[self.rank[at + 1]])} (row {labels[at + 1]})"
         message = f"{problem}: in {self.rows.describe(self.group[at])}, {one} is followed by {other}. {remedy}"
         rows = np.isin(self.rows.group, self.group[1:][bad & self.within])
         return SeriesError(message, rows, "its times do not fit the grid of the others")
+
+    def error_with_advice(self, problem: str, bad: np.ndarray, freq: object = None) -> InputError:
+        """Advise how to put the rows into periods: of `freq`, or else of a frequency that fits them."""
+        gaps = np.diff(time_axis(self.times)[self.rank])[self.moves]
+        options = {"freq": freq or fitting_freq(self.times, gaps), "aggregate": self.rows.advise().how}
+        remedy = f"Give a frequency and how to combine rows within it: {Layout.advice(**options)}. {WAYS_TO_COMBINE}"
+        return self.error(problem, bad, remedy).mended_by(**options)
 
     def inferred(self, sparse: bool) -> Calendar:
         """`sparse` says that most times may have no row."""
@@ -124,12 +140,12 @@ class _Timeline:
             gaps = np.diff((self.times.asi8 if is_dated else self.times.to_numpy())[self.rank])
             usual = pd.Series(gaps[self.moves]).mode()[0]
             odd = (gaps % usual != 0) & self.moves
-            raise self.error("The times are on no regular grid", odd if odd.any() else gaps > usual)
+            raise self.error_with_advice("The times are on no regular grid", odd if odd.any() else gaps > usual)
         if is_dated:
             raise InputError("No series has two different times, so the frequency is unknown. Give `freq` (--freq).")
         return Calendar(resolution=1 if self.times.dtype.kind == "i" else 0.5)
 
-    def stated(self, freq: object, aggregate: str | None) -> tuple[Calendar, np.ndarray, Periods | None]:
+    def stated(self, freq: object, may_combine: bool) -> tuple[Calendar, np.ndarray, PeriodCoverage | None]:
         """(calendar, ticks of the times, periods). Times that fit `freq` keep their anchor; others go into periods."""
         binned, bins = stated_calendar(self.times, freq)
         options = [replace(binned, day=None) if isinstance(binned, Months) and not binned.roll else binned]
@@ -139,10 +155,10 @@ class _Timeline:
             ticks = calendar.ticks(self.times)
             if (calendar.times(ticks) == self.times).all() and not (np.diff(ticks[self.pairs]) % calendar.step).any():
                 return calendar, ticks, None
-        if aggregate is None and (shared := (np.diff(bins[self.rank]) == 0) & self.moves).any():
-            raise self.error(f"Several times fall in one period of {freq}", shared)
+        if not may_combine and (shared := (np.diff(bins[self.rank]) == 0) & self.moves).any():
+            raise self.error_with_advice(f"Several times fall in one period of {freq}", shared, freq)
         is_coarser = (bins[1:] == bins[:-1]).any()
-        return binned, bins, Periods(binned, freq, self.times, bins, self.found) if is_coarser else None
+        return binned, bins, PeriodCoverage(binned, freq, self.times, bins, self.found) if is_coarser else None
 
 
 def _check_gaps(line: _Timeline, calendar: Calendar, ticks: np.ndarray, starts: np.ndarray, inferred: bool) -> None:
@@ -157,20 +173,26 @@ def _check_gaps(line: _Timeline, calendar: Calendar, ticks: np.ndarray, starts: 
         raise line.error(problem, gaps == gaps.max(), "Correct a mistyped time, or give a suitable `freq` (--freq).")
     least = np.minimum.reduceat(np.where(gaps > 0, gaps, gaps.max()), starts)
     most = np.maximum.reduceat(gaps, starts)
-    if inferred and (coarser := (counts >= 6) & (least > 1) & (most >= least) & (most <= 1.15 * least)).any():
+    is_even = (most >= least) & (most <= COARSER_TOLERANCE * least)
+    if inferred and (coarser := (counts >= FEWEST_COARSER_ROWS) & (least > 1) & is_even).any():
         remedy = "Forecast each frequency apart, or give `freq` (--freq) for all."
         raise line.error(f"The series differ in frequency (most are {calendar.name})", coarser[line.group[1:]], remedy)
 
 
 def _extents(
-    line: _Timeline, ticks: np.ndarray, starts: np.ndarray, calendar: Calendar, periods: Periods | None, layout: Layout
+    line: _Timeline,
+    ticks: np.ndarray,
+    starts: np.ndarray,
+    calendar: Calendar,
+    periods: PeriodCoverage | None,
+    layout: Layout,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each series' first and last tick, without a period that is summed in part, and with transactions' idle ends."""
     ends = np.append(starts[1:], len(ticks)) - 1
     step = calendar.step
     first = ticks[starts]
     last = ticks[ends]
-    if not layout.absent_is_zero and layout.aggregate != "sum":
+    if not layout.absent_is_zero and not layout.sums_rows:
         return first, last
     shares_extent = layout.absent == "zero" or not line.is_dense
     if layout.absent_is_zero and shares_extent and (idle := (last.max() - last) // step).any():
@@ -180,7 +202,7 @@ def _extents(
                 "idle_series", f"{np.count_nonzero(idle):,} series go on as 0 after their last row, to the table's end"
             )
         )
-    if periods is None or layout.aggregate != "sum":
+    if periods is None or not layout.sums_rows:
         return first, last
     if shares_extent or periods.own is None:
         at_start, at_end = periods.open_ends()
@@ -210,14 +232,14 @@ def _extents(
     return np.where(has_whole, whole_first, first), np.where(has_whole, whole_last, last)
 
 
-def _place(rows: Rows, reading: Reading, layout: Layout) -> Placement:
+def _place(rows: Rows, reading: TimeReading, layout: Layout) -> Placement:
     line = _Timeline(rows, reading, layout)
     periods = None
     if layout.freq is None:
         calendar = line.inferred(sparse=layout.absent is not None)
         ticks = calendar.ticks(line.times)
     else:
-        calendar, ticks, periods = line.stated(layout.freq, layout.aggregate)
+        calendar, ticks, periods = line.stated(layout.freq, layout.aggregate is not None)
     calendar = FiscalYears(calendar.step, spelling=reading.spelling) if reading.spelling else calendar
     ticks = ticks[line.rank]
     starts = np.flatnonzero(np.concatenate([[True], ~line.within]))
@@ -241,7 +263,7 @@ def _place(rows: Rows, reading: Reading, layout: Layout) -> Placement:
     return Placement(calendar, reading, order, places, first, offsets, events, tuple(line.notes))
 
 
-def place_rows(rows: Rows, readings: list[Reading], layout: Layout) -> Placement:
+def place_rows(rows: Rows, readings: list[TimeReading], layout: Layout) -> Placement:
     """Place the rows under the reading that gives the tightest grid."""
     if layout.dayfirst is not None and len(readings) > 1:
         order = "dmy" if layout.dayfirst else "mdy"
@@ -256,11 +278,12 @@ def place_rows(rows: Rows, readings: list[Reading], layout: Layout) -> Placement
     if not placements:
         raise errors[0]
 
-    def size(placement: Placement) -> float:  # year first is the rarest order, and wins only clearly
-        return placement.offsets[-1] * (1.3 if placement.reading.order == "ymd" else 1) * (2 if placement.events else 1)
+    def size(placement: Placement) -> float:
+        handicap = YEAR_FIRST_HANDICAP if placement.reading.order == "ymd" else 1
+        return placement.offsets[-1] * handicap * (EVENTS_HANDICAP if placement.events else 1)
 
     best, *others = sorted(placements, key=size)
-    if others and size(others[0]) < 1.25 * size(best):
+    if others and size(others[0]) < ORDER_MARGIN * size(best):
         one = best.reading.times
         other = others[0].reading.times
         at = int((one != other).argmax())

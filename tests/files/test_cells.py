@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from panels import assert_holds
 
-from mixcast import InputError
+from mixcast_core.errors import InputError
 from mixcast_core.series.frames import Layout, any_panel, to_panel
 
 RNG = np.random.default_rng(0)

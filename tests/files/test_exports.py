@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from panels import assert_holds
 
-from mixcast import InputError
+from mixcast_core.errors import InputError
 from mixcast_core.files.output import write_table
 
 DAYS = pd.date_range("2024-01-01", periods=70)

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from panels import assert_holds, times_of
 
-from mixcast import InputError
+from mixcast_core.errors import InputError
 from mixcast_core.series.frames import Layout, to_panel
 
 

@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from panels import times_of
 
-from mixcast import InputError
 from mixcast_core import limits
+from mixcast_core.errors import InputError
 
 DAYS = pd.date_range("2024-01-25", periods=20)
 MONTHS = pd.date_range("2022-01-01", periods=20, freq="MS")

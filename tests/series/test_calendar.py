@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mixcast import InputError
+from mixcast_core.errors import InputError
 from mixcast_core.series.frames import Layout, to_panel
 
 

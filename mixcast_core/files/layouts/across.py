@@ -6,12 +6,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
 from ..dates import year_of
-from ..names import is_unnamed, part_named
-from ..periods import period_columns, period_of
+from ..names import LEVEL_JOINER, MOST_COLUMNS_NOTED, is_unnamed, listed, part_named
+from ..periods import FEWEST_PERIODS, period_columns, period_of
 from ..table import Table
-from .years import grain_of, holds_years
+from .ledgers import ledger_rows
+from .row_names import name_rows
+from .totals import adds_up, note_totals
+from .years import dated_columns, grain_of, holds_years
+
+
+def _note_left_out(table: Table, names: Sequence[Hashable]) -> None:
+    if names := [name for name in names if not is_unnamed(name)]:
+        table.note("unused_columns", f"left out {listed(names, MOST_COLUMNS_NOTED)}")
 
 
 def stack(
@@ -20,8 +27,7 @@ def stack(
     """A row for each cell under `periods`, with the `kept` columns of its row and its column's label under `name`."""
     frame = table.frame
     used = {*kept, *periods}
-    if left := [repr(other) for other in frame.columns if other not in used and not is_unnamed(other)]:
-        table.note("unused_columns", f"left out {', '.join(left[:8])}{', ...' if len(left) > 8 else ''}")
+    _note_left_out(table, [other for other in frame.columns if other not in used])
     row, column = np.divmod(np.arange(len(frame) * len(periods)), len(periods))
     long = frame[list(kept)].iloc[row]
     cells = frame[list(periods)]
@@ -37,7 +43,7 @@ def stack(
     codes, distinct = pd.factorize(pd.Index(labels))
     long = long.assign(**{name: pd.Categorical.from_codes(codes[column], distinct), value: stacked})
     heads = pd.Categorical.from_codes(column, pd.Index(list(periods), dtype=object))
-    return Table(long, table.origin, values=[value], heads=heads)
+    return Table(long, table.origin, values=[value], heads=heads, across=name)
 
 
 def is_summary(name: Hashable) -> bool:
@@ -49,29 +55,49 @@ def series_in_rows(
     table: Table, kept: list[Hashable], periods: list[Hashable], time: str, labels: Sequence[object]
 ) -> Table:
     """Each row as a series, named by its `kept` cells."""
-    frame = table.frame
-    filled = [name for name in kept if (table[name].text != "").all()]
-    if filled and not frame[filled].duplicated().any():
-        kept = filled  # not a column of occasional remarks
-    if not kept:
-        frame = frame.assign(**{table.fresh("item_id"): frame.index})
-        kept = [table.fresh("item_id")]
-    elif len(unnamed := list(filter(is_unnamed, kept))) == 1 and "item_id" not in frame.columns:
-        frame = frame.rename(columns={unnamed[0]: "item_id"})
-        kept = ["item_id" if is_unnamed(name) else name for name in kept]
-    if (repeated := frame[kept].duplicated()).any():
-        raise InputError(f"Row {frame.index[repeated.argmax()]} repeats an earlier series' name. Give each its own.")
-    long = stack(Table(frame, table.origin), kept, periods, time, labels)
+    long = stack(table, kept, periods, time, labels)
+    time, value = long.columns[-2:]
+    amounts = long[value].amounts.reshape(len(table), -1)
+    has_values = long[value].observed.reshape(len(table), -1).any(1)
+    if not has_values.any():
+        long[value].check_calculated()
+        has_values = ~has_values
+    totals = has_values & np.any([table[name].is_total for name in kept], axis=0)
+    if totals.any():
+        totals &= adds_up(amounts, totals | ~has_values, in_every_column=True)
+    ids, rows = name_rows(table, kept, amounts, has_values & ~totals)
+    _note_left_out(table, [name for name in kept if name not in ids.columns])
     table.note("wide_layout", "read each row as a series, with its periods across the top")
-    long = replace(long, time=long.columns[-2], ids=kept)
-    has_values = long[long.columns[-1]].observed.reshape(len(frame), -1).any(1)
-    if has_values.all() or not has_values.any():
-        return long
-    table.note(
-        "empty_rows",
-        f"left out {(~has_values).sum():,} row(s) without a value, the first row {frame.index[has_values.argmin()]}",
-    )
-    return long.take(np.repeat(has_values, len(periods)))
+    note_totals(table, totals)
+    if not has_values.all():
+        first = table.rows[has_values.argmin()]
+        table.note("empty_rows", f"left out {(~has_values).sum():,} row(s) without a value, the first row {first}")
+    frame = ids.iloc[np.repeat(np.arange(len(table)), len(periods))].set_axis(long.rows)
+    frame[time] = long.frame[time].array
+    frame[value] = long.frame[value].array
+    long = replace(long, frame=frame, time=time, ids=list(ids.columns), typed={value: long[value]})
+    long = ledger_rows(table, long, np.where(rows[:, None], amounts, np.nan), has_subtotals=totals.any())
+    return long.take(np.repeat(rows, len(periods)))
+
+
+def names_beside_periods(table: Table) -> Table:
+    """A header that crosses periods with names, as in Jan 2024 / Actual, gives each name rows of its own."""
+    pairs = {name: parts for name in table.columns if len(parts := str(name).split(LEVEL_JOINER)) == 2}
+    if table.time is not None or not pairs or dated_columns(table):
+        return table
+    for periods in (0, 1):
+        if period_columns(list(dict.fromkeys(parts[periods] for parts in pairs.values()))):
+            keys = table.frame.drop(columns=list(pairs))
+            label = table.fresh("measure")
+            blocks: dict[str, dict[Hashable, str]] = {}
+            for name, parts in pairs.items():
+                blocks.setdefault(parts[1 - periods], {})[name] = parts[periods]
+            frames = [
+                pd.concat([keys.assign(**{label: measure}), table.frame[list(names)].rename(columns=names)], axis=1)
+                for measure, names in blocks.items()
+            ]
+            return Table(pd.concat(frames), table.origin)
+    return table
 
 
 def times_across(table: Table) -> Table:
@@ -95,6 +121,6 @@ def times_across(table: Table) -> Table:
     if holds_years(long["year"]) and any(grain_of(table[name]) for name in kept if name in table.free):
         table.note("grid_layout", "read the table as a grid, with its years across the top")
         return replace(stack(table, kept, periods, "year", labels), is_grid=True)
-    if len(found) < 3 or any(table[name].head(1).holds_dates for name in kept):
+    if len(found) < FEWEST_PERIODS or any(table[name].head(1).holds_dates for name in kept):
         return table
     return series_in_rows(table, kept, periods, "timestamp", labels)

@@ -12,10 +12,13 @@ from ...errors import InputError
 from ..names import FISCAL, TIME_NAMES, is_unnamed, part_named, plain
 from ..periods import day_of_any_year
 from ..table import Column, Table
+from .merged import last_filled
 from .years import (
     BLANK,
+    GRAIN_BY_COUNT,
     LONGER,
     STRAY,
+    TWO_MONTHS,
     dated_columns,
     each,
     grain_of,
@@ -26,6 +29,9 @@ from .years import (
     years_in,
 )
 
+COUNTING_SHARE = 0.65  # of a part's moves are one step; the others wrap around, as from month 12 to 1
+MOST_PARTS = 4  # beside the year: month, day, hour and minute
+LAST_EARLY_START = 7  # a grid's year that begins by July is named for its start, and a later one for its end
 _MONTHS_IN = {"half": 6, "quarter": 3, "season": 1, "month": 1}
 
 
@@ -35,20 +41,21 @@ def _counts_up(column: Column, step: int | None = 1) -> int:
         return 0
     numbers = each(column, whole)
     moves = np.abs(np.diff(numbers))[np.diff(numbers) != 0]
-    return int(numbers.max()) if not len(moves) or (moves == (step or np.median(moves))).mean() > 0.65 else 0
+    return int(numbers.max()) if not len(moves) or (moves == (step or np.median(moves))).mean() > COUNTING_SHARE else 0
 
 
 def _unnamed_parts(table: Table, year: Hashable) -> dict[str, Hashable]:
     """Where names tell nothing, the parts are the columns beside the year that count as such parts would."""
     names = list(table.columns)
-    # the last column holds values
     at = names.index(year)
-    last = len(names) - 1
+    last = len(names) - 1  # this one holds values
     if table[year].codes.max() + 1 > len(table) / 2:
         return {}
     for beside in (names[at + 1 : last], names[max(at - 2, 0) : at][::-1]):
-        beside = list(takewhile(table.free.__contains__, beside[:4]))
-        tops = [_counts_up(table[name], 1 if place < 2 else None) for place, name in enumerate(beside)] + [0] * 4
+        beside = list(takewhile(table.free.__contains__, beside[:MOST_PARTS]))
+        tops = [_counts_up(table[name], 1 if place < 2 else None) for place, name in enumerate(beside)] + [
+            0
+        ] * MOST_PARTS
         for month, day in ((0, 1), (1, 0)):
             if 0 < tops[month] <= 12 and 0 < tops[day] <= 31 and table[beside[day]].varies:
                 if tops[day] < 28 and table[beside[month]].varies:
@@ -57,9 +64,7 @@ def _unnamed_parts(table: Table, year: Hashable) -> dict[str, Hashable]:
                 if 12 <= tops[2] <= 24 and table[beside[2]].varies:
                     parts |= {"hour": beside[2]} | ({"minute": beside[3]} if 30 <= tops[3] < 60 else {})
                 return parts
-        grain = {4: "quarter", 12: "month", 52: "week", 53: "week"}.get(
-            tops[0], "day of the year" * (58 < tops[0] < 367)
-        )
+        grain = GRAIN_BY_COUNT.get(tops[0], "day of the year" * (TWO_MONTHS < tops[0] <= 366))
         if grain and table[beside[0]].varies:
             return {grain: beside[0]}
     return {}
@@ -69,7 +74,9 @@ def _find_parts(table: Table) -> dict[str, Hashable]:
     """The columns for the year and for each grain within it; none unless they are the table's time."""
     year = year_column(table)
     named = table
-    if year is None and (stems := [plain(name)[:-4] for name in table.free if plain(name).endswith("_year")]):
+    if year is None and (
+        stems := [plain(name).removesuffix("year") for name in table.free if plain(name).endswith("_year")]
+    ):
         short = [plain(name).removeprefix(stems[0]) for name in table.columns]  # order_year, order_month
         if len(set(short)) == len(short):
             named = Table(table.frame.set_axis(short, axis=1), table.origin)
@@ -100,16 +107,21 @@ def _find_parts(table: Table) -> dict[str, Hashable]:
 
 def _filled_down(numbers: np.ndarray) -> np.ndarray:
     """A year or month may stand only in its first row, as under merged cells."""
-    return numbers[np.maximum.accumulate(np.where(numbers == BLANK, 0, np.arange(len(numbers))))]
+    return numbers[last_filled(numbers == BLANK)]
+
+
+def _first_week(year: np.ndarray, weekday: int) -> np.ndarray:
+    """The first day of the week that holds January 4. `weekday` is that of 1970-01-01."""
+    fourth = (year - 1970).astype("datetime64[Y]").astype("datetime64[D]") + 3
+    return fourth - (fourth.astype(np.int64) + weekday) % 7
 
 
 def _weeks(table: Table, year: np.ndarray, week: np.ndarray, filled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(each week's first day, whether its year has it): ISO weeks, or those from Sunday if only these fit."""
     options = []
     for weekday in (3, 4):  # of 1970-01-01, from Monday and from Sunday
-        fourths = [(year + later - 1970).astype("datetime64[Y]").astype("datetime64[D]") + 3 for later in (0, 1)]
-        start, end = (fourth - (fourth.astype(np.int64) + weekday) % 7 for fourth in fourths)
-        options.append((days := start + 7 * (week - 1), days < end))
+        days = _first_week(year, weekday) + 7 * (week - 1)
+        options.append((days, days < _first_week(year + 1, weekday)))
     if options[0][1][filled].all() or not options[1][1][filled].all():
         return options[0]
     table.note("sunday_weeks", "read the weeks as starting on Sunday, since not all are ISO weeks")
@@ -136,7 +148,7 @@ def _fiscal_shift(table: Table, name: Hashable, year: np.ndarray, month: np.ndar
         if is_fiscal:
             table.note("fiscal_year", "dated each fiscal year as if it began in January")
         return 0 * year
-    named_for_start = spans or (not is_fiscal and start <= 7)
+    named_for_start = spans or (not is_fiscal and start <= LAST_EARLY_START)
     shift = (month < start).astype(np.int64) - (not named_for_start)
     if not is_fiscal and np.ptp((year * 12 + month)[filled]) < np.ptp(((year + shift) * 12 + month)[filled]):
         return 0 * year  # calendar years, with their months in another order
@@ -152,7 +164,7 @@ def _dates(
 ) -> tuple[np.ndarray, np.ndarray]:
     """(each row's date, whether there is such a date)."""
     year = numbers["year"]
-    (grain, number) = list(numbers.items())[1]
+    grain, number = list(numbers.items())[1]
     if grain == "week":
         return _weeks(table, year, number, filled)
     if grain == "day of the year":

@@ -4,20 +4,24 @@ import re
 from collections.abc import Hashable
 from dataclasses import replace
 
-from ..dates import looks_like_clock
+from ..clocks import bare_range_starts, looks_like_clock
+from ..dates import POSSIBLE_YEARS, within
 from ..names import names_a_time, part_named, plain
 from ..periods import GRAINS, grain_of_time, period_of
 from ..table import Table
 from .across import is_summary, series_in_rows, stack
-from .years import dated_columns, grain_of, holds_years, whole, year_column
+from .years import LABEL_COLUMNS, dated_columns, grain_of, holds_years, whole, year_column
 
+MOST_GRID_COLUMNS = 400  # a year's days, and some labels
+SPARE_ROWS = 1  # that may repeat a year, as a line that gives the first and last does
+FEWEST_CLOCKS = 4
 Labels = dict[Hashable, object]  # the columns that head periods, each with its label
 _OF_A_YEAR = {"week": (52, 53), "month": (10, 11, 12), "season": (4, 12), "quarter": (4,), "half": (2,)}
 
 
 def _headers(table: Table) -> dict[Hashable, str]:
     """The names that may be periods. A table whose time is settled has none, nor has one whose columns were chosen."""
-    if table.time is not None or table.values is not None or len(table.columns) > 400:
+    if table.time is not None or table.values is not None or len(table.columns) > MOST_GRID_COLUMNS:
         return {}
     return {name: str(name).strip() for name in table.columns if plain(name) not in table.origin.claimed}
 
@@ -29,7 +33,7 @@ def _full_set(headers: dict[Hashable, str], grain: str, sizes: tuple[int, ...]) 
         found = {name: period[1] for name, period in periods.items() if period and period[0] == grain and period[1]}
         is_named = read is period_of and len(set(found.values())) == len(found)
         if len(found) in sizes and (
-            is_named or (len(found) > 11 and list(found.values()) == [*range(1, len(found) + 1)])
+            is_named or (len(found) >= 12 and list(found.values()) == [*range(1, len(found) + 1)])
         ):
             return {name: headers[name] for name in found} if is_named or "0" not in headers.values() else {}
     return {}
@@ -55,10 +59,10 @@ def _with_years(table: Table, labels: Labels) -> Table | None:
         return table
     frame = table.frame
     name = table.fresh("year")
-    for other in [other for other in table.free if other not in labels][:3]:
+    for other in [other for other in table.free if other not in labels][:LABEL_COLUMNS]:
         if holds_years(table[other]) and table[other].varies:
             return Table(frame.rename(columns={other: name}), table.origin)
-    if not table.origin.is_file and 1500 <= frame.index.min() <= frame.index.max() <= 2200:
+    if not table.origin.is_file and within(frame.index, POSSIBLE_YEARS):
         return Table(frame.assign(**{name: frame.index}), table.origin)
     return None
 
@@ -68,7 +72,7 @@ def _unnamed_months(table: Table) -> Labels:
     if table.origin.has_header or len(table.columns) not in (13, 14):
         return {}
     years = table[table.columns[0]]
-    is_yearly = holds_years(years) and years.codes.max() + 2 >= len(table)
+    is_yearly = holds_years(years) and years.codes.max() + 1 + SPARE_ROWS >= len(table)
     is_grid = is_yearly and all(table[name].kind == "number" for name in table.columns[1:])
     return {name: month for month, name in enumerate(table.columns[1:13], 1) if is_grid}
 
@@ -131,10 +135,12 @@ def day_grid(table: Table) -> Table:
     """Days down, and times of day (00:30) or the 24 hours (H1, HE01) across. Bare numbers may name series."""
     headers = _headers(table)
     clocks: Labels = {name: text for name, text in headers.items() if looks_like_clock(text)}
+    ranges: Labels = {name: text for name, text in headers.items() if re.match(r"[\d.]+ ?[-\u2013] ?\d", text)}
+    clocks = ranges if not clocks and bare_range_starts(list(map(str, ranges.values()))) else clocks
     coded = {name: re.fullmatch(r"(?i)h(?:e|r|our)?[ _]?(\d\d?)", text) for name, text in headers.items()}
     hours = {name: int(hour[1]) for name, hour in coded.items() if hour}
-    if len(clocks) < 4 and sorted(hours.values()) not in ([*range(24)], [*range(1, 25)]):
+    if len(clocks) < FEWEST_CLOCKS and sorted(hours.values()) not in ([*range(24)], [*range(1, 25)]):
         return table
     if not dated_columns(table) and not any(map(names_a_time, set(table.free) - {*clocks, *hours})):
         return table
-    return _grid(table, "time of day", clocks) if len(clocks) >= 4 else _grid(table, "hour", dict(hours))
+    return _grid(table, "time of day", clocks) if len(clocks) >= FEWEST_CLOCKS else _grid(table, "hour", dict(hours))

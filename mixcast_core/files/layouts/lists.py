@@ -117,12 +117,14 @@ def lists_in_rows(table: Table) -> Table:
     spent = {*others, *times, time, "start", "freq"}
     long = {name: column.array.take(row) for name, column in frame.items() if name not in spent}
     if not ids:
-        long[(ids := [table.fresh("item_id")])[0]] = row
+        ids = [table.fresh("item_id")]
+        long[ids[0]] = row
     for name, cells in lists.items():
         if not is_list_type(cells.type.value_type) and (_lengths(cells) == lengths).all():
             long[name] = cells.flatten().to_pandas(date_as_object=False).array
     if time is None:
         counted = _counted_times(table, lengths, row)
-        long[time := table.fresh("timestamp" if isinstance(counted, pd.Index) else "step")] = counted
+        time = table.fresh("timestamp" if isinstance(counted, pd.Index) else "step")
+        long[time] = counted
     origin = replace(table.origin, layout=replace(layout, target=values)) if named else table.origin
     return Table(pd.DataFrame(long, copy=False).set_axis(frame.index[row]), origin, time, ids, values)

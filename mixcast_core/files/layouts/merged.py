@@ -1,32 +1,38 @@
-"""Ids that stand only in a series' first row, as under merged cells and in pivot tables."""
+"""Ids and dates that stand only in the first of their rows, as under merged cells and in pivot tables."""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from ..names import listed
 from ..table import Table
 
+MERGED_SHARE = 0.5  # of a column's cells are blank, if each of its values covers two rows or more
 
-def merged_ids(table: Table) -> Table:
-    """Text left of the times is filled down, if that and nothing less stops the times from repeating."""
+
+def last_filled(blank: np.ndarray) -> np.ndarray:
+    """For each row, the last one up to it that is not blank."""
+    return np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))
+
+
+def merged_keys(table: Table) -> Table:
+    """The time, and text left of it, are filled down, if that and nothing less stops the times from repeating."""
     if table.time is None or table.values is not None or not table.origin.is_file:
         return table
-    left = [name for name in table.columns[: table.columns.get_loc(table.time)][:10] if table[name].kind == "text"]
-    blank = {name: (table[name].text == "").to_numpy() for name in left}
-    if not (sparse := [name for name in left if not blank[name][0] and blank[name].mean() >= 0.5]):
+    labels = [name for name in table.candidates if name == table.time or table[name].kind != "number"]
+    left = [name for name in labels[: labels.index(table.time)] if table[name].kind == "text"]
+    blank = {name: table[name].is_blank for name in (*left, table.time)}
+    if not (sparse := [name for name in blank if not blank[name][0] and blank[name].mean() >= MERGED_SHARE]):
         return table
-    sources = {name: np.maximum.accumulate(np.where(blank[name], 0, np.arange(len(table)))) for name in sparse}
-    others = [name for name in table.columns[:50] if name not in sparse]
-    keys = pd.DataFrame({name: table[name].codes for name in others if table[name].kind != "number"})
-    keys[table.time] = table[table.time].codes
+    keys = pd.DataFrame({name: table[name].codes for name in labels})
     if not keys.duplicated().any():
         return table
     frame = table.frame.copy()
-    for name, rows in sources.items():
-        frame[name] = frame[name].array.take(rows)
-        keys[name] = table[name].codes[rows]
+    for name in sparse:
+        frame[name] = frame[name].array.take(last_filled(blank[name]))
+        keys[name] = table[name].codes[last_filled(blank[name])]
     if keys.duplicated().any():
         return table
-    table.note("merged_cells", f"filled the empty cells of {', '.join(map(repr, sparse))} from above")
+    table.note("merged_cells", f"filled the empty cells of {listed(sparse)} from above")
     return replace(table, frame=frame, typed={})

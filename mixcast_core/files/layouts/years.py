@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 
 import numpy as np
 
-from ..dates import span_start, year_of
+from ..dates import POSSIBLE_YEARS, full_year, span_start, within, year_of
 from ..names import ID_LIKE, STEP_NAMES, TIME_LIKE, TIME_NAMES, is_unnamed, part_named, plain
 from ..periods import COUNTS, GRAINS, day_of_any_year, period_of
 from ..table import Column, Table
@@ -13,6 +13,14 @@ from ..table import Column, Table
 BLANK = -1
 STRAY = -2
 LONGER = -3
+YEAR_SHARE = 0.8  # of a column's cells; the rest may be totals and remarks
+LABEL_COLUMNS = 4  # at the left, among which unnamed years may be
+MOST_PERIOD_LABELS = 500  # a year's days, and some totals
+TWO_MONTHS = 58  # days, at least: a column that counts further holds days of the year
+SPARE_LABELS = 2  # beside a full set of periods, such as a total and a mean
+FITTING_SHARE = 0.5  # of the rows must be periods of the grain that their column is named for ...
+FITTING_SHARE_IF_ABBREVIATED = 0.9  # ... or this share, if the name has one or two letters
+GRAIN_BY_COUNT = {4: "quarter", 12: "month", 52: "week", 53: "week"}
 
 
 def each(column: Column, read: Callable[[str], int | None]) -> np.ndarray:
@@ -34,21 +42,21 @@ def dated_columns(table: Table) -> list[Hashable]:
 
 def holds_years(column: Column) -> bool:
     years = [year_of(cell) or 0 for cell in column.sample]
-    return column.holds_year_spans or 5 * sum(1500 <= year <= 2200 for year in years) > 4 * len(years)
+    return column.holds_year_spans or sum(within(year, POSSIBLE_YEARS) for year in years) > YEAR_SHARE * len(years)
 
 
 def year_column(table: Table) -> Hashable | None:
     """The column of years, by its name if the table has names."""
     named = [name for name in table.free if part_named(name) == "year"]
     timely = [name for name in table.free if plain(name) in STEP_NAMES[:2] or TIME_LIKE.search(plain(name))]
-    first = [name for name in table.free[:4] if not table.origin.has_header or is_unnamed(name)]
+    first = [name for name in table.free[:LABEL_COLUMNS] if not table.origin.has_header or is_unnamed(name)]
     return next((name for name in (*named, *timely, *first) if holds_years(table[name])), None)
 
 
 def years_in(column: Column) -> np.ndarray:
     def short(text: str) -> int | None:
         year = whole(text)
-        return None if year is None or year > 99 else year + (2000 if year < 50 else 1900)
+        return None if year is None or year > 99 else full_year(year)
 
     return each(column, span_start if column.holds_year_spans else lambda text: year_of(text) or short(text))
 
@@ -79,7 +87,7 @@ def grain_of(column: Column) -> str | None:
     ):
         return None
     texts = column.labels[1]
-    if len(texts) > 500:
+    if len(texts) > MOST_PERIOD_LABELS:
         return None
     if len(texts) > 31 and all(days := list(map(day_of_any_year, texts))):
         return "date" if len({day[1] for day in days if day}) >= 28 else None
@@ -88,12 +96,16 @@ def grain_of(column: Column) -> str | None:
     if periods and (finest := max((grain for grain, _ in periods), key=GRAINS.index)) not in ("year", "hour"):
         is_full = sum(grain == finest for grain, _ in periods) >= {"season": 4, "week": 52}.get(finest, COUNTS[finest])
         is_telling = finest != "half" and not any(text[:1] in "TtKkDd" and text[1:].isdecimal() for text in texts)
-        grain = finest if part or (is_full and is_telling and len(periods) + 2 >= len(texts)) else None
+        grain = finest if part or (is_full and is_telling and len(periods) + SPARE_LABELS >= len(texts)) else None
     elif part == "period":
-        grain = {4: "quarter", 12: "month", 52: "week", 53: "week"}.get(max(numbers, default=0))
+        grain = GRAIN_BY_COUNT.get(max(numbers, default=0))
     else:
-        grain = "day of the year" if part == "day" and max(numbers, default=0) > 58 else part
+        grain = "day of the year" if part == "day" and max(numbers, default=0) > TWO_MONTHS else part
     if grain is None:
         return None
     fits = np.isin(periods_in(column, grain), (STRAY, LONGER), invert=True).mean()
-    return grain if fits > (0.5 if len(plain(column.name)) > 2 else 0.9) else None
+    return (
+        grain
+        if fits > (FITTING_SHARE if len(plain(column.name)) > len("mo") else FITTING_SHARE_IF_ABBREVIATED)
+        else None
+    )

@@ -1,0 +1,41 @@
+"""Marks such as `...` and `-` for periods that are still to come. Unlike blank cells, they are not history."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..files.layouts.summaries import placeholder_text
+from ..files.names import TARGET_NAMES, lookup, plain
+from ..files.table import Table
+from .columns import combine, find_targets
+
+
+def without_periods_to_come(table: Table, ids: Sequence[Hashable], planned: Sequence[Hashable]) -> Table:
+    """Without the rows after an item's last value, if one of them holds a placeholder.
+
+    The `planned` columns, which a future table has too, may go on through those rows.
+    """
+    named = lookup(table, table.origin.layout.target, "`target` (--target)")
+    covariates = table.origin.claimed | set(map(plain, planned)) - set(TARGET_NAMES)
+    taken = [table.time, *ids, *(name for name in table.columns if plain(name) in covariates)]
+    spare = [name for name in table.values or table.columns if name not in taken and not table[name].is_datetime]
+    if not any(table[name].is_placeholder.any() for name in named or spare):
+        return table
+    group = combine([np.zeros(len(table), np.int64), *(table[name].codes for name in ids)])
+    unheard = replace(table, origin=replace(table.origin, notes=[]))
+    targets = named or find_targets(unheard, taken, group)
+    marked = np.any([table[name].is_placeholder for name in targets], axis=0)
+    has_value = np.any([table[name].observed for name in targets], axis=0)
+    codes, readings = table[table.time].times
+    is_later = np.ones(len(table), bool)
+    for reading in readings:  # the order of day and month may still be open
+        rank = reading.times.factorize(sort=True)[0][codes]
+        last = np.full(group.max() + 1, -1)
+        np.maximum.at(last, group[has_value], rank[has_value])
+        is_later &= (rank > last[group]) & (last[group] >= 0)
+    if not (waiting := is_later & marked).any():
+        return table
+    column = next(table[name] for name in targets if table[name].is_placeholder[waiting].any())
+    table.note("placeholders", placeholder_text(column, waiting & column.is_placeholder))
+    return table.take(~(is_later & np.isin(group, group[waiting])))
