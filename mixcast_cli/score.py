@@ -29,7 +29,7 @@ def _caption(result: core.ScoreResult) -> str:
     return f"{text}, and the coverage of the {100 * low:g}-{100 * high:g} % interval near {high - low:g}."
 
 
-@options.takes(ScoreOptions)
+@options.takes(ScoreOptions, without=["on_error"])
 def score(
     forecasts: Forecasts,
     actuals: Actuals,

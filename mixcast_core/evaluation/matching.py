@@ -57,7 +57,8 @@ def _find_series(saved: SavedForecasts, panel: Panel) -> np.ndarray:
     given = [saved.rows[own[plain(name)]] for name in ids]
     known.append(np.array([str(name).strip() for name in panel.targets])[target])
     given.append(saved.rows["target_name"])
-    return pd.MultiIndex.from_arrays(known).get_indexer(pd.MultiIndex.from_arrays(given))
+    series = pd.MultiIndex.from_arrays(known).get_indexer(pd.MultiIndex.from_arrays(given))
+    return np.where(panel.is_real[series], series, -1)
 
 
 def _on_clock(times: pd.Index, panel: Panel) -> pd.Index:

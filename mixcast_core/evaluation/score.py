@@ -69,7 +69,7 @@ class ScoreResult:
 
 def _read_actuals(data: pd.DataFrame | Path, saved: SavedForecasts, options: ScoreOptions) -> Panel:
     """The forecasts say which columns are the ids, the time and the targets, if the data has columns of those names."""
-    layout = options.only(Layout)
+    layout = replace(options.only(Layout), on_error="skip")  # a series without values is merely not scored
     cells = data if isinstance(data, pd.DataFrame) else read_table(data, layout.sheet, encoding=layout.encoding)
     present = set(map(plain, cells.columns))
     named = {

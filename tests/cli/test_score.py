@@ -102,6 +102,19 @@ def test_a_series_without_actual_values_is_named():
     assert [note.series for note in result.panel.notes if note.code == "no_actuals"] == [("c",)]
 
 
+def test_an_empty_series_is_not_scored_as_zeros():
+    data = sales("ab").assign(returns=1.0 + np.arange(120) % 4)
+    result = scored(nights(data), data.assign(returns=data["returns"].where(data["sku"] == "a")))
+    assert result.scores()["points"].tolist() == [45, 45]
+    assert [note.series for note in result.panel.notes if note.code == "no_actuals"] == [("b / returns",)]
+
+
+def test_a_wide_table_without_times():
+    data = pd.DataFrame({"north": np.arange(30.0), "south": 2 * np.arange(30.0)})
+    saved = forecast(MODEL, data[:20], ForecastOptions.of(prediction_length=3, stamp=True, **PLAIN)).table
+    assert scored(saved, data).scores("series").query("model == 'thirds'")["MAE"].tolist() == [3, 6]
+
+
 def test_runs_appended_to_one_file_and_a_run_without_a_stamp(tmp_path):
     data = sales("ab")
     first, second = nights(data, (50, 55))

@@ -111,7 +111,7 @@ def test_the_real_models_give_what_python_gives(forecaster):
     assert reply["table"] == expected.table.astype({"date": str, "origin": str}).to_dict("records")
     assert [row["status"] for row in reply["series"]] == ["ok", "ok"]
     assert {"code": "covariates", "text": "covariates: price", "series": []} in reply["notes"]
-    backtest = mixcast.backtest(frame, model=forecaster, prediction_length=2, windows=1)
+    backtest = mixcast.backtest(forecaster, frame, prediction_length=2, windows=1)
     assert list(scores["overall"].values()) == list(backtest.to_dict()["overall"].values())
     assert [row["is_anomaly"] for row in found["table"]] == detector(frame, target="units")["is_anomaly"].tolist()
     assert [(event["sku"], event["start"]) for event in found["events"]] == [("a", "2024-01-31")]
@@ -123,6 +123,13 @@ def test_requests_at_the_same_time_do_not_affect_each_other(client):
     with ThreadPoolExecutor(8) as pool:
         together = list(pool.map(lambda body: client.post("/v1/forecast", json=body).json(), bodies[::-1]))
     assert together[::-1] == alone and alone[0] != alone[2]
+
+
+def test_a_skipped_series_has_nulls_in_its_status(client):
+    data = [*rows(), {"sku": "new", "date": "2024-02-25", "units": None}]
+    reply = client.post("/v1/forecast", json=BODY | {"data": data, "on_error": "skip"}).json()
+    spans = [(row["status"], row["last_observation"]) for row in reply["series"]]
+    assert spans == [("ok", "2024-02-25"), ("ok", "2024-02-25"), ("skipped", None)]
 
 
 def test_the_schema_lists_the_cores_options_and_its_examples_work(client):
@@ -161,6 +168,7 @@ TWO_ERAS = [
         ({"data": [*rows(), {"sku": "a", "date": "2024-02-26", "units": "many"}]}, "'many' is not a number"),
         ({"data": [{str(at): 1} for at in range(1001)]}, "1,000 columns"),
         ({"data": FAR_APART, "freq": "s"}, "over the limit"),
+        ({"origin": "9000-01-01"}, "too far after the data"),
         ({"data": TWO_ERAS, "sum_by": []}, "points of history, over the service's limit"),
         ({"data": rows(map(str, range(40)), 3), "prediction_length": 10_000}, "values to forecast"),
     ],
