@@ -17,14 +17,22 @@ def finetune(
     output: Annotated[Path, typer.Option(help="The folder for the tuned model. A run that was stopped there resumes.")],
     horizon: Annotated[int | None, typer.Option(help="The steps to forecast.")] = None,
     model: Annotated[str | None, typer.Option(help="A bundled name, a folder or a Hub id.")] = None,
-    method: Annotated[str, typer.Option(help="trace, lora, adalora, head or full.")] = "trace",
+    method: Annotated[
+        str | None,
+        typer.Option(help="trace, lora, adalora, head or full. By default trace, and lora for Chronos and TimesFM."),
+    ] = None,
     task: Annotated[
         str, typer.Option(help="forecasting, or anomaly-detection, which takes no horizon.")
     ] = "forecasting",
-    max_steps: Annotated[int | None, typer.Option(help="At most: 200 for TimeExpert-G, and otherwise 300.")] = None,
-    learning_rate: float | None = None,
+    max_steps: Annotated[
+        int | None,
+        typer.Option(
+            help="Training steps, unless it stops early: by default 100 to 400. The refit adds up to half as many."
+        ),
+    ] = None,
+    learning_rate: Annotated[float | None, typer.Option(help="The default suits the model.")] = None,
     batch_size: Annotated[int | None, typer.Option(help="Windows per step and process.")] = None,
-    rank: Annotated[int | None, typer.Option(help="Of each LoRA module: 8 for TimeExpert-G, and otherwise 2.")] = None,
+    rank: Annotated[int | None, typer.Option(help="Of each LoRA module. The default suits the model.")] = None,
     prune_ratio: Annotated[float, typer.Option(help="The share of LoRA modules that TRACE removes.")] = 0.5,
     head: Annotated[
         str | None, typer.Option(help="MOMENT's head: linear, proj_down, less_feature, avg_pool or conv.")
@@ -34,6 +42,8 @@ def finetune(
     skip_test_rows: Annotated[
         bool, typer.Option("--skip-test-rows", help="Leave out the rows of a benchmark file that `evaluate` tests on.")
     ] = False,
+    context_length: options.ContextLength = None,
+    device: options.Device = None,
     **reading: Any,
 ) -> None:
     """Tune a model on a file. Its weights change only if the file's held-out end shows a gain beyond the noise."""
@@ -58,5 +68,7 @@ def finetune(
         seed=seed,
         refit=refit,
         skip_test_rows=skip_test_rows,
+        context_length=context_length,
+        device=device,
     )
     note(f"Saved to {output}; use it with --model {output}")

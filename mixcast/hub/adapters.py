@@ -14,7 +14,7 @@ from mixcast_core.errors import InputError
 
 from .layout import ADAPTER_CONFIG, ADAPTER_WEIGHTS, HUB_OPTIONS, RECORD, fetch, hub_options, read_json
 
-FORMAT_VERSION = 2  # the newest that can be read
+FORMAT_VERSION = 3  # the newest that can be read
 _REMEDY = (
     "Name the right one with base_model=FOLDER (for `pipeline()`, in `model_kwargs`), or use the merged checkpoint."
 )

@@ -19,7 +19,7 @@ def is_generated(folder: Path) -> bool:
     return (folder / CARD).is_file() and (folder / CARD).read_bytes().rstrip().endswith(_LIMITS.encode())
 
 
-def _is_name(model: str | None) -> bool:
+def is_name(model: str | None) -> bool:
     """A bundled name or a Hub id. The Hub refuses a path, which would also give away the user's folders."""
     return bool(model and re.fullmatch(r"\w[\w.-]*(/[\w.-]+)?", model))
 
@@ -39,7 +39,7 @@ def _description(config: dict[str, Any], is_adapter: bool, base: str | None, ori
         )
     text = f"{'An adapter for a' if is_adapter else 'A'} `{_kind(config)}` model for mixcast"
     if base:
-        text += f", fine-tuned from `{base if _is_name(base) else Path(base).name}`"
+        text += f", fine-tuned from `{base if is_name(base) else Path(base).name}`"
     elif origin:
         text += f", with weights that come from `{origin}`"
     context_length = config.get("chronos_config", config).get("context_length", "its limit of")
@@ -70,7 +70,7 @@ def write_card(
     record = read_json(folder, RECORD) or {}
     results = read_json(folder, RESULTS) or {}
     base = record.get("base") if record else adapter.get("base_model_name_or_path") or results.get("base_model")
-    source = origin if _is_name(origin) and origin != repo_id and not Path(origin).exists() else None
+    source = origin if is_name(origin) and origin != repo_id and not Path(origin).exists() else None
     model_type = _kind(config)
     name = repo_id or "this folder"
     scores = results.get("scores", [])
@@ -79,7 +79,7 @@ def write_card(
         library_name="peft" if adapter else "transformers",
         license=license or default_license(config, base or None),
         **{detail: config[detail] for detail in DETAILS if detail in config},
-        base_model=base if _is_name(base) else source,
+        base_model=base if is_name(base) else source,
         tags=["mixcast", "time-series", model_type, *(tags or [])],
         model_name=name,
         eval_results=[

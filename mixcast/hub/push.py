@@ -14,7 +14,7 @@ from huggingface_hub.errors import HfHubHTTPError, HFValidationError
 
 from mixcast_core.errors import InputError
 
-from .card import write_card
+from .card import is_name, write_card
 from .layout import (
     ADAPTER_CONFIG,
     CONFIG,
@@ -62,8 +62,11 @@ def _point_to_itself(folder: Path, repo_id: str) -> None:
     """`pipeline()` and the Auto classes look for the config of an adapter's base on the Hub, at the adapter's revision.
 
     Only the adapter's own repository is sure to have it there. Its record still names the true base.
+    Stock PEFT reads no record, though, so an adapter of another library's model on the Hub goes on naming that.
     """
-    if (folder / RECORD).exists():
+    record = read_json(folder, RECORD) or {}
+    is_foreign = "format_version" not in (read_json(folder, CONFIG) or {})
+    if record and not (is_foreign and is_name(record.get("base"))):
         update_json(folder / ADAPTER_CONFIG, base_model_name_or_path=repo_id)
 
 

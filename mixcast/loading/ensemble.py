@@ -143,5 +143,8 @@ class EnsembleFamily(Family):
     def context_length(self, model: Any) -> int:
         return max(family_of(member).context_length(member) for member in model.members)
 
-    def one_pass(self, model: Any, context: Tensor, horizon: int) -> NoReturn:
+    def check_tunable(self, model: Any) -> NoReturn:
         raise InputError("An ensemble cannot be fine-tuned. Fine-tune its members, and make an ensemble of those.")
+
+    def one_pass(self, model: Any, context: Tensor, horizon: int) -> NoReturn:
+        self.check_tunable(model)

@@ -7,155 +7,175 @@ from typing import Any, Self
 import numpy as np
 import torch
 from accelerate.utils import reduce
-from numpy.typing import ArrayLike
-from scipy import stats
+from scipy.special import stdtrit
 
 from mixcast_core.errors import InputError
 from mixcast_core.forecasting.backend import NotFinite
 from mixcast_core.series.ragged import Ragged
-from mixcast_core.stats.quantiles import DECILES
+from mixcast_core.stats.quantiles import DECILES, pinball_loss
+from mixcast_core.stats.scale import standardise
 
-from ..loading.backends import backend_of
+from ..loading.families import family_of
 from .collators import PatchHider
 from .data.windows import Windows
+from .settings import THRESHOLDS
+from .training_windows import locate
 
-FEWEST_PARTS = 3
-MOST_PARTS = 12
-# confidences that a gain is above zero
-LIKELY = 0.8
-CLEAR = 0.95
-UNMEASURED_GAIN = 0.05  # what counts as likely where there are too few parts to measure the noise
+_ROUNDING = 1e-5  # a gain below this share is float32's
 
 
-class Loss(float):
-    """A mean loss that remembers how much of it fell in each of several nearly independent `parts`."""
+@dataclass(frozen=True)
+class HeldOutLoss:
+    """A mean loss, as the sum of what falls in each of several nearly independent blocks of windows."""
 
-    parts: np.ndarray
+    by_block: np.ndarray
 
-    def __new__(cls, parts: ArrayLike) -> Self:
-        values = np.atleast_1d(np.asarray(parts, np.float64))
-        loss = super().__new__(cls, values.sum() if np.isfinite(values).all() else np.inf)
-        loss.parts = values
-        return loss
+    @property
+    def total(self) -> float:
+        """Infinite for a model that diverged."""
+        return float(self.by_block.sum()) if np.isfinite(self.by_block).all() else np.inf
+
+
+Score = Callable[[], HeldOutLoss]
 
 
 @dataclass(frozen=True)
 class Gain:
-    """The share by which a loss fell, with its standard error over the parts; None if they are too few."""
+    """The share by which a loss fell, with a paired t test over its blocks.
+
+    Args:
+        std_error: Of the ratio of the two losses, by the delta method. None if the blocks are too few.
+    """
 
     share: float
-    error: float | None
-    parts: int
+    std_error: float | None
+    blocks: int
 
     @classmethod
-    def between(cls, before: float, after: float) -> Self:
-        old, new = (loss.parts if isinstance(loss, Loss) else np.array([loss]) for loss in (before, after))
-        if not (0 < before < np.inf and after < np.inf):
-            return cls(float(after < before), None, len(old))
-        ratio = after / before
-        count = len(old)
-        error = float(np.std(new - ratio * old, ddof=1) * count**0.5 / before) if count >= FEWEST_PARTS else None
-        return cls(1 - ratio, error, count)
+    def between(cls, before: HeldOutLoss, after: HeldOutLoss) -> Self:
+        blocks = len(before.by_block)
+        if not (0 < before.total < np.inf and after.total < np.inf):
+            return cls(float(after.total < before.total), None, blocks)
+        ratio = after.total / before.total
+        if blocks < THRESHOLDS.fewest_blocks:
+            return cls(1 - ratio, None, blocks)
+        residuals = after.by_block - ratio * before.by_block
+        return cls(1 - ratio, float(residuals.std(ddof=1) * blocks**0.5 / before.total), blocks)
 
-    def reaches(self, confidence: float) -> bool:
-        """Whether a one-sided t test puts it above zero with this confidence."""
-        if self.error is None:
-            return self.share >= UNMEASURED_GAIN
-        return bool(self.share > max(stats.t.ppf(confidence, self.parts - 1) * self.error, 1e-5))
+    def _margin(self, confidence: float) -> float:
+        return float(stdtrit(self.blocks - 1, confidence) * self.std_error)
+
+    def is_significant(self, confidence: float) -> bool:
+        """Whether it is above zero with this one-sided confidence."""
+        if self.std_error is None:
+            return self.share >= THRESHOLDS.untested_gain
+        return self.share > max(self._margin(confidence), _ROUNDING)
 
     @property
     def interval(self) -> list[float] | None:
         """Of 90 %."""
-        if self.error is None:
+        if self.std_error is None:
             return None
-        reach = float(stats.t.ppf(CLEAR, self.parts - 1)) * self.error
-        return [self.share - reach, min(self.share + reach, 1.0)]
+        margin = self._margin(THRESHOLDS.clear)
+        return [self.share - margin, min(self.share + margin, 1.0)]
 
 
-def _parts(rows: np.ndarray, ages: np.ndarray, stretch: int) -> tuple[np.ndarray, str]:
-    """(each window's part, what the parts are). Series move together, so stretches of time are preferred."""
-    count = min((ages.max() - ages.min()) // stretch + 1, MOST_PARTS)
-    by_time = (ages - ages.min()) * count // (ages.max() - ages.min() + 1)
-    if len(np.unique(by_time)) >= FEWEST_PARTS:
-        return np.unique(by_time, return_inverse=True)[1], "stretches of time"
-    return np.unique(rows, return_inverse=True)[1] % MOST_PARTS, "groups of series, all from one stretch of time"
+def _blocks(rows: np.ndarray, ages: np.ndarray, shortest: int) -> tuple[np.ndarray, str]:
+    """(each window's block, what the blocks are). Series move together, so stretches of time are preferred."""
+    span = ages.max() - ages.min()
+    count = min(span // shortest + 1, THRESHOLDS.most_blocks)
+    stretches, by_time = np.unique((ages - ages.min()) * count // (span + 1), return_inverse=True)
+    if len(stretches) >= THRESHOLDS.fewest_blocks:
+        return by_time, "stretches of time"
+    by_series = np.unique(rows, return_inverse=True)[1]
+    return by_series % THRESHOLDS.most_blocks, "groups of series, all from one stretch of time"
 
 
 class Holdout:
-    """Up to `most` of the `windows`, evenly spread over series and origins. A call gives the model's present `Loss`.
+    """Up to `most` of the held-out `windows`, evenly spread over series and origins. A call scores the model as it is.
 
-    Forecasts are scored by twice the pinball loss of the deciles, which for a point model is the MAE, in each series'
-    standard deviations. Those of a series that is `never_negative` are floored, as the pipeline will floor them.
+    Forecasts are scored by twice the pinball loss of the deciles, which for a point model is the MAE. As in a real
+    forecast, the model gets each history in its own units, and a history that was never negative has a floor at 0.
+
+    Args:
+        windows: In z-scores.
+        series: What the `windows` were cut from, in its own units.
+        readings: The same before any cleaning, whose signs decide on the floor.
     """
 
-    def __init__(self, model: Any, windows: Windows, most: int, never_negative: np.ndarray) -> None:
+    def __init__(self, model: Any, windows: Windows, series: Ragged, readings: Ragged, most: int) -> None:
         indices = np.unique(np.linspace(0, len(windows) - 1, most).round().astype(int))
-        past, future = windows.cut(indices)
-        usable = ~np.isnan(past).all(1) & ~(np.isnan(future).all(1) & bool(windows.horizon))
-        if not usable.any():
+        rows, origins = locate(windows, indices)
+        past = series.windows(rows, origins - windows.context, windows.context)
+        future = series.windows(rows, origins, windows.horizon)
+        is_usable = ~np.isnan(past).all(1)
+        if windows.horizon:
+            is_usable &= ~np.isnan(future).all(1)
+        if not is_usable.any():
             raise InputError("The last part of the data, on which fine-tuning is checked, has no observed values.")
         self.model = model
         self.windows = windows
-        self.indices = indices[usable]
-        self.past = past[usable]
-        self.future = future[usable]
-        rows = np.searchsorted(windows.ends, self.indices, side="right") - 1
-        ages = windows.ends[rows + 1] - 1 - self.indices
-        self.part, self.parts_are = _parts(rows, ages, windows.horizon or windows.context)
-        deviations = np.array([np.nanstd(windows.series[row]) for row in rows])
-        self.units = np.where(deviations > 0, deviations, 1)[:, None]
-        self.floors = np.array([np.nanmin(windows.series[row]) if never_negative[row] else -np.inf for row in rows])
+        self.indices = indices[is_usable]
+        self.past = past[is_usable]
+        self.future = future[is_usable]
+        rows = rows[is_usable]
+        origins = origins[is_usable]
+        ages = series.lengths[rows] - origins
+        self.block, self.blocks_are = _blocks(rows, ages, windows.horizon or windows.context)
+        deviations = np.array([standardise(series[row][None])[2].item() for row in rows])
+        self.units = np.where(deviations > 0, deviations, 1)
+        was_negative = [(readings[row][:origin] < 0).any() for row, origin in zip(rows, origins, strict=True)]
+        self.floors = np.where(was_negative, -np.inf, 0.0)
 
     @property
     def measure(self) -> str:
         if not self.windows.horizon:
             return "reconstruction loss"
-        return f"{'quantile loss' if self.model.config.quantile_levels else 'MAE'} in standard deviations"
+        return f"{'quantile loss' if family_of(self.model).levels(self.model) else 'MAE'} in standard deviations"
 
-    def __call__(self) -> Loss:
+    def __call__(self) -> HeldOutLoss:
         """The same on every process, so that all reach the same decisions."""
         self.model.eval()
         with torch.no_grad():
-            parts = self._forecast() if self.windows.horizon else self._reconstruct()
-        return Loss(reduce(torch.tensor(parts, dtype=torch.float32, device=self.model.device), "mean").cpu().numpy())
+            losses = self._forecast() if self.windows.horizon else self._reconstruct()
+        agreed = reduce(torch.tensor(losses, dtype=torch.float32, device=self.model.device), "mean")
+        return HeldOutLoss(agreed.cpu().double().numpy())
 
     def _forecast(self) -> np.ndarray:
-        levels = DECILES if self.model.config.quantile_levels else [0.5]
+        backend = family_of(self.model).backend(self.model)
+        levels = DECILES if backend.levels else [0.5]
         try:
-            quantiles = backend_of(self.model).predict_series(
-                Ragged.from_matrix(self.past), self.windows.horizon, levels
-            )
+            quantiles = backend.predict_series(Ragged.from_matrix(self.past), self.windows.horizon, levels)
         except NotFinite:  # training diverged
-            return np.full(self.part.max() + 1, np.inf)
-        miss = self.future[..., None] - np.maximum(quantiles, self.floors[:, None, None])
-        losses = 2 * (miss * (np.array(levels) - (miss < 0))).mean(-1) / self.units
-        return np.bincount(self.part, np.nansum(losses, 1)) / (~np.isnan(losses)).sum()
+            return np.full(self.block.max() + 1, np.inf)
+        errors = self.future[..., None] - np.maximum(quantiles, self.floors[:, None, None])
+        losses = 2 * pinball_loss(errors / self.units[:, None, None], levels).mean(-1)
+        return np.bincount(self.block, np.nansum(losses, 1)) / (~np.isnan(losses)).sum()
 
     def _reconstruct(self) -> np.ndarray:
         hide = PatchHider(self.model.config.patch_length, self.model.config.mask_ratio)
         losses = []
-        for part in range(self.part.max() + 1):
-            batch = hide(self.windows.__getitems__(self.indices[self.part == part].tolist()))
+        for block in range(self.block.max() + 1):
+            batch = hide(self.windows.__getitems__(self.indices[self.block == block].tolist()))
             losses.append(float(self.model(**{name: rows.to(self.model.device) for name, rows in batch.items()}).loss))
-        return np.array(losses) * np.bincount(self.part) / len(self.part)
+        return np.array(losses) * np.bincount(self.block) / len(self.block)
 
-    def summary(self, before: float, after: float, is_kept: bool) -> str:
+    def summary(self, before: HeldOutLoss, after: HeldOutLoss, is_kept: bool) -> str:
         """In words, what the best of the trained weights gained."""
         gain = Gain.between(before, after)
-        text = f"Held-out {self.measure}, over {len(self.part)} windows: {before:.4f} before, {after:.4f} after."
+        losses = f"{before.total:.4f} before, {after.total:.4f} after"
+        text = f"Held-out {self.measure}, over {len(self.block)} windows: {losses}."
         if gain.share <= 0:
             return f"{text}\nThere is no gain, so the weights are unchanged."
         if gain.interval is None:
-            doubt = "too little is held out to measure the noise"
-            sureness = "It may be chance"
+            noise = "too little is held out to measure the noise"
+            verdict = "It may be chance"
         else:
-            low, high = (100 * edge for edge in gain.interval)
-            doubt = f"90 % interval {low:.1f} to {high:.1f} %, from {gain.parts} {self.parts_are}"
-            sureness = "The gain is clear" if gain.reaches(CLEAR) else "A gain is likely, but not certain"
-        text += f"\nThat is {100 * gain.share:.1f} % lower ({doubt})."
+            low, high = gain.interval
+            noise = f"90 % interval {100 * low:.1f} to {100 * high:.1f} %, from {gain.blocks} {self.blocks_are}"
+            is_clear = gain.is_significant(THRESHOLDS.clear)
+            verdict = "The gain is clear" if is_clear else "A gain is likely, but not certain"
+        text += f"\nThat is {100 * gain.share:.1f} % lower ({noise})."
         if not is_kept:
             return f"{text} It could well be chance: with no gain beyond the noise, the weights are unchanged."
-        return f"{text} {sureness}. The weights were chosen on these windows, so later data may gain less."
-
-
-Score = Callable[[], float]
+        return f"{text} {verdict}. The weights were chosen on these windows, so later data may gain less."

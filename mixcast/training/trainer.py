@@ -17,23 +17,47 @@ from mixcast_core.errors import InputError
 from .collators import to_tensors
 
 
-def has_fast_bfloat16() -> bool:
-    """Whether bfloat16 products run in hardware here. Emulated, they are slower than float32."""
-    if torch.cuda.is_available():
+def has_fast_bfloat16(device: torch.device | None = None) -> bool:
+    """Whether bfloat16 products run in hardware, by default on any accelerator. Emulated, they are slow."""
+    is_cpu = device is not None and device.type == "cpu"
+    if torch.cuda.is_available() and not is_cpu:
         return torch.cuda.is_bf16_supported(including_emulation=False)
-    if torch.accelerator.is_available():
+    if torch.accelerator.is_available() and not is_cpu:
         return bool(is_bf16_available())
     if hasattr(torch.cpu, "get_capabilities"):
         return any(torch.cpu.get_capabilities().get(name) for name in ("avx512_bf16", "amx_bf16"))
     return torch.cpu._is_avx512_bf16_supported()  # as torch 2.9 has it
 
 
-def training_arguments(output_dir: str | Path, **settings: Any) -> TrainingArguments:
+class _OneDeviceArguments(TrainingArguments):
+    """Keeps a process on one device. Left alone, the Trainer takes the first GPU, and spreads batches over all."""
+
+    chosen_device: torch.device | None = None
+
+    def choose(self, device: torch.device) -> None:
+        self.chosen_device = device
+        self.distributed_state.device = device  # where Accelerate puts the model and the batches
+        if device.type != "cpu" and device.index:
+            torch.accelerator.set_device_index(device)
+
+    @property
+    def device(self) -> torch.device:
+        default = super().device  # which also sets up the distributed state
+        return self.chosen_device or default
+
+    @property
+    def n_gpu(self) -> int:
+        return min(super().n_gpu, 1)
+
+
+def training_arguments(
+    output_dir: str | Path, device: torch.device | None = None, **settings: Any
+) -> TrainingArguments:
     """`TrainingArguments` with the defaults that these models need. `bf16="auto"` uses it where it is fast."""
-    accelerated = torch.accelerator.is_available()
+    accelerated = torch.accelerator.is_available() if device is None else device.type != "cpu"
     defaults = {
         "use_cpu": not accelerated,
-        "dataloader_pin_memory": torch.cuda.is_available(),
+        "dataloader_pin_memory": accelerated and torch.cuda.is_available(),
         "remove_unused_columns": False,
         "prediction_loss_only": True,
         "disable_tqdm": True,
@@ -43,11 +67,15 @@ def training_arguments(output_dir: str | Path, **settings: Any) -> TrainingArgum
         "ddp_find_unused_parameters": True,  # idle experts and pruned adapters get no gradient
     }
     if settings.get("bf16") == "auto":
-        settings["bf16"] = has_fast_bfloat16()
+        settings["bf16"] = has_fast_bfloat16(device)
+    kind = TrainingArguments if device is None else _OneDeviceArguments
     try:
-        return TrainingArguments(output_dir=str(output_dir), **(defaults | settings))
+        args = kind(output_dir=str(output_dir), **(defaults | settings))
     except (TypeError, ValueError) as error:
         raise InputError(f"Bad `training` settings: {error}") from error
+    if device is not None:
+        args.choose(device)
+    return args
 
 
 def last_whole_checkpoint(folder: Path) -> str | None:

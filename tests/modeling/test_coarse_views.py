@@ -12,8 +12,8 @@ from transformers import pipeline
 import mixcast
 from mixcast.modeling.coarse_views import RAMP, reconcile
 from mixcast.modeling.layers.seasonality import smooth_profile
-from mixcast.training.tuning import KeepBest, Tuning, adapt
-from mixcast.training.views import tune_with_views
+from mixcast.training.settings import Tuning
+from mixcast.training.tuning import adapt
 
 
 def last_value(context, horizon):
@@ -94,31 +94,6 @@ def test_smoothing_is_a_triangular_moving_average():
     for which, kernel in enumerate(([1, 2, 1], [1, 2, 3, 2, 1])):
         expected = np.convolve(profile[1, 0], kernel, "same") / np.convolve(np.ones(20), kernel, "same")
         np.testing.assert_allclose(smoothed[1, 0, which], expected, atol=1e-6)
-
-
-@pytest.mark.parametrize(
-    "tuned_alone, tuned_with_views, expected, keeps_views", [(5, 6, 5, False), (6, 5, 5, True), (9, 8, 7, True)]
-)
-def test_tuning_ends_on_the_best_of_the_start_and_both_tuned_forms(
-    tuned_alone, tuned_with_views, expected, keeps_views, tmp_path
-):
-    model = build("timeexpert_g-views")
-    bias = torch.nn.init.zeros_(model.head.output.bias)
-
-    def score():
-        with_views, alone = (tuned_with_views, tuned_alone) if bias.any() else (7, 10)
-        return float(with_views if model.view_switch.is_on else alone)
-
-    def tune():
-        best = KeepBest(model, score, Tuning(), tmp_path / "best", lambda step: True)
-        bias.data += 1
-        best.best, best.best_step = score(), 1
-        return best
-
-    best = tune_with_views(model, score, tune)
-    assert (best.before, best.best, score()) == (7, expected, expected)
-    assert bool(model.view_switch.is_on) == keeps_views
-    assert model.config.format_version == (1 if keeps_views else 2)
 
 
 def test_an_adapter_and_its_merged_model_agree_on_the_views(tmp_path):

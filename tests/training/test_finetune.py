@@ -117,6 +117,8 @@ def test_a_stock_lora_adapter_opens_in_the_pipeline(tmp_path):
         ({"method": "magic"}, "must be one of trace"),
         ({"prediction_length": 100}, "Too little data"),
         ({"prediction_length": None}, "horizon"),
+        ({"device": "abacus"}, "Cannot use the device 'abacus'"),
+        ({"context_length": 0}, "context_length"),
         ({"task": "anomaly-detection"}, "needs a MOMENT model"),
     ],
 )

@@ -13,12 +13,14 @@ from tiny import build, randomise, waves
 from transformers import pipeline
 
 import mixcast
-from mixcast.training import holdout, lessons
+from mixcast.training import training_windows
 from mixcast.training.data import benchmarks
 from mixcast.training.data.windows import Windows
-from mixcast.training.holdout import Gain, Holdout, Loss
-from mixcast.training.selection import part_way, trained
-from mixcast.training.tuning import Tuning, adapt
+from mixcast.training.holdout import Gain, HeldOutLoss, Holdout
+from mixcast.training.selection import interpolate_weights, trainable_weights
+from mixcast.training.settings import THRESHOLDS, Tuning
+from mixcast.training.tuning import adapt
+from mixcast_core.forecasting.batching import BatchedBackend
 from mixcast_core.series.ragged import Ragged
 
 DATA = waves(2, 200)[..., 0].double().numpy()
@@ -32,7 +34,7 @@ def forecast(model):
 def script(monkeypatch, losses):
     """Make the held-out losses these, in turn."""
     coming = iter(losses)
-    monkeypatch.setattr(Holdout, "__call__", lambda self: Loss(next(coming)))
+    monkeypatch.setattr(Holdout, "__call__", lambda self: HeldOutLoss(np.atleast_1d(next(coming)).astype(float)))
 
 
 def test_the_interval_covers_a_true_gain_and_chance_is_seldom_clear():
@@ -40,37 +42,54 @@ def test_the_interval_covers_a_true_gain_and_chance_is_seldom_clear():
     before = rng.uniform(1, 3, (400, 8))
     noise = 1 + 0.05 * rng.standard_normal(before.shape)
     real, none = (
-        [Gain.between(Loss(old), Loss(new)) for old, new in zip(before, ratio * before * noise, strict=True)]
+        [
+            Gain.between(HeldOutLoss(old), HeldOutLoss(new))
+            for old, new in zip(before, ratio * before * noise, strict=True)
+        ]
         for ratio in (0.9, 1.0)
     )
     assert 0.85 < np.mean([gain.interval[0] < 0.1 < gain.interval[1] for gain in real]) < 0.95
-    assert np.mean([gain.reaches(holdout.CLEAR) for gain in none]) < 0.09
+    assert np.mean([gain.is_significant(THRESHOLDS.clear) for gain in none]) < 0.09
     after = 0.9 * noise[0]
     expected = stats.ttest_1samp(1 - after, 0).confidence_interval(0.9)
-    np.testing.assert_allclose(Gain.between(Loss(np.ones(8)), Loss(after)).interval, expected)
+    np.testing.assert_allclose(Gain.between(HeldOutLoss(np.ones(8)), HeldOutLoss(after)).interval, expected)
 
 
-def test_the_held_out_loss_is_the_pinball_loss_of_the_pipelines_deciles():
-    model, series = build("timeexpert_g"), Ragged.from_matrix(DATA)
-    windows = lessons.split(series, 48, 8)[1]
-    past, future = windows.cut(np.arange(len(windows)))
-    rows, total = pipeline("forecasting", model=model)(past, 8, clean=False, floor_at_zero=False), 0
-    for at, (row, actual) in enumerate(zip(rows, future, strict=True)):
-        for level, quantile in zip(row["quantile_levels"], row["quantiles"].T, strict=True):
-            misses = np.maximum(level * (actual - quantile), (level - 1) * (actual - quantile))
-            total += 2 * misses.mean() / windows.series[2 * at // len(rows)].std()
-    loss = Holdout(model, windows, 999, np.zeros(2, bool))()
-    assert loss == pytest.approx(total / 9 / len(rows), rel=1e-4) and len(loss.parts) == 3
+@pytest.mark.parametrize("offset", [-2.0, -4.0])  # never negative, and often
+def test_the_held_out_loss_is_the_pinball_loss_of_the_pipelines_deciles(offset):
+    model = randomise(build("timeexpert_g"))
+    values = (DATA + offset).clip(0 if offset == -2 else None)
+    series = Ragged.from_matrix(values)
+    origins = [(row, origin) for row in values for origin in range(170, 193)]
+    forecasts = pipeline("forecasting", model=model)([row[:origin] for row, origin in origins], 8, clean=False)
+    total = 0
+    for (row, origin), result in zip(origins, forecasts, strict=True):
+        for level, quantile in zip(result["quantile_levels"], result["quantiles"].T, strict=True):
+            errors = row[origin : origin + 8] - quantile
+            total += 2 * np.maximum(level * errors, (level - 1) * errors).mean() / row.std()
+    loss = Holdout(model, training_windows.split(series, 48, 8)[1], series, series, 999)()
+    assert loss.total == pytest.approx(total / 9 / len(origins), rel=1e-4) and len(loss.by_block) == 3
+
+
+@pytest.mark.parametrize("end, forecast, scored", [(5.0, 2.0, 2.0), (5.0, -2.0, 0.0), (-5.0, -2.0, 0.0)])
+def test_the_floor_is_zero_and_owes_nothing_to_the_rows_it_is_scored_on(end, forecast, scored, monkeypatch):
+    """A forecast far too low was once lifted to the series' least value, which was the very one to be forecast."""
+    values = np.r_[np.tile([9.0, 11.0], 8), np.full(8, end)]
+    series = Ragged.from_arrays([values])
+    monkeypatch.setattr(BatchedBackend, "predict", lambda self, request: np.full((1, 8, 1), forecast))
+    last_window = Windows(series, np.array([16]), np.array([16]), 16, 8)
+    loss = Holdout(build("timeexpert"), last_window, series, series, 1)()
+    assert loss.total == pytest.approx(abs(end - scored) / values.std())
 
 
 @pytest.mark.parametrize("method", ["lora", "adalora"])
-def test_part_of_the_way_is_that_share_of_the_merged_change(method):
-    base, model = build("timeexpert_g").state_dict(), adapt(build("timeexpert_g"), Tuning(method, scale=8))
-    start = {name: value.clone() for name, value in trained(model).items()}
+def test_interpolation_scales_the_merged_change(method):
+    base, model = build("timeexpert_g").state_dict(), adapt(build("timeexpert_g"), Tuning(method, lora_scale=8))
+    start = {name: value.clone() for name, value in trainable_weights(model).items()}
     end, changes = {name: value + 0.1 * torch.randn_like(value) for name, value in start.items()}, []
     layer = model.get_base_model().model.embedding
     for share in (1.0, 0.6):
-        model.load_state_dict(part_way(start, end, share), strict=False)
+        model.load_state_dict(interpolate_weights(start, end, share), strict=False)
         head = model.get_base_model().head.output.weight - base["head.output.weight"]
         changes.append([layer.get_delta_weight("default"), head])
     torch.testing.assert_close(changes[1], [0.6 * change for change in changes[0]])
@@ -78,7 +97,7 @@ def test_part_of_the_way_is_that_share_of_the_merged_change(method):
 
 def test_trace_keeps_a_checkpoint_from_before_pruning_ends_within_its_budget(tmp_path, monkeypatch):
     build("timeexpert").save_pretrained(tmp_path / "base")
-    script(monkeypatch, [9, 5, 6, 6, 6, 6, 7, 4])  # the start, steps 1, 2, 4 and 6, the whole way, less, the refit
+    script(monkeypatch, [9, 5, 6, 6, 6, 4])  # the start, steps 1, 2, 4 and 6, the refit
     tuned = mixcast.finetune(tmp_path / "base", DATA, max_steps=10, output_dir=tmp_path / "out", **QUICK)
     results = json.loads((tmp_path / "out/results.json").read_text())
     gates = json.loads((tmp_path / "out/adapter/gate_scores.json").read_text())
@@ -90,7 +109,7 @@ def test_trace_keeps_a_checkpoint_from_before_pruning_ends_within_its_budget(tmp
 
 
 def test_a_gain_within_the_noise_changes_nothing(monkeypatch, capsys):
-    script(monkeypatch, [[1, 1, 1], [0.5, 1.3, 1], [1, 1, 1], [0.5, 1.4, 1]])
+    script(monkeypatch, [[1, 1, 1], [0.5, 1.4, 1]])
     model = build("timeexpert")
     tuned = mixcast.finetune(model, DATA, method="head", max_steps=1, **QUICK)
     torch.testing.assert_close(tuned.state_dict(), model.state_dict())
@@ -103,10 +122,26 @@ def test_only_a_sound_refit_learns_from_the_newest_rows(refit, last_loss, learns
     other, weights = DATA.copy(), []
     other[:, 170:] = other[:, :169:-1]
     for data in (DATA, other):
-        script(monkeypatch, [9, 5, 6, 5, last_loss])
+        script(monkeypatch, [9, 5, last_loss])
         tuned = mixcast.finetune(build("timeexpert"), data, method="full", max_steps=1, refit=refit, **QUICK)
         weights.append(torch.nn.utils.parameters_to_vector(tuned.parameters()))
     assert torch.equal(*weights) != learns
+
+
+@pytest.mark.parametrize("after, keeps_views", [(5, False), (9, True)])
+def test_coarse_views_go_off_only_with_weights_that_are_kept(after, keeps_views, monkeypatch):
+    views = []
+    losses = iter([7, after])
+
+    def score(self):
+        views.append(bool(self.model.view_switch.is_on))
+        return HeldOutLoss(np.array([next(losses)], float))
+
+    monkeypatch.setattr(Holdout, "__call__", score)
+    tuned = mixcast.finetune(build("timeexpert_g-views"), DATA, method="head", max_steps=1, refit=False, **QUICK)
+    assert views == [True, False]
+    assert bool(tuned.view_switch.is_on) == keeps_views
+    assert tuned.config.format_version == (1 if keeps_views else 2)
 
 
 def test_a_span_scores_the_latest_tokens_alone():
@@ -118,10 +153,12 @@ def test_a_span_scores_the_latest_tokens_alone():
 
 
 def test_a_benchmarks_test_rows_are_named_and_marked_or_left_out(cli, tmp_path, monkeypatch, caplog):
-    values, lengths, split = waves(1, 800).flatten().double().numpy(), [], lessons.split_windows
+    values, lengths, split = waves(1, 800).flatten().double().numpy(), [], training_windows.split_windows
     known = {benchmarks.Benchmark("Waves", "ratio", 800): benchmarks.fingerprint(values)}
     monkeypatch.setattr(benchmarks, "FINGERPRINTS", known)
-    monkeypatch.setattr(lessons, "split_windows", lambda *args: lengths.append(len(args[0][0])) or split(*args))
+    monkeypatch.setattr(
+        training_windows, "split_windows", lambda *args: lengths.append(len(args[0][0])) or split(*args)
+    )
     pd.DataFrame({"y": values}).to_csv(tmp_path / "data.csv", index=False)
     build("timeexpert").save_pretrained(tmp_path / "base")
 
@@ -137,16 +174,18 @@ def test_a_benchmarks_test_rows_are_named_and_marked_or_left_out(cli, tmp_path, 
 
 
 @given(season=st.integers(2, 30), lengths=st.lists(st.integers(20, 120), min_size=1, max_size=4))
-def test_a_blend_keeps_the_cycle_and_reads_no_held_out_row(season, lengths):
+def test_mixup_keeps_the_cycle_and_reads_no_held_out_row(season, lengths):
     cycles = [np.r_[np.arange(length)[::-1] % season, np.full(9, 1e6)] for length in lengths]
     ends = np.array(lengths)
     windows = Windows(Ragged.from_arrays(cycles), np.full(len(ends), 8), ends - 4, 8, 4)
     every = np.arange(len(windows))
-    np.testing.assert_allclose(np.hstack(lessons.Blended(windows, season).cut(every)), np.hstack(windows.cut(every)))
+    np.testing.assert_allclose(
+        np.hstack(training_windows.MixupWindows(windows, season).cut(every)), np.hstack(windows.cut(every))
+    )
 
 
-def test_most_windows_are_blended_with_up_to_half_of_another():
+def test_most_windows_are_mixed_with_up_to_half_of_another():
     levels = Ragged.from_matrix(np.repeat([[0.0], [1.0]], 500, axis=1))
     windows = Windows(levels, np.full(2, 8), np.full(2, 496), 8, 4)
-    shares = lessons.Blended(windows, 7).cut(np.arange(489))[1][:, 0]
+    shares = training_windows.MixupWindows(windows, 7).cut(np.arange(489))[1][:, 0]
     assert 0.45 < shares.max() <= 0.5 and 0.33 < (shares > 0).mean() < 0.47  # half of the others are its own series

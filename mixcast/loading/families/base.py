@@ -20,6 +20,7 @@ from ...hub.saving import push_model, save_model
 from ...modeling.strict import load_strictly, refuse_faults
 
 _ACCELERATOR_BATCHES = 16  # times as large as those that suit a CPU's cache
+_TRAINING_POINTS = 2048  # a longer history costs far more to train on, and is seldom there
 _IN_BLOCK = re.compile(r"\.(layers?|block|h)\.\d+\.(?!.*gate$)")
 
 
@@ -52,10 +53,12 @@ class Family(ABC):
     Attributes:
         name: How messages name it.
         is_own: Whether its classes are mixcast's.
+        has_fixed_window: Whether it pads every history to one length, and so can tell each point's place in it.
     """
 
     name: str
     is_own = False
+    has_fixed_window = False
 
     @abstractmethod
     def has_config(self, config: Any) -> bool:
@@ -90,6 +93,17 @@ class Family(ABC):
         # One adapter has one weight orientation, so GPT-2's transposed layers serve only where there are no others.
         wanted = "Linear" if "Linear" in kinds.values() else "Conv1D"
         return [name for name, kind in kinds.items() if kind == wanted]
+
+    def check_tunable(self, model: Any) -> None:  # noqa: B027
+        """Raise an `InputError` if the model cannot be fine-tuned."""
+
+    def training_window(self, model: Any) -> int:
+        """The most points of history in a window that it is fine-tuned on."""
+        return min(self.context_length(model), _TRAINING_POINTS)
+
+    def tokens(self, model: Any, points: int) -> int:
+        """The tokens that a history of this length becomes."""
+        return -(-points // self.points_per_token(model))
 
     def context_length(self, model: Any) -> int:
         """The most points of history that it reads."""

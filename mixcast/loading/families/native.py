@@ -110,6 +110,11 @@ class PatchTST(Native):
     def levels(self, model: Any) -> list[float] | None:
         return None if model.distribution_output is None else DECILES
 
+    def check_tunable(self, model: Any) -> None:
+        self.backend(model)  # which refuses one that could not forecast afterwards
+        if model.distribution_output is not None:
+            raise InputError("This PatchTST samples its quantiles, so it cannot be fine-tuned on their loss.")
+
     def backend(self, model: Any) -> Backend:
         config = model.config
         treats_channels_alike = config.share_embedding and config.share_projection and not config.channel_attention

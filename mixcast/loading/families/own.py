@@ -25,6 +25,7 @@ class Own(Family):
 
     name = "mixcast"
     is_own = True
+    has_fixed_window = True
     config_class: type = MixcastConfig
 
     def has_config(self, config: Any) -> bool:
@@ -62,6 +63,9 @@ class Own(Family):
     def heads(self, model: Any) -> list[str]:
         return model.head_names()
 
+    def training_window(self, model: Any) -> int:
+        return model.config.window_length
+
     def levels(self, model: Any) -> list[float] | None:
         return model.config.quantile_levels
 
@@ -69,6 +73,7 @@ class Own(Family):
 class TimeExpertG(Own):
     name = "TimeExpert-G"
     config_class = TimeExpertGConfig
+    has_fixed_window = False
 
     def backend(self, model: Any) -> BatchedBackend:
         backend = super().backend(model)
@@ -79,6 +84,14 @@ class TimeExpertG(Own):
             window_length=config.max_tokens * config.patch_length,
             step_points=4 if config.stepwise_head else 0,
         )
+
+    def training_window(self, model: Any) -> int:
+        """Its head reads further back than its tokens do."""
+        config = model.config
+        return min(config.window_length, 2 * config.max_tokens * config.patch_length)
+
+    def tokens(self, model: Any, points: int) -> int:
+        return min(super().tokens(model, points), model.config.max_tokens)
 
     def lora_targets(self, model: Any) -> list[str]:
         """Every linear layer but the output layers."""
