@@ -5,6 +5,7 @@ import numbers
 from .errors import InputError
 
 MAX_HORIZON = 10_000
+MAX_WHOLE_NUMBER = 10**12  # of any option, so that arithmetic on it cannot overflow
 MAX_FORECAST_VALUES = 1_000_000_000  # series x steps x quantile levels
 MAX_FILLED_POINTS = 50_000_000  # missing points put into gaps, over all series
 SPARSEST = 20  # without `freq`, a series' grid may be this many times its rows ...
@@ -18,11 +19,11 @@ SMALL_SHEET_CELLS = 2_000_000  # above this, padding may make ragged rows at mos
 MAX_STREAMED_VALUES = 200_000_000  # from a generator or a stream, where each item counts as 20 at least
 
 
-def whole_number(name: str, value: object, most: int | None = None) -> int:
+def whole_number(name: str, value: object, most: int = MAX_WHOLE_NUMBER) -> int:
     """`value` as an int of at least 1, or an error that names the argument."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < 1:
         raise InputError(f"{name} must be a whole number of at least 1; found {value!r}.")
-    if most is not None and int(value) > most:
+    if int(value) > most:
         raise InputError(f"{name} is {value:,}, over the limit of {most:,}.")
     return int(value)
 

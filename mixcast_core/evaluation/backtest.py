@@ -103,12 +103,12 @@ class _Contender:
 
 
 def _contenders(
-    plans: Mapping[str, Plan], panel: Panel, options: BacktestOptions, season: int
+    plans: Mapping[str, Plan], panel: Panel, options: BacktestOptions, season: int, ablates: bool
 ) -> dict[str, _Contender]:
     contenders = {}
     for name, plan in plans.items():
         contenders[name] = _Contender(plan, panel.covariates is not None)
-        if panel.covariates is not None:
+        if ablates and panel.covariates is not None:
             contenders[WITHOUT.format(name)] = _Contender(plan, False)
     contenders[baseline.NAME] = _Contender(_BaselinePlan(baseline.SeasonalNaive(season), options), False)
     return contenders
@@ -182,8 +182,13 @@ def read_panel(data: Any, options: BacktestOptions) -> Panel:
     return panel
 
 
-def backtest(plans: Mapping[str, Plan], data: Any, options: BacktestOptions) -> BacktestResult:
-    """Score the `plans`, by name, beside seasonal naive. `data` may be a `Panel`, which is left as it was."""
+def backtest(
+    plans: Mapping[str, Plan], data: Any, options: BacktestOptions, without_covariates: bool = True
+) -> BacktestResult:
+    """Score the `plans`, by name, beside seasonal naive. `data` may be a `Panel`, which is left as it was.
+
+    With `without_covariates`, a plan that has covariates is scored without them too.
+    """
     horizon = options.horizon
     panel = read_panel(data, options)
     panel = replace(panel, notes=list(panel.notes))
@@ -195,7 +200,7 @@ def backtest(plans: Mapping[str, Plan], data: Any, options: BacktestOptions) -> 
     groups = find_groups(panel, options.sum_by, horizon)
     origins = rolling_origins(groups.totals.series.lengths, horizon, options.windows, options.step or horizon)
     windows = _windows(panel, groups, origins, horizon)
-    contenders = _contenders(plans, panel, options, season)
+    contenders = _contenders(plans, panel, options, season, without_covariates)
 
     scored = []
     for at in track(range(len(windows)), "windows"):
