@@ -10,7 +10,7 @@ from tiny import CONFIGS
 import mixcast
 from mixcast.modeling.layers.lines import fit_lines, measure_bursts
 from mixcast.modeling.layers.losses import RelativeQuantileLoss
-from mixcast.modeling.layers.years import BASE, KEPT_BINS, WEEK, find_year, last_points, measure_years
+from mixcast.modeling.layers.years import BASE, find_year, measure_years
 
 UNIT = torch.ones(1, 1, dtype=torch.float64)
 
@@ -26,7 +26,7 @@ def seasonal(year, length, slope=0.0):
     ("year", "length"), [(12, 14), (12, 100), (12, 500), (52, 55), (52, 200), (52, 600), (364, 380), (364, 3000)]
 )
 def test_the_year_is_found_from_little_more_than_one(year, length):
-    assert find_year(last_points(seasonal(year, length, 0.01), KEPT_BINS * WEEK))[0] == year
+    assert find_year(seasonal(year, length, 0.01))[0] == year
 
 
 @pytest.mark.parametrize(("year", "length"), [(12, 15), (52, 60), (364, 400), (364, 1500)])

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from .patching import fit_length
 from .scaling import squash
-from .years import SMALL, last_points, log_ratio, observed_mean
+from .years import SMALL, log_ratio, observed_mean
 
 LINE_POINTS = 2048
 LINE_SHARES = (1.0, 0.3)  # of the history, through which a line is fitted
@@ -61,7 +62,7 @@ def measure_bursts(window: Tensor, unit: Tensor) -> Bursts:
 
     If a share p of the points departs by s and the rest hardly at all, the moments are p s^2 and p s^3.
     """
-    blocks = last_points(window, BURST_POINTS).unflatten(1, (-1, BURST_BLOCK))
+    blocks = fit_length(window, BURST_POINTS).unflatten(1, (-1, BURST_BLOCK))
     departures = (blocks - observed_mean(blocks)[..., None]).flatten(1)
     count = (~departures.isnan()).sum(1, keepdim=True).clamp(min=1)
     departures = departures.nan_to_num(0.0)

@@ -55,6 +55,8 @@ def mix_experts(
 def _rotate(heads: Tensor, cos: Tensor, sin: Tensor) -> Tensor:
     """Half-split rotary positions, in one new contiguous tensor: the usual four take a tenth of inference's time."""
     half = heads.shape[-1] // 2
+    if torch.compiler.is_exporting():  # in a graph, a write to a slice becomes transposes and a scatter
+        return heads * cos + torch.cat([-heads[..., half:], heads[..., :half]], -1) * sin
     is_traced = torch.is_grad_enabled() or torch.compiler.is_compiling()
     turned = heads.contiguous() * cos if is_traced else torch.mul(heads, cos, out=heads.new_empty(heads.shape))
     turned[..., :half].addcmul_(heads[..., half:], sin[:, :half], value=-1)

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from .patching import fit_length, pad_to_patches
 from .scaling import squash
 
 # These were set by hand, and the released weights were trained on them: none can change.
@@ -73,26 +74,22 @@ class Years(NamedTuple):
     timeline: Timeline
 
 
-def last_points(window: Tensor, count: int) -> Tensor:
-    """Exactly `count` points, padded with NaN."""
-    return F.pad(window[:, -count:], (count, 0), value=torch.nan)[:, -count:]
-
-
-def observed_mean(values: Tensor, weights: Tensor | float = 1.0) -> Tensor:
+def observed_mean(values: Tensor, weights: Tensor | None = None) -> Tensor:
     """The weighted mean along the last axis of the values that are not NaN; 0 if there are none."""
-    weights = ~values.isnan() * weights
-    return (values.nan_to_num(0.0) * weights).sum(-1) / weights.sum(-1).clamp(min=1e-12)
+    weighted = values if weights is None else values * weights
+    mass = 0 * values + (1 if weights is None else weights)  # NaN where the value is: much faster than a mask
+    return weighted.nansum(-1) / mass.nansum(-1).clamp(min=1e-12)
 
 
 def log_ratio(size: Tensor, other: Tensor) -> Tensor:
     return ((size + SMALL) / (other + SMALL)).log()
 
 
-def _centred(values: Tensor, weights: Tensor | float = 1.0) -> Tensor:
+def _centred(values: Tensor, weights: Tensor | None = None) -> Tensor:
     return values - observed_mean(values, weights)[..., None]
 
 
-def _deviation(values: Tensor, weights: Tensor | float = 1.0) -> Tensor:
+def _deviation(values: Tensor, weights: Tensor | None = None) -> Tensor:
     return observed_mean(_centred(values, weights).abs(), weights)
 
 
@@ -119,8 +116,9 @@ def find_year(points: Tensor) -> tuple[Tensor, Tensor]:
 
     It is the longest year that the history exceeds, unless a shorter one is a clear season.
     """
-    span = ((~points.isnan()).cumsum(1) > 0).sum(1, keepdim=True)
-    monthly, weekly = (_lag_ratio(points[:, -WEEKS * WEEK :], lag) for lag in (MONTHS, WEEKS))
+    span = points.shape[1] - (~points.isnan()).byte().argmax(1, keepdim=True)
+    latest = fit_length(points, WEEKS * WEEK)
+    monthly, weekly = (_lag_ratio(latest, lag) for lag in (MONTHS, WEEKS))
     is_monthly = (span <= WEEKS) | ((monthly < CLEAR_SEASON) & (monthly <= weekly))
     is_weekly = (span <= WEEKS * WEEK) | (weekly < CLEAR_SEASON)
     year = torch.where(is_monthly, MONTHS, torch.where(is_weekly, WEEKS, WEEKS * WEEK))
@@ -129,9 +127,10 @@ def find_year(points: Tensor) -> tuple[Tensor, Tensor]:
 
 def _binned(points: Tensor, is_daily: Tensor) -> Tensor:
     """(series, KEPT_BINS). A week that lacks most of its days is missing: its weekdays would bias it."""
-    weeks = points.unflatten(1, (-1, WEEK))
-    means = observed_mean(weeks).masked_fill(2 * (~weeks.isnan()).sum(-1) < WEEK, torch.nan)
-    return torch.where(is_daily, means, points[:, -KEPT_BINS:])
+    days = pad_to_patches(points, WEEK).unflatten(1, (-1, WEEK)).mT.contiguous()  # sums over a short last axis are slow
+    count = (0 * days + 1).nansum(1)
+    means = (days.nansum(1) / count).masked_fill(2 * count < WEEK, torch.nan)
+    return torch.where(is_daily, fit_length(means, KEPT_BINS), fit_length(points, KEPT_BINS))
 
 
 def _timeline(bins: Tensor, width: Tensor, steps: int, dtype: torch.dtype) -> Timeline:
@@ -143,15 +142,15 @@ def _timeline(bins: Tensor, width: Tensor, steps: int, dtype: torch.dtype) -> Ti
 
 def _oddness(paths: Tensor) -> Tensor:
     """Each bin's distance from the nearest other year's; NaN where it has no other."""
-    distances = (paths[:, :, None] - paths[:, None]).abs().nan_to_num(torch.inf)
-    is_itself = torch.eye(YEARS, device=paths.device)[..., None] > 0
-    nearest = distances.masked_fill(is_itself, torch.inf).amin(2)
-    return nearest.masked_fill(nearest > 1e30, torch.nan)
+    far = 1e30
+    distances = (paths[:, :, None] - paths[:, None]).abs().nan_to_num(far)
+    nearest = (distances + far * torch.eye(YEARS, device=paths.device, dtype=paths.dtype)[..., None]).amin(2)
+    return nearest.masked_fill(nearest >= far, torch.nan)
 
 
 def _recent_weeks(points: Tensor, steps: int) -> tuple[Tensor, Tensor]:
     """(the weekly patterns over the steps ahead; how much better a day is told by last year's than by last week's)."""
-    days = _centred(points.unflatten(1, (-1, WEEK))[:, -(WEEKS + PATTERN_WEEKS) :])
+    days = _centred(fit_length(points, (WEEKS + PATTERN_WEEKS) * WEEK).unflatten(1, (-1, WEEK)))
     latest = days[:, -PATTERN_WEEKS:]
     age = torch.arange(PATTERN_WEEKS - 1, -1, -1, device=points.device)
     patterns = observed_mean(latest.mT[:, None], points.new_tensor(WEEK_MEMORIES)[:, None, None] ** age)
@@ -162,7 +161,7 @@ def _recent_weeks(points: Tensor, steps: int) -> tuple[Tensor, Tensor]:
 
 def measure_years(window: Tensor, unit: Tensor, steps: int) -> Years:
     """`unit` (series, 1) is the anchors' unit, in which the features are given."""
-    points = last_points(window, KEPT_BINS * WEEK)
+    points = window[:, -KEPT_BINS * WEEK :]
     year, evidence = find_year(points)
     is_daily = year > WEEKS
     bins = year.clamp(max=WEEKS)
@@ -205,7 +204,8 @@ def measure_years(window: Tensor, unit: Tensor, steps: int) -> Years:
     usual_oddness = observed_mean(oddness.flatten(1))[:, None]
 
     day = torch.arange(steps, device=window.device) % (WEEKS * WEEK)
-    days = _take(points, (WEEK * origins[:, 1:, None] + day).clamp(max=points.shape[1] - 1))
+    at = points.shape[1] + WEEK * (origins[:, 1:, None] - KEPT_BINS) + day
+    days = _take(F.pad(points, (1, 0), value=torch.nan), (at + 1).clamp(min=0).clamp(max=points.shape[1]))
     trendless = ahead - drifts[..., None] * (phase + 0.5) / WEEKS  # so that the year's two ends meet
     details = days - drifts[..., None] * (day + 0.5) / (WEEKS * WEEK) - timeline.to_steps(trendless)
     weeks, day_evidence = _recent_weeks(points, steps)
@@ -229,7 +229,8 @@ def measure_years(window: Tensor, unit: Tensor, steps: int) -> Years:
         torch.stack(single, 2),
     ]
     kind = torch.cat([year == MONTHS, year == WEEKS, is_daily], 1).to(window.dtype)
-    rhythms = [_lag_ratio(points[:, -WEEKS * WEEK :], lag).log() for lag in (WEEK, HOURS)]  # are these days at all?
+    latest = fit_length(points, WEEKS * WEEK)
+    rhythms = [_lag_ratio(latest, lag).log() for lag in (WEEK, HOURS)]  # are these days at all?
     evidence = torch.cat([evidence, day_evidence * is_daily * usable[:, :1], *rhythms], 1)
     return Years(
         summary=torch.cat([kind, squash(3 * evidence)], 1),
