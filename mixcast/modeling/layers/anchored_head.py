@@ -75,12 +75,16 @@ class AnchoredHead(nn.Module):
             quantiles = fan_out(median, lower, upper, gaps, self.below)
             return quantiles if offsets is None else quantiles + offsets[:, None]
 
+    def _slope_shares(self, gates: Tensor) -> Tensor:
+        """How much of each slope is taken, (series, slopes, knots)."""
+        return (gates + SLOPE_PRIOR).sigmoid()
+
     def _compose(self, output: Tensor, anchors: Anchors, ahead: Tensor, between: Tensor) -> Draft:
         """`ahead` counts the steps from 1, and `between` (knots, steps) interpolates."""
         at_knots, by_step, cycle_weights, seasonal_spread, gain, gaps = output.split(self.sizes, dim=1)
         blend, slope_gates, cycle_gates, smooth = at_knots.unflatten(1, (-1, self.knots)).split(self.knot_sizes, dim=1)
         level = ((SHARPNESS * blend).softmax(1) * anchors.levels[..., None]).sum(1) @ between
-        trend = ((slope_gates + SLOPE_PRIOR).sigmoid() * anchors.slopes[..., None]).sum(1) @ between * ahead
+        trend = (self._slope_shares(slope_gates) * anchors.slopes[..., None]).sum(1) @ between * ahead
         weights = DEPARTURE_RATE * cycle_weights.view(anchors.departures.shape[:3])
         cycles = anchors.profile + (weights[:, :, None] @ anchors.departures)[:, :, 0]
         cycle_gains = LARGEST_CYCLE_GAIN * (SHARPNESS * cycle_gates + CYCLE_PRIOR).sigmoid()

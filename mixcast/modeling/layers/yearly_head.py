@@ -17,6 +17,7 @@ DETAILS = 2 + len(WEEK_MEMORIES)  # past years' days, the yearly path itself, an
 CANDIDATES = 1 + len(LINE_SHARES)  # beside the draft: the yearly forecast, and the lines
 UNUSABLE = -30.0  # the logit of what a history does not offer
 LARGEST_DRIFT_GAIN = 1.2  # above 1, so that a sigmoid can reach a whole drift
+FAR_KNOTS = 3  # from step 110 of 720. Nearer, growth that speeds up needs more than its past slope
 LARGEST_BURST_GAIN = 2
 BURST_SHARPNESS = 3
 SMALLEST_SPREAD = 0.01  # in the anchors' unit
@@ -53,6 +54,11 @@ class YearlyHead(StepwiseHead):
         self.year_output = Linear(self.year_width, 3 + GAINS)
         self.choice_input = Linear(CANDIDATES + DETAILS + 5, self.choice_width)
         self.choice_output = Linear(self.choice_width, CANDIDATES + DETAILS + 2)
+
+    def _slope_shares(self, gates: Tensor) -> Tensor:
+        """Far ahead the shares sum to at most 1. On a straight line all slopes agree, and would add up to too much."""
+        near, far = super()._slope_shares(gates).split([self.knots - FAR_KNOTS, FAR_KNOTS], dim=2)
+        return torch.cat([near, far / far.sum(1, keepdim=True).clamp(min=1)], 2)
 
     def _follow_years(self, output: Tensor, years: Years, between: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """(the yearly forecast of the bins' means, its `DETAILS`, how far the years disagree), each over the steps."""

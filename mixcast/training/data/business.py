@@ -28,6 +28,14 @@ def _from_date(years: np.ndarray, date: np.ndarray) -> np.ndarray:
     return offset - np.rint(offset)
 
 
+def _peak(rng: Generator, dates: np.ndarray, rise: np.ndarray) -> np.ndarray:
+    """A bump of height 1 on a random date. It builds up over about `rise` years, and in half the series ends sooner."""
+    count = len(rise)
+    since = _from_date(dates, rng.random((count, 1)))
+    fall = np.where(sometimes(rng, 0.5, count), rise, log_uniform(rng, 0.004, 0.05, count))
+    return np.exp(-np.minimum((since / np.where(since < 0, rise, fall)) ** 2, 30))
+
+
 def _yearly_shape(rng: Generator, years: np.ndarray, year: float) -> np.ndarray:
     """Logs of factors: a smooth wave, plateaus such as a summer timetable, and peaks that build up and then drop."""
     count = len(years)
@@ -37,16 +45,19 @@ def _yearly_shape(rng: Generator, years: np.ndarray, year: float) -> np.ndarray:
     for harmonic in range(1, 6):
         size = rng.normal(0, 1, (count, 1)) * harmonic**-decay
         shape += size * np.cos(2 * np.pi * harmonic * (dates - rng.random((count, 1))))
+    has_one_peak = sometimes(rng, 0.3, count)  # a high season that dwarfs the rest, as Christmas does for toys
     shape = standard(shape) * sometimes(rng, 0.85, count)
     for _ in range(3):
-        since = _from_date(dates, rng.random((count, 1)))
-        rise = log_uniform(rng, 0.008, 0.15, count)
-        fall = np.where(sometimes(rng, 0.5, count), rise, log_uniform(rng, 0.004, 0.05, count))
-        peak = np.exp(-np.minimum((since / np.where(since < 0, rise, fall)) ** 2, 30))
-        shape += peak * rng.normal(0.8, 2.2, (count, 1)) * sometimes(rng, 0.45, count)
+        shape += (
+            _peak(rng, dates, log_uniform(rng, 0.008, 0.15, count))
+            * rng.normal(0.8, 2.2, (count, 1))
+            * sometimes(rng, 0.45, count)
+        )
     plateau = np.abs(_from_date(dates, rng.random((count, 1)))) < rng.uniform(0.03, 0.3, (count, 1))
     shape += plateau * rng.normal(0, 1.3, (count, 1)) * sometimes(rng, 0.3, count)
     shape += np.repeat(rng.normal(0, 1, (count, 53)), 7, 1)[:, :365] * log_uniform(rng, 0.02, 0.5, count)
+    high_season = _peak(rng, dates, log_uniform(rng, 0.025, 0.15, count)) * rng.uniform(3, 7, (count, 1))
+    shape = np.where(has_one_peak, high_season + shape * log_uniform(rng, 0.01, 0.5, count), shape)
     if year < DAYS:  # a step is the mean of its days
         days = round(DAYS / year)
         totals = np.cumsum(np.concatenate([shape, shape[:, :days]], 1), 1)
