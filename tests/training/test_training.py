@@ -15,7 +15,8 @@ from tiny import CONFIGS, GPT2, recipe_for, waves
 from transformers import pipeline
 
 from mixcast import InputError, MoFETimeForPrediction, TimeExpertGForPrediction
-from mixcast.training.data.augment import damage, life_events, refine, upset
+from mixcast.training.data.augment import damage, disruption, life_events, refine, upset
+from mixcast.training.data.business import business
 from mixcast.training.data.corpus import Corpus
 from mixcast.training.data.pretraining import PretrainingBatches, PretrainingSpec, pretraining_batches
 from mixcast.training.data.sources import DataSpec, Source
@@ -196,6 +197,37 @@ def test_each_expert_steps_at_its_own_rate(cli, corpus, tmp_path):
         assert run.code == 2 and "learning" in run.err
 
 
+@pytest.mark.parametrize("optimizer", ["default", "muon"])
+def test_a_module_steps_at_its_own_rate(optimizer, cli, corpus, tmp_path):
+    training = {"max_steps": 1, "learning_rate": 1e-3, "seed": 0}
+    sections = {"pretraining": {"batches": [[4, 48, 8]]}, "training": training, "optimizer": optimizer}
+    recipe = recipe_for("timeexpert_g", tmp_path, module_rates={"head.output": 1e-2}, **sections)
+    assert cli("train", recipe, "--data", corpus, "--output", tmp_path / "run").code == 0
+    torch.manual_seed(0)
+    before = build_model(load_recipe(recipe)).state_dict()
+    after = load_file(tmp_path / "run/model.safetensors")
+    for name, rate in {"head.output.weight": 1e-2, "head.anchor_proj.weight": 1e-3}.items():
+        assert (after[name] - before[name]).abs().max().item() == pytest.approx(rate, rel=0.01)
+
+
+def test_a_disruption_is_deep_and_fades():
+    factors = disruption(np.random.default_rng(0), 200, 3000, year=52)
+    departure = np.abs(factors - 1)
+    assert factors.min() > 0
+    assert np.mean(departure.max(1) > 0.1) > 0.8
+    assert np.median(departure[:, -1]) < 0.01
+
+
+def test_business_days_repeat_by_the_week_and_by_the_year():
+    logs = np.log1p(100 * business(np.random.default_rng(0), 64, 1500))
+
+    def change(lag):
+        return np.std(logs[:, lag:] - logs[:, :-lag], axis=1)
+
+    assert np.mean(change(7) < change(3)) > 0.7
+    assert np.mean(change(364) < change(182)) > 0.6
+
+
 def test_a_hub_id_goes_through_datasets(cli, corpus, tmp_path, monkeypatch):
     import datasets
 
@@ -231,6 +263,8 @@ def test_a_resumed_run_ends_as_an_unbroken_one(cli, corpus, tmp_path):
 @pytest.mark.parametrize(
     "change, message",
     [
+        ("module_rates={tail: 0.1}", "names 'tail'"),
+        ("module_rates={head: fast}", "a number, 0 or more"),
         ("model.width=3", "no setting 'width'"),
         ("model.hidden_size=wide", "whole number"),
         ("model.model_type=oracle", "must be one of"),
@@ -249,6 +283,17 @@ def test_a_bad_recipe_is_named(cli, tmp_path, change, message):
     assert run.code == 2 and message in run.err and not (tmp_path / "run/recipe.yaml").exists()
 
 
+def with_yearly_head():
+    grow = runpy.run_path(Path(__file__).parents[2] / "recipes/add_yearly_head.py")["grow"]
+    return grow(TimeExpertGForPrediction.from_pretrained("timeexpert-g-mini-v2")).eval()
+
+
+def test_a_new_yearly_head_starts_close_to_the_old_model():
+    past = waves(4, 100)[..., 0]
+    expected = TimeExpertGForPrediction.from_pretrained("timeexpert-g-mini-v2").forecast(past, 24)
+    assert (with_yearly_head().forecast(past, 24) - expected).abs().mean() < 0.03
+
+
 @pytest.mark.parametrize(
     "path", [path for path in RECIPES if "accelerate" not in path.parts], ids=lambda path: path.stem
 )
@@ -256,7 +301,10 @@ def test_every_committed_recipe_builds_its_model(path, tmp_path, monkeypatch):
     recipe = load_recipe(path)
     if "from" in recipe.model:
         monkeypatch.chdir(tmp_path)
-        start = MoFETimeForPrediction.from_pretrained("mofe-time-tiny-v2") if "mofe" in path.stem else grown()
+        if "mofe" in path.stem:
+            start = MoFETimeForPrediction.from_pretrained("mofe-time-tiny-v2")
+        else:
+            start = with_yearly_head() if "v3" in path.stem else grown()
         start.save_pretrained(recipe.model["from"])
         assert build_model(recipe).num_parameters() == start.num_parameters()
         return
