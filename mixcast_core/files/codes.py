@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .dates import LIKELY_YEARS, POSSIBLE_YEARS, within
+from .dates import LIKELY_YEARS, POSSIBLE_YEARS, parse_date, within
 
 EXCEL_DAYS = (10_000, 80_000)  # 1927 to 2119
 EXCEL_DAYS_TO_1970 = 25_569
@@ -70,9 +70,23 @@ def _months(months: np.ndarray) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(since_1970.astype("datetime64[M]").astype("datetime64[us]"))
 
 
+def spelled_dates(values: np.ndarray) -> TimeReading | None:
+    """The dates of numbers whose digits give the year and then its parts."""
+    return _short_coded_days(values) or coded_dates(values) or _coded_quarters(values)
+
+
+def with_year_last(values: np.ndarray) -> list[str] | None:
+    """31/01/2024 for 31012024, if all the numbers are such dates in one order of day and month or the other."""
+    if (values % 1).any() or not within(values % 10_000, LIKELY_YEARS) or not within(values, (1_010_000, 31_129_999)):
+        return None
+    texts = [f"{text[:2]}/{text[2:4]}/{text[4:]}" for text in map("{:08.0f}".format, values)]
+    is_dates = any(all(parse_date(text, order) for text in texts) for order in ("dmy", "mdy"))
+    return texts if is_dates and not coded_dates(values) else None
+
+
 def numbers_as_dates(values: np.ndarray) -> TimeReading | None:
     """The dates that a time column's different numbers stand for, if they are more than steps or years."""
-    if coded := _short_coded_days(values) or coded_dates(values) or _coded_quarters(values):
+    if coded := spelled_dates(values):
         return coded
     if within(values, EXCEL_DAYS):
         seconds = ((values - EXCEL_DAYS_TO_1970) * 86_400).round().astype(np.int64)

@@ -16,7 +16,7 @@ import pyarrow.csv
 from ..errors import InputError
 from ..notes import Note
 from .aligned import split_aligned, words_of
-from .cells import looks_numeric
+from .cells import TOTAL, looks_numeric
 from .headers import SAMPLE_COLUMNS, SAMPLE_ROWS, TITLE_SHARE, column_names, find_header, is_value
 from .names import names_a_time
 from .sheet import table_of_rows, titles_in
@@ -163,7 +163,7 @@ def _check_widths(frame: pd.DataFrame, rows: list[list[str]], first_row: int) ->
     width = frame.attrs["named"] or Counter(map(len, filter(any, rows))).most_common(1)[0][0]
     for number in frame.index:
         row = rows[number - first_row]
-        if any(map(str.strip, row[width:])) and is_value(row).any():
+        if any(cell.strip() and not TOTAL.search(cell) for cell in row[width:]) and is_value(row).any():
             raise InputError(
                 f"row {number} has {len(row)} cells where the table has {width}. "
                 "Put quotes around each value that holds the delimiter, or give the header a name for each column"

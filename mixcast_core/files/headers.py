@@ -1,5 +1,6 @@
 """Finding the header among a sheet's first rows, below any titles and facts, and joining one of several rows."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ import pyarrow as pa
 
 from .cells import WITHHELD, is_missing, looks_numeric, matches
 from .clocks import looks_like_clock
-from .dates import looks_like_date, span_start, year_of
+from .dates import looks_like_date, span_start, within, year_of
 from .names import LEVEL_JOINER, TIME_NAMES, names_a_time, plain
 from .periods import FEWEST_PERIODS, period_columns, period_of
 
@@ -122,6 +123,13 @@ def _years_above_periods(years: list[str], names: list[str]) -> list[str] | None
     return joined if is_finer else None
 
 
+def _named_months(row: list[str]) -> list[str]:
+    """The row with M1 for 1 and so on, if its numbers run through the months; else nothing."""
+    months = np.array([int(cell) for cell in row if re.fullmatch(r"[01]?\d", cell)])
+    is_months = len(months) >= 12 and within(months, (1, 12)) and (np.diff(months) % 12 == 1).all()
+    return [f"M{cell}" if cell.isdecimal() else cell for cell in row] if is_months else []
+
+
 def _joined(rows: list[list[str]], is_key: np.ndarray) -> list[str]:
     """One name for each column from several rows, where a name also covers the blank cells to its right.
 
@@ -173,7 +181,12 @@ def _completed(top: _Top, rows: list[list[str]], best: int, skipped: int, start:
         is_key[0] = True
         for up, down in _HEADER_REACHES:
             reach = slice(best - up, best + down + 1)
-            if reach.start >= skipped and reach.stop <= start and top.filled[reach][:, ~is_key].any(1).all():
+            has_numbers = best > 0 and top.filled[best - 1, ~is_key].sum() > 1  # these may look like facts
+            if (
+                reach.start >= min(skipped, best - has_numbers)
+                and reach.stop <= start
+                and top.filled[reach][:, ~is_key].any(1).all()
+            ):
                 names = _joined(rows[reach], is_key)
                 if not _is_ambiguous(top, names, start):
                     return names, reach.stop
@@ -188,7 +201,8 @@ def find_header(rows: list[list[str]]) -> tuple[list[str] | None, int]:
     top = _Top.of(rows)
     for at in np.flatnonzero(top.value[: min(LAST_SPLIT_HEADER_ROW, len(rows)) - 1].any(1)).tolist():
         is_above_words = top.misfits[at + 1] >= FEWEST_PERIODS and not top.value[at + 1].any()
-        if is_above_words and (joined := _years_above_periods(rows[at], rows[at + 1])):
+        below = rows[at + 1] if is_above_words else _named_months(rows[at + 1])
+        if below and (joined := _years_above_periods(rows[at], below)):
             return joined, at + 2
     for at in np.flatnonzero(np.diff(top.value[:LAST_SPLIT_HEADER_ROW].any(1))).tolist():
         if joined := _periods_with_names(top, rows, at):
@@ -210,13 +224,13 @@ def find_header(rows: list[list[str]]) -> tuple[list[str] | None, int]:
             return rows[start], start + 1
     if best is None or not is_full:
         return None, start
-    header, below = _completed(top, rows, best, skipped, start)
-    first = below
+    header, after = _completed(top, rows, best, skipped, start)
+    first = after
     while first < start and top.cells.shape[1] > 1 and _describes(top, first):
         first += 1
-    if first > below and counts[first - 1] == 1 and plain(top.cells[first - 1, 0]) in TIME_NAMES:
+    if first > after and counts[first - 1] == 1 and plain(top.cells[first - 1, 0]) in TIME_NAMES:
         return [rows[first - 1][0], *header[1:]], first  # pandas names its index in a row of its own
-    while first > below and counts[first - 1] == 1 and top.filled[first - 1, 0]:  # the heading of the first rows
+    while first > after and counts[first - 1] == 1 and top.filled[first - 1, 0]:  # the heading of the first rows
         first -= 1
     return header, first
 

@@ -1,5 +1,6 @@
 """A column's cells as numbers. Whether 1,234 is above a thousand may take the whole table to settle."""
 
+import re
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -32,6 +33,8 @@ MOST_CODES = 12  # different cells such as 3M and 6M, with no plain number or fr
 _DURATION = (
     r"^(?P<sign>-?)(?:(?P<days>\d+) days?,? )?(?P<hours>\d+):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d\.?\d*))?$"
 )
+_CLOCK_UNIT = "h:mm:ss"
+_WITH_UNIT = re.compile(r"[-+]?[\d.,]*\d( ?[^\d\s.,:]\S{0,7})")
 _SECONDS_IN = {"days": 86_400, "hours": 3600, "minutes": 60, "seconds": 1}
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _CLOSE_STATUS = r"(\d)(?:[acdefprsu]|[AEFPR])$"  # with no space before it, as in an id such as 12a
@@ -57,8 +60,12 @@ class Numbers:
     example: str = ""  # a cell that reads differently under each
     share: float = 1.0  # of the rows that are not missing, those that hold numbers
     is_percent: bool = False
-    is_duration: bool = False  # such as 0:03:25. These have no `share`, since they may as well be times of day
+    unit: str = ""  # of cells such as 5 kWh or 0:03:25. These have no `share`: they may be names or times of day
     remarks: tuple[Remark, ...] = ()
+
+    @property
+    def is_duration(self) -> bool:
+        return self.unit == _CLOCK_UNIT
 
     def take(self, rows: np.ndarray) -> "Numbers":
         return replace(self, codes=rows if isinstance(self.codes, slice) else self.codes[rows])
@@ -151,7 +158,19 @@ def _durations(codes: np.ndarray, cells: pa.Array, missing: np.ndarray) -> Numbe
     values = np.where(missing, np.nan, np.where(parts["sign"].eq("-").fillna(False), -seconds, seconds))
     wording = "read {cell} and its like in {columns} as hours:minutes:seconds, and forecast them in seconds"
     remark = Remark("durations", wording, cells[first].as_py())
-    return Numbers(dict.fromkeys(".,", values), codes=codes, share=0, is_duration=True, remarks=(remark,))
+    return Numbers(dict.fromkeys(".,", values), codes=codes, share=0, unit=_CLOCK_UNIT, remarks=(remark,))
+
+
+def _in_one_unit(codes: np.ndarray, cells: pa.Array, missing: np.ndarray) -> Numbers | None:
+    """The numbers, if every cell that is not missing is one with the same unit after it."""
+    example = cells[int(missing.argmin())].as_py()
+    if not (first := _WITH_UNIT.fullmatch(example)) or not np.asarray(pc.ends_with(cells, first[1]))[~missing].all():
+        return None
+    digits = pc.if_else(missing, pa.scalar("", cells.type), pc.utf8_slice_codeunits(cells, 0, -len(first[1])))
+    if not is_number(digits)[~missing].all():
+        return None
+    remark = Remark("units", "passed over the unit, as in {cell}, in {columns}", example)
+    return replace(written_numbers(codes, digits, []), share=0, unit=first[1].strip(), remarks=(remark,))
 
 
 def _passes_a_thousand(text: pa.Array, unsure: np.ndarray) -> bool:
@@ -191,6 +210,8 @@ def written_numbers(codes: np.ndarray, cells: pa.Array, markers: list[str]) -> N
             wording = "read {cell} and its like as thousands in {columns}; `decimal` (--decimal .) changes that"
             remarks.append(Remark("decimal_mark", wording, example))
     numeric = fits["."] | fits[","]
+    if not numeric.any() and (with_unit := _in_one_unit(codes, cells, missing)):
+        return with_unit
     share = rows[numeric].sum() / rows[~missing].sum() if rows[~missing].any() else 1.0
     is_percent = 2 * rows[numeric & matches(cells, "[%\uff05]")].sum() > rows[numeric].sum()
     stray = {mark: ~(fits[mark] | missing) for mark in ".,"}

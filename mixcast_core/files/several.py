@@ -78,11 +78,17 @@ def first_of_stacked(rows: list[list[str]], first_row: int, notes: list[Note]) -
             header, start = header_in(rows[:at])
             body = [rows[row] for row in range(start, at) if not is_break[row] and _filled(rows[row])]
             if not body or not _holds_series(header or [], body):
+                if header and len(body) >= FEWEST_PERIODS and all(looks_numeric(row).any() for row in body):
+                    text = f"the file holds several tables; left out one without times, above row {at + first_row}"
+                    notes.append(Note("several_tables", text))
                 header = None
                 continue
         if _filled(rows[at]) != _filled(header or []) or _key(rows[at + 1]) == _key(body[0]):
-            notes.append(_note(f"row {at + first_row}"))
-            return rows[:at]
+            end = at
+            while is_break[end - 1] and not is_value(rows[end - 1]).any():  # the next table's titles
+                end -= 1
+            notes.append(_note(f"row {end + first_row}"))
+            return rows[:end]
     return rows
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .cells import as_text
 from .clocks import CLOCK, LONGEST_TIME, with_colons, without_range_ends
-from .codes import TimeReading, numbers_as_dates
+from .codes import TimeReading, numbers_as_dates, with_year_last
 from .dates import ORDERS, YEAR_SPAN, are_year_spans, parse_date, span_start, without_footnote, year_of
 from .zones import zone_offsets
 
@@ -91,6 +91,8 @@ def read_times(distinct: pd.Index, counts_steps: bool) -> tuple[list[TimeReading
     if np.isfinite(numbers).mean() > 0.5 and not (spelled and len(text) >= FEWEST_DOTTED_MONTHS):
         if (bad := ~(np.abs(numbers) < LARGEST_NUMBER)).any():
             return [], bad
+        if not counts_steps and (year_last := with_year_last(numbers)):
+            return _text_readings(pd.Series(year_last, dtype=object))
         dates = None if counts_steps else numbers_as_dates(numbers)
         return [dates or TimeReading(pd.Index(numbers if (numbers % 1).any() else numbers.astype(np.int64)))], bad
     return _text_readings(text)

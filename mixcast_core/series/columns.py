@@ -1,5 +1,6 @@
 """Finding a table's id and value columns."""
 
+import re
 from collections.abc import Hashable, Sequence
 from itertools import combinations
 
@@ -31,6 +32,7 @@ STRAY_REPEATS = 10  # one row in this many may repeat a time, and not call for i
 FEWEST_ROWS_FOR_IDS = 4  # where a time repeats only once
 MOST_KEYS = 8  # columns that are tried as ids ...
 MOST_IDS = 3  # ... and how many of them at a time
+_NAMES_A_SOURCE = re.compile(r"^(entity|sensor|meter|device)(_id|_name)?$")
 
 
 def combine(codes: Sequence[np.ndarray]) -> np.ndarray:
@@ -74,6 +76,8 @@ def find_ids(table: Table, time: np.ndarray | None) -> list[Hashable]:
             column = table[name]
             if column.kind != "number" and column.recurs and (column.head(HEAD_ROWS).labels[0] >= 0).all():
                 tells_apart = time is None or left > 0  # else it is a covariate, unless it is constant
+                if _NAMES_A_SOURCE.search(plain(name)):  # each reports at moments of its own
+                    return [name]
                 in_blocks = (np.diff(column.codes) >= 0).all() and (period_of(column.sample[0]) or "-")[0] != "month"
                 if not column.codes.any() or (tells_apart and (in_blocks or ID_LIKE.search(plain(name)))):
                     return [name]
@@ -100,13 +104,14 @@ def _is_numeric(column: Column, is_alone: bool) -> bool:
     """Whether a column may be a default target. One that is not `is_alone` must have values, and be no flag."""
     if column.is_datetime or (not is_alone and (column.is_flag or not (column.is_numeric or column.observed.any()))):
         return False
-    is_duration = column.parsed.is_duration and (is_alone or bool(DURATION_LIKE.search(words_in(column.name))))
+    is_duration = column.parsed.is_duration and bool(DURATION_LIKE.search(words_in(column.name)))
     return is_duration or 2 * column.parsed.share >= 1
 
 
 def _measures(table: Table, free: list[Hashable], group: np.ndarray) -> list[Hashable]:
     """The numeric columns, less labels. What may be a label or a measure is a measure if there is no other."""
     numeric = [name for name in free if _is_numeric(table[name], is_alone=len(free) == 1)]
+    numeric = numeric or [name for name in free if not table[name].is_datetime and table[name].parsed.unit]
     if len(table.columns) == 1:
         return numeric
     numeric = [name for name in numeric if not is_code(table[name])]

@@ -14,7 +14,9 @@ COUNTING_SHARE = 0.9  # of a row number's steps are 1; it may start again with e
 FEWEST_COUNTED = 10  # rows, before a column is a row number by its values alone
 # (a name, what most of its cells look like). "Mobile" and "Number" may as well head a count, which is shorter.
 _CODES = (
-    (r"(^|_)((tele|cell)?phone|tel|telefon\w*|fax|mobile?|cell|handy|msisdn|whatsapp|contact)($|_)", r"(\D*\d){7,15}"),
+    (r"(^|_)((tele|cell)?phone|tel|telefon\w*|fax|msisdn|whatsapp)($|_)", r"([-+()/ ]*\d){7,15}"),
+    (r"(^|_)(mobile?|cell|handy|contact)($|_)", r"[0+(]([-()/ ]*\d){7,15}|(-?\d){10,12}"),
+    (r"last_?(4|four)$|exp(iry|iration)?_(month|year)$|birth_?year$", r"\d{1,4}"),
     (r"(^|_)(zip\d?|zipcode|post_?code|postal|postleitzahl|plz|cep|pin_?code)($|_)", r"\d{3,9}([ -]\d+)?"),
     (r"(^|_)(id|uid|code|sku|ean|upc|gtin|isbn|barcode|iban|ssn|fips|key|ref|reference)$|^id_", r"\d+"),
     (r"(no|nr|nbr|num|number|nummer|#)$|^(invoice|receipt|check|cheque)$", None),
@@ -24,7 +26,9 @@ _NUMBERED = re.compile(
     r"^(.*_)?(order|invoice|receipt|ticket|check|cheque|account|acct|customer|transaction|serial|document|doc|card|batch"
     r"|lot|po|tracking|part|policy|employee|voucher|beleg|rechnungs|kunden|artikel|auftrags|bestell)"
 )
-_COUNTER = re.compile(r"((row|line|record|serial|s|sl|sr|lfd)_?)?(|id|index|idx|no|nr|num|number|names|n|seq|obs|#)")
+_COUNTER = re.compile(
+    r"((row|line|entry|record|serial|s|sl|sr|lfd)_?)?(|id|index|idx|no|nr|num|number|names|n|seq|obs|#)"
+)
 _DESCRIBES_A_SERIES = re.compile(
     r"lat|lon|long|lng|latitude|longitude|elevation|altitude|decimals|coordinate|unit_mult"
 )

@@ -50,7 +50,8 @@ _BY_NAME = (  # the first that matches counts
     (
         _any_word(
             "amount betrag montant importe sale sold umsatz revenue total quantity qty menge unit count order cost "
-            "spend debit credit visit click call volume rain rainfall precipitation"
+            "profit income expense tax fee payment refund spend debit credit visit click call volume rain rainfall "
+            "precipitation"
         ),
         "sum",
     ),

@@ -6,9 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from ..files.layouts.summaries import placeholder_text
-from ..files.names import TARGET_NAMES, lookup, plain
+from ..files.names import TARGET_NAMES, listed, lookup, plain
+from ..files.options import Layout
 from ..files.table import Table
 from .columns import combine, find_targets
+
+
+def _after_last_value(table: Table, names: Sequence[Hashable], group: np.ndarray) -> np.ndarray:
+    """Which rows are later than their item's last value in these columns, in every order of day and month that fits."""
+    has_value = np.any([table[name].observed for name in names], axis=0)
+    codes, readings = table[table.time].times
+    is_later = np.ones(len(table), bool)
+    for reading in readings:
+        rank = reading.times.factorize(sort=True)[0][codes]
+        last = np.full(group.max() + 1, -1)
+        np.maximum.at(last, group[has_value], rank[has_value])
+        is_later &= (rank > last[group]) & (last[group] >= 0)
+    return is_later
 
 
 def without_periods_to_come(table: Table, ids: Sequence[Hashable], planned: Sequence[Hashable]) -> Table:
@@ -25,17 +39,18 @@ def without_periods_to_come(table: Table, ids: Sequence[Hashable], planned: Sequ
     group = combine([np.zeros(len(table), np.int64), *(table[name].codes for name in ids)])
     unheard = replace(table, origin=replace(table.origin, notes=[]))
     targets = named or find_targets(unheard, taken, group)
-    marked = np.any([table[name].is_placeholder for name in targets], axis=0)
-    has_value = np.any([table[name].observed for name in targets], axis=0)
-    codes, readings = table[table.time].times
-    is_later = np.ones(len(table), bool)
-    for reading in readings:  # the order of day and month may still be open
-        rank = reading.times.factorize(sort=True)[0][codes]
-        last = np.full(group.max() + 1, -1)
-        np.maximum.at(last, group[has_value], rank[has_value])
-        is_later &= (rank > last[group]) & (last[group] >= 0)
-    if not (waiting := is_later & marked).any():
+    marked = [name for name in targets if table[name].is_placeholder.any()]
+    is_later = _after_last_value(table, targets, group)
+    early = {name: _after_last_value(table, [name], group) & ~is_later for name in marked if len(targets) > 1}
+    if shorter := [name for name, rows in early.items() if table[name].is_placeholder[rows].any()]:
+        text = (
+            f"the forecast of {listed(shorter)} starts after some placeholders, since other columns go on. To start "
+            f"after its last value, forecast it alone: {Layout.advice(target=shorter[0])}"
+        )
+        table.note("uneven_placeholders", text)
+    waiting = {name: rows for name in marked if (rows := is_later & table[name].is_placeholder).any()}
+    if not waiting:
         return table
-    column = next(table[name] for name in targets if table[name].is_placeholder[waiting].any())
-    table.note("placeholders", placeholder_text(column, waiting & column.is_placeholder))
-    return table.take(~(is_later & np.isin(group, group[waiting])))
+    name, rows = next(iter(waiting.items()))
+    table.note("placeholders", placeholder_text(table[name], rows))
+    return table.take(~(is_later & np.isin(group, group[np.any(list(waiting.values()), axis=0)])))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..clocks import looks_like_clock
 from ..dates import year_of
 from ..names import LEVEL_JOINER, MOST_COLUMNS_NOTED, is_unnamed, listed, part_named
 from ..periods import FEWEST_PERIODS, period_columns, period_of
@@ -101,7 +102,7 @@ def names_beside_periods(table: Table) -> Table:
 
 
 def times_across(table: Table) -> Table:
-    """A series in each row; or years across, and their months, quarters, weeks or days down."""
+    """A series in each row; or years across and their parts down; or days across and their times of day down."""
     if table.time is not None:
         return table
     names = [str(name).strip() for name in table.columns]
@@ -123,4 +124,7 @@ def times_across(table: Table) -> Table:
         return replace(stack(table, kept, periods, "year", labels), is_grid=True)
     if len(found) < FEWEST_PERIODS or any(table[name].head(1).holds_dates for name in kept):
         return table
+    if long["year"].holds_dates and any(table[name].mostly(looks_like_clock) for name in kept if name in table.free):
+        table.note("grid_layout", "read the table as a grid, with its days across the top")
+        return replace(stack(table, kept, periods, "date", labels), is_grid=True)
     return series_in_rows(table, kept, periods, "timestamp", labels)

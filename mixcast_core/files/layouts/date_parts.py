@@ -131,7 +131,8 @@ def _weeks(table: Table, year: np.ndarray, week: np.ndarray, filled: np.ndarray)
 def _fiscal_shift(table: Table, name: Hashable, year: np.ndarray, month: np.ndarray, filled: np.ndarray) -> np.ndarray:
     """What to add to each year that does not begin in January. The order of its months tells when it does."""
     spans = table[name].holds_year_spans
-    is_fiscal = spans or bool(FISCAL.search(plain(name))) or table[name].sample[0].lower().startswith("fy")
+    texts = table[name].labels[1]
+    is_fiscal = spans or bool(FISCAL.search(plain(name))) or any(text[:2].lower() == "fy" for text in texts)
     if not is_fiscal and not table.is_grid:
         return 0 * year
     pairs = pd.DataFrame({"year": year, "month": month}).drop_duplicates()

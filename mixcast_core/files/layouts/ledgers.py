@@ -22,6 +22,10 @@ def _total_columns(table: Table) -> list[Hashable]:
     return [name for name in table.columns if TOTAL.search(str(name))]
 
 
+def _is_titled(table: Table) -> bool:
+    return _TITLE.search(table.origin.titles) is not None
+
+
 def _is_ledger(table: Table, amounts: np.ndarray, blank: np.ndarray, has_subtotals: bool) -> bool:
     """Whether blanks are 0: the file calls itself a ledger, or it has many, and totals that count them as 0.
 
@@ -29,7 +33,7 @@ def _is_ledger(table: Table, amounts: np.ndarray, blank: np.ndarray, has_subtota
     """
     if not table.origin.is_file:
         return False
-    if _TITLE.search(table.origin.titles) or _ACCOUNTS.fullmatch(words_in(table.columns[0])):
+    if _is_titled(table) or _ACCOUNTS.fullmatch(words_in(table.columns[0])):
         return True
     rows = ~np.isnan(amounts).all(1)
     sums = np.nansum(amounts[rows], axis=1)
@@ -81,19 +85,20 @@ def ledger_rows(table: Table, long: Table, amounts: np.ndarray, has_subtotals: b
 
 
 def ledger_columns(table: Table) -> Table:
-    """With times down: debits beside credits, or sparse columns beside their total. A row with no amount stays so."""
+    """With times down: debits beside credits, or the columns of a ledger. A time without any amount stays so."""
     if table.time is None or table.values is not None or table.origin.layout.absent == "missing":
         return table
     sides = [name for name in table.candidates if _SIDES.search(words_in(name))]
     totals = _total_columns(table)
-    if len(sides) <= 1 and not (totals and table.origin.is_file):
+    if len(sides) <= 1 and not (totals and table.origin.is_file) and not _is_titled(table):
         return table
     others = [name for name in table.candidates if name not in (table.time, *totals)]
     names = [name for name in (sides if len(sides) > 1 else others) if table[name].kind == "number"]
-    if len(names) <= 1:
+    if not names:
         return table
     amounts = np.column_stack([table[name].amounts for name in names])
-    booked = ~np.isnan(amounts).all(1)
+    times = table[table.time].codes
+    booked = np.bincount(times, ~np.isnan(amounts).all(1))[times] > 0
     if not np.isnan(amounts[booked]).any():
         return table
     blank = np.column_stack([table[name].matching(BLANK_OR_DASH) for name in names]) & booked[:, None]

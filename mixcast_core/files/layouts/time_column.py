@@ -8,20 +8,23 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ..codes import EXCEL_DAYS, coded_dates, numbers_as_dates
+from ..codes import EXCEL_DAYS, coded_dates, numbers_as_dates, spelled_dates, with_year_last
 from ..column import SAMPLE_CELLS, Column
 from ..dates import LIKELY_YEARS, parse_date, within, year_of
 from ..names import STEP_NAMES, TIME_LIKE, TIME_NAMES, names_a_time, plain, words_in
 from ..options import Layout
 from ..periods import day_of_any_year, period_of
 from ..table import Table
+from ..times import LARGEST_NUMBER
 from .years import dated_columns, each, holds_years, whole, year_column
 
 FEWEST_TIMES = 4  # different numbers, before their values alone make them times
+MANY_TIMES = 10  # before they do so in a column that is not the first
 REGULAR_SHARE = 0.5  # of the gaps between different times are the shortest, as weekends and holidays allow ...
 GAP_TOLERANCE = 1.15  # ... or this much longer, as months are
 RECENT_UNIX_SECONDS = (5e8, 3e9)  # 1985 to 2065
 _NAMES_A_MOMENT = re.compile(r"(^|_)(date|timestamp|ts|dt|at|created|updated|epoch|unix)($|_)|yyyy")
+_NAMES_A_PERIOD = re.compile(r"(?<!per)_(day|week|month)$|^(day|week|month)_(start|end)")
 _STARTS_AS_A_DATE = re.compile(
     r"(19|20)\d\d([-/._ ]\d\d?[-/._ ]\d|[01]\d[0-3]\d[T ])|\d\d?([-/.]\d\d?[-/.]|\.? [^\W\d]{3,}\.?,? )(19|20)\d\d"
 )
@@ -41,29 +44,36 @@ def _different_numbers(column: Column) -> np.ndarray:
 
 def holds_date_codes(column: Column, is_first: bool = False) -> bool:
     """Whether numbers are dates such as 202401 or Unix times, in any order. It takes less under a telling name."""
-    if column.kind != "number" or not (sample := pd.to_numeric(pd.Series(column.sample), errors="coerce")).size:
+    sample = pd.to_numeric(pd.Series(column.sample, dtype=object), errors="coerce").to_numpy(float)
+    if not len(sample) or not within(sample, (EXCEL_DAYS[0], LARGEST_NUMBER)):
         return False
-    if sample.isna().any() or sample.min() < EXCEL_DAYS[0] or numbers_as_dates(sample.to_numpy(float)) is None:
+    if (
+        not (numbers_as_dates(sample) or with_year_last(sample))
+        or len(numbers := _different_numbers(column)) < FEWEST_TIMES
+    ):
         return False
-    numbers = _different_numbers(column)
-    if len(numbers) < FEWEST_TIMES or (reading := numbers_as_dates(numbers)) is None:
+    if with_year_last(numbers):
+        return is_first or len(numbers) >= MANY_TIMES
+    if not within(numbers, (0, LARGEST_NUMBER)) or (reading := numbers_as_dates(numbers)) is None:
         return False
+    name = words_in(column.name)
     seconds = reading.times.as_unit("s").asi8
     is_coded = coded_dates(numbers) is not None
     is_unix = not is_coded and numbers.min() > RECENT_UNIX_SECONDS[0] and within(seconds, RECENT_UNIX_SECONDS)
-    if _NAMES_A_MOMENT.search(words_in(column.name)) and (is_coded or is_unix):
+    if (is_coded and is_first) or ((is_coded or is_unix) and _NAMES_A_MOMENT.search(name)):
         return True
-    if is_coded:  # a year and its day, 2024031, is what one number in three looks like
-        return is_first or (_is_regular(seconds) and len(str(int(numbers[0]))) != len("2024031"))
-    is_whole_minutes = is_unix and not (np.diff(seconds) % 60).any()
-    return (is_whole_minutes or names_a_time(words_in(column.name))) and _is_regular(seconds)
+    is_day_of_year = len(str(int(numbers[0]))) == len("2024031")  # as one such number in three is by chance
+    is_telling = (spelled_dates(numbers) and not is_day_of_year) or (is_unix and not (np.diff(seconds) % 60).any())
+    return bool(is_telling or names_a_time(name) or _NAMES_A_PERIOD.search(name)) and _is_regular(seconds)
 
 
-def _runs_through_years(column: Column) -> bool:
+def _runs_through_years(column: Column, is_first: bool) -> bool:
+    """Whether it holds each year of some span. Any but the first column must hold many, and each equally often."""
     if not column.holds_whole_numbers or not within(np.array(column.sample, float), LIKELY_YEARS):
         return False
-    years = np.unique(_different_numbers(column))
-    return len(years) >= FEWEST_TIMES and within(years, LIKELY_YEARS) and bool((np.diff(years) == 1).all())
+    years, counts = np.unique(column.amounts[~np.isnan(column.amounts)], return_counts=True)
+    is_enough = len(years) >= FEWEST_TIMES if is_first else len(years) >= MANY_TIMES and not np.ptp(counts)
+    return is_enough and within(years, LIKELY_YEARS) and bool((np.diff(years) == 1).all())
 
 
 def _counts_steps(column: Column) -> bool:
@@ -110,7 +120,9 @@ def _choose(table: Table) -> Hashable | None:
     if year is not None and (table.origin.has_header or table[year].holds_year_spans):
         found.append(year)
     found += [name for name in table.free if table[name].holds_year_spans]
-    found += [name for name in first if _runs_through_years(table[name])]
+    found += [
+        name for name in table.free if name != table.columns[-1] and _runs_through_years(table[name], name in first)
+    ]
     return next(iter(found), None)
 
 

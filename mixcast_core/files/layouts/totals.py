@@ -15,6 +15,7 @@ from .years import dated_columns, grain_of, year_column
 
 SUM_TOLERANCE = 0.005  # relative: the parts of a total were rounded one by one
 NEAREST_GROUPS = 30  # that one total may cover, unless it covers all
+FEWEST_SUMMED = 2  # rows for each total without a label; a copy of one row proves nothing
 MOST_ODD_CELLS = 20_000  # in a column of times; with more, it is not one
 
 
@@ -111,7 +112,8 @@ def undated_totals(table: Table) -> Table:
     dropped = undated & np.any([table[name].is_total for name in worded], axis=0)
     if amounts.shape[1] > 1:
         dropped |= undated & np.isnan(amounts).all(1)
-    if (undated & ~dropped).any() and (dropped | adds_up(amounts, undated, in_every_column=False))[undated].all():
+    may_be_totals = 0 < (undated & ~dropped).sum() <= (~undated).sum() / FEWEST_SUMMED
+    if may_be_totals and (dropped | adds_up(amounts, undated, in_every_column=False))[undated].all():
         dropped = undated
     return _without(table, dropped, times) if dropped.any() and not dropped.all() else table
 
