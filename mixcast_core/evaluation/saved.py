@@ -11,7 +11,7 @@ import pandas as pd
 from ..errors import InputError
 from ..files.output import TABLES
 from ..files.reader import read_table
-from ..files.table import Column, Origin, Table
+from ..files.table import Column, Provenance, Table
 from ..notes import Note
 
 UNNAMED_MODEL = "forecast"  # of rows without a stamp
@@ -56,7 +56,7 @@ def _typed(frame: pd.DataFrame, name: str) -> pd.DataFrame:
             f"{name} holds no forecasts: it needs the ids, the time, `target_name` and `predictions`, in that order, "
             "as `mixcast forecast --stamp` writes them."
         )
-    table = Table(frame[frame["predictions"] != "predictions"], Origin(is_file=True))  # headers of appended runs
+    table = Table(frame[frame["predictions"] != "predictions"], Provenance(is_file=True))  # headers of appended runs
     *ids, time = names[: names.index("target_name")]
     columns: dict[Hashable, Any] = {"model": UNNAMED_MODEL}
     for column in names:

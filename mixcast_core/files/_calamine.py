@@ -103,7 +103,9 @@ def _column_number(letters: bytes) -> int:
 def _sheet_text(sheet: Any, data: bytes, most_cells: int, uncalculated: str) -> Rows | None:
     """None for a sheet of over `most_cells`."""
     formulas = _uncalculated(data, sheet.name)
-    height, width = (max(places) + 1 for places in zip(sheet.end or (0, 0), *formulas, strict=True))
+    corners = [sheet.end or (0, 0), *formulas]
+    height = max(row for row, _ in corners) + 1
+    width = max(column for _, column in corners) + 1
     if height * width > most_cells:
         return None
     columns = map(_column_text, zip(*sheet.to_python(skip_empty_area=False), strict=True))

@@ -4,6 +4,9 @@ import re
 from bisect import bisect_right
 from collections import Counter
 
+SAMPLE_ROWS = 1000  # that give the usual shape of a row
+SPARE_WORDS = 3  # in a row of data, beyond the usual: a longer name, or a remark
+MOST_HEADER_ROWS = 4
 _WORD = re.compile(r'"[^"]*"|\S+')
 _PHRASE = re.compile(r"\S+(?: \S+)*")
 _VALUE = re.compile(r"[-+(<>$]?\.?\d[\d.,:/TeE+-]*[)%*#a-z]?|[-*.:]+|NaN?")
@@ -40,8 +43,8 @@ def _placed(line: str, pattern: re.Pattern[str], spans: list[tuple[int, int]]) -
 def split_aligned(lines: list[str]) -> list[list[str]]:
     """A row of cells for each line. A title or a remark is one cell."""
     rows = [words_of(line) for line in lines]
-    shapes = Counter((len(row), count) for row in rows[:1000] if (count := _values(row)))
-    width, values = shapes.most_common(1)[0][0] if shapes else (0, 0)
+    shapes = Counter((len(row), count) for row in rows[:SAMPLE_ROWS] if (count := _values(row)))
+    width, values = max(shapes, key=shapes.__getitem__, default=(0, 0))
 
     def is_body(row: list[str], spare_words: int) -> bool:
         count = _values(row)
@@ -49,11 +52,15 @@ def split_aligned(lines: list[str]) -> list[list[str]]:
 
     start = next((at for at, row in enumerate(rows) if is_body(row, 1) and 2 * len(row) >= width), len(rows))
     above = {tuple(row) for row in rows[:start]}
-    fits = (is_body(row, 3) and (len(row) == width or 2 * _values(row) >= min(values, len(row))) for row in rows)
+    fits = (
+        is_body(row, SPARE_WORDS) and (len(row) == width or 2 * _values(row) >= min(values, len(row))) for row in rows
+    )
     body = {
         at for at, ok in enumerate(fits) if ok and at >= start and rows[at][0] != "#" and tuple(rows[at]) not in above
     }
-    heads = [at for at in range(start) if _values(rows[at]) < len(rows[at]) or 2 * len(rows[at]) > width][-4:]
+    heads = [at for at in range(start) if _values(rows[at]) < len(rows[at]) or 2 * len(rows[at]) > width][
+        -MOST_HEADER_ROWS:
+    ]
     is_even = all(len(rows[at]) == width for at in body)
     if is_even and (not heads or any(len(rows[at]) == width for at in heads)):
         spans = []

@@ -77,7 +77,7 @@ def spelled_dates(values: np.ndarray) -> TimeReading | None:
 
 def with_year_last(values: np.ndarray) -> list[str] | None:
     """31/01/2024 for 31012024, if all the numbers are such dates in one order of day and month or the other."""
-    if (values % 1).any() or not within(values % 10_000, LIKELY_YEARS) or not within(values, (1_010_000, 31_129_999)):
+    if (values % 1).any() or not within(values % 10**4, LIKELY_YEARS) or not within(values // 10**4, (101, 3112)):
         return None
     texts = [f"{text[:2]}/{text[2:4]}/{text[4:]}" for text in map("{:08.0f}".format, values)]
     is_dates = any(all(parse_date(text, order) for text in texts) for order in ("dmy", "mdy"))

@@ -27,11 +27,12 @@ RECALCULATE = "Open the workbook in a spreadsheet program, recalculate it and sa
 
 
 def _tidy(cells: pd.Series) -> pa.Array:
-    return pc.replace_substring_regex(as_text(cells), INNER_SPACES, " ")
+    text = as_text(cells)
+    return text if pc.all(pc.string_is_ascii(text)).as_py() else pc.replace_substring_regex(text, INNER_SPACES, " ")
 
 
 @dataclass(frozen=True)
-class Origin:
+class Provenance:
     """Where a table came from, and what its reader has to say."""
 
     layout: Layout = field(default_factory=Layout)
@@ -48,11 +49,13 @@ class Origin:
 class Column:
     """One column. `kind` says what it holds; `numbers`, `times` and `labels` read it as one thing or another."""
 
-    def __init__(self, name: Hashable, cells: pd.Series, origin: Origin, heads: pd.Categorical | None = None) -> None:
+    def __init__(
+        self, name: Hashable, cells: pd.Series, provenance: Provenance, heads: pd.Categorical | None = None
+    ) -> None:
         """`heads` names the file's column for each row, where several were stacked into this one."""
         self.name = name
         self.cells = cells
-        self.origin = origin
+        self.provenance = provenance
         self._heads = heads
         self.is_categorical = isinstance(cells.dtype, pd.CategoricalDtype)
         self.is_datetime = pd.api.types.is_datetime64_any_dtype(cells)
@@ -73,12 +76,12 @@ class Column:
         cell = str(self.cells.iloc[row])
         quoted = repr(cell[:LONGEST_QUOTE] + "..." * (len(cell) > LONGEST_QUOTE))
         message = f"{self.where(row)}: {problem.format(quoted)}"
-        if self.origin.is_future:
+        if self.provenance.is_future:
             return InputError(message)
         return SeriesError(message, bad, f"a cell of {self.name!r} cannot be read")
 
     def check_calculated(self) -> None:
-        if self.origin.has_uncalculated and (formulas := self.matching(f"^{UNCALCULATED}$")).any():
+        if self.provenance.has_uncalculated and (formulas := self.matching(f"^{UNCALCULATED}$")).any():
             raise self.refuse(formulas, f"its formula was never calculated, so it has no value. {RECALCULATE}.")
 
     @cached_property
@@ -125,7 +128,11 @@ class Column:
 
     @cached_property
     def is_blank(self) -> np.ndarray:
-        return self.cells.isna().to_numpy() if self._is_typed else self.matching("^$")
+        if self._is_typed:
+            return self.cells.isna().to_numpy()
+        codes, texts = self._spelled
+        blank = np.asarray(pc.equal(texts, ""))
+        return blank[codes] if blank.any() else np.zeros(len(codes), bool)
 
     @property
     def is_placeholder(self) -> np.ndarray:
@@ -149,7 +156,7 @@ class Column:
         """The cells of `rows` as ids: as typed, but in their first spelling, trimmed, in a file or if they have two."""
         self.check_calculated()
         cells = self.cells.iloc[rows]
-        if self._is_typed or not (self.origin.is_file or len(self._spelled[1]) < len(self._distinct[1])):
+        if self._is_typed or not (self.provenance.is_file or len(self._spelled[1]) < len(self._distinct[1])):
             return cells
         codes = self.codes[rows]
         firsts = pd.Series(np.arange(len(rows))).groupby(codes).transform("first")
@@ -174,11 +181,11 @@ class Column:
         return not self._is_typed and 2 * sum(bool(test(cell)) for cell in self.sample) > len(self.sample)
 
     def head(self, rows: int) -> "Column":
-        return self if len(self.cells) <= rows else Column(self.name, self.cells.iloc[:rows], self.origin)
+        return self if len(self.cells) <= rows else Column(self.name, self.cells.iloc[:rows], self.provenance)
 
     def distinct(self) -> "Column":
         """Its different cells."""
-        return Column(self.name, pd.Series(self._distinct[1]), self.origin)
+        return Column(self.name, pd.Series(self._distinct[1]), self.provenance)
 
     @property
     def holds_whole_numbers(self) -> bool:
@@ -209,16 +216,16 @@ class Column:
 
     @cached_property
     def parsed(self) -> Numbers:
-        layout = self.origin.layout
+        layout = self.provenance.layout
         words = [marker for marker in layout.missing_values or () if isinstance(marker, str)]
-        return plain_numbers(self.cells, layout.decimal, self.origin.delimiter) or written_numbers(
+        return plain_numbers(self.cells, layout.decimal, self.provenance.delimiter) or written_numbers(
             *self._spelled, words
         )
 
     @property
     def amounts(self) -> np.ndarray:
         """A first look at its numbers, with NaN for any other cell. Unlike `numbers`, it refuses and notes nothing."""
-        mark = self.origin.layout.decimal or self.parsed.mark or ("," if self.origin.delimiter == ";" else ".")
+        mark = self.provenance.layout.decimal or self.parsed.mark or ("," if self.provenance.delimiter == ";" else ".")
         return self.parsed.values[mark][self.parsed.codes]
 
     @property
@@ -226,15 +233,15 @@ class Column:
         """Which rows are neither missing nor a marker."""
         parsed = self.parsed
         values = self.amounts
-        filled = ~np.isnan(values) & ~find_markers(values, self.origin.layout.missing_values, None)
+        filled = ~np.isnan(values) & ~find_markers(values, self.provenance.layout.missing_values, None)
         return filled if parsed.stray is None else filled | (parsed.stray["."] | parsed.stray[","])[parsed.codes]
 
     def numbers(self, table_mark: str | None = None) -> np.ndarray:
         """Float64 with NaN for missing, under the decimal mark that the column proves, or else the table's."""
         self.check_calculated()
         parsed = self.parsed
-        by_semicolons = self.origin.delimiter == ";"
-        mark = self.origin.layout.decimal or parsed.mark or table_mark
+        by_semicolons = self.provenance.delimiter == ";"
+        mark = self.provenance.layout.decimal or parsed.mark or table_mark
         if mark is None and parsed.example:
             if by_semicolons and "." in parsed.example:
                 unsure = np.abs(parsed.values["."] - parsed.values[","]) > 0
@@ -244,7 +251,7 @@ class Column:
             if "," in parsed.example:
                 reading = "a fraction" if by_semicolons else "thousands"
                 text = f"read {parsed.example} in {self.name!r} as {reading}; `decimal` (--decimal) changes that"
-                self.origin.notes.append(Note("decimal_mark", text))
+                self.provenance.notes.append(Note("decimal_mark", text))
         mark = mark or "."
         if parsed.stray is not None and (stray := parsed.stray[mark][parsed.codes]).any():
             raise self.refuse(
@@ -262,10 +269,10 @@ class Column:
         if isinstance(distinct, pd.CategoricalIndex) and not distinct.hasnans:
             distinct = distinct.astype(distinct.categories.dtype)
         counts_steps = bool(re.search(r"step|index|idx|^t$|^n$|^$", str(self.name).strip(), re.IGNORECASE))
-        if not self._is_typed and self.origin.layout.freq is None and lack_a_year(self.head(HEAD_ROWS).labels[1]):
+        if not self._is_typed and self.provenance.layout.freq is None and lack_a_year(self.head(HEAD_ROWS).labels[1]):
             remedy = "Write times as 2024-01-31; or if these are months or years, say so with `freq` (--freq)."
             raise self.refuse(codes >= 0, f"{{}} seems to be a day without its year. {remedy}")
-        readings, bad = ([], distinct.isna()) if distinct.hasnans else read_times(distinct, counts_steps)
+        readings, bad = read_times(distinct, counts_steps)
         if not readings:
             is_blank = not as_text(pd.Series(distinct[bad][:1]))[0].as_py()
             problem = "the time is missing" if is_blank else "{} is not a time"

@@ -119,7 +119,7 @@ def _one_date(text: str, order: str) -> dt.date | None:
         if word in MONTHS:
             if len(numbers) == 1:
                 return dt.date(_year(numbers[0]), MONTHS[word], 1)
-            day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
+            day, year = sorted(numbers, key=lambda number: len(number) == 4)
             return dt.date(_year(year), MONTHS[word], int(day))
         year, part = sorted(numbers, key=len, reverse=True)
         if word in ("w", "wk", "week", "kw", "cw"):

@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..notes import Note
 from .aligned import split_aligned, words_of
 from .cells import TOTAL, looks_numeric
-from .headers import SAMPLE_COLUMNS, SAMPLE_ROWS, TITLE_SHARE, column_names, find_header, is_value
+from .headers import SAMPLE_COLUMNS, SAMPLE_ROWS, TITLE_SHARE, find_header, header_names, is_value
 from .names import names_a_time
 from .sheet import table_of_rows, titles_in
 
@@ -107,7 +107,7 @@ def read_delimited(data: bytes, notes: list[Note]) -> pd.DataFrame:
             frame = table_of_rows(rows, notes, first_row)
             _check_widths(frame, rows, first_row)
         if not frame.attrs["has_header"] and (found := _header_in(comments, delimiter, len(frame.columns))):
-            frame.columns = column_names(found[0], len(frame.columns))
+            frame.columns = header_names(found[0], len(frame.columns))
             frame.attrs["has_header"] = found[1]
         elif not frame.attrs["has_header"]:
             notes.append(Note("no_header", "found no header"))
@@ -146,7 +146,7 @@ def _read_even(data: bytes, delimiter: str, first_row: int) -> pd.DataFrame | No
     if _has_blank_rows(table):
         return None
     frame = table.to_pandas(types_mapper={pa.large_string(): pd.StringDtype("pyarrow")}.get)
-    frame.columns = column_names(header, len(keys))
+    frame.columns = header_names(header, len(keys))
     frame.index = pd.RangeIndex(start + first_row, start + first_row + len(frame))
     frame.attrs |= {"has_header": header is not None, "titles": titles_in(rows[:start])}
     return frame

@@ -8,6 +8,13 @@ from itertools import islice
 from ..errors import InputError
 from ..notes import Note
 
+START_BYTES = 4096  # that tell text from other data
+SAMPLE_LINES = 200  # with letters outside ASCII
+UTF16_ZERO_SHARE = 0.25  # of the bytes; Latin text in UTF-16 has a half
+VALID_PER_STRAY = 5  # letters of valid UTF-8 for each bad byte, in text that is UTF-8 after all
+COMMON_HANGUL_SHARE = 0.6  # of the letters, in Korean text
+COMMON_HANZI_SHARE = 0.8  # of the letters, in Chinese text
+_COMMON_HANZI = range(0xB0, 0xD8)  # the first bytes of GB 2312's level 1
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -24,11 +31,14 @@ _COMMON_HANGUL = frozenset(
 
 def _east_asian(lines: bytes, guess: str) -> str:
     """Korean and Chinese share their bytes, and a short text leaves the detector little. Common letters tell."""
-    korean, chinese = (re.findall(r"[^\x00-\x7f]", lines.decode(name, "replace")) for name in ("cp949", "gb2312"))
-    if "\ufffd" not in korean and sum(letter in _COMMON_HANGUL for letter in korean) > 0.6 * len(korean):
+    korean = re.findall(r"[^\x00-\x7f]", lines.decode("cp949", "replace"))
+    chinese = re.findall(r"[^\x00-\x7f]", lines.decode("gb2312", "replace"))
+    if "\ufffd" not in korean and sum(letter in _COMMON_HANGUL for letter in korean) > COMMON_HANGUL_SHARE * len(
+        korean
+    ):
         return "cp949"
-    is_common = [letter != "\ufffd" and 0xB0 <= letter.encode("gb2312")[0] <= 0xD7 for letter in chinese]
-    return "gb18030" if "\ufffd" not in chinese and sum(is_common) > 0.8 * len(chinese) else guess
+    is_common = [letter != "\ufffd" and letter.encode("gb2312")[0] in _COMMON_HANZI for letter in chinese]
+    return "gb18030" if "\ufffd" not in chinese and sum(is_common) > COMMON_HANZI_SHARE * len(chinese) else guess
 
 
 def _legacy_encoding(data: bytes) -> str:
@@ -36,7 +46,7 @@ def _legacy_encoding(data: bytes) -> str:
     if re.search(rb"[\x80-\xff]{4}", data):
         import charset_normalizer
 
-        lines = b"\n".join(islice((line for line in io.BytesIO(data) if not line.isascii()), 200))
+        lines = b"\n".join(islice((line for line in io.BytesIO(data) if not line.isascii()), SAMPLE_LINES))
         if (match := charset_normalizer.from_bytes(lines).best()) is not None:
             return _east_asian(lines, match.encoding) if match.encoding.startswith(_DOUBLE_BYTE) else match.encoding
     return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
@@ -44,14 +54,14 @@ def _legacy_encoding(data: bytes) -> str:
 
 def _guess(data: bytes, notes: list[Note]) -> str | None:
     """The encoding of text without a mark, or None for UTF-8."""
-    head = data[:4096]
-    if head.count(0) > len(head) / 4:
+    head = data[:START_BYTES]
+    if head.count(0) > UTF16_ZERO_SHARE * len(head):
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         data.isascii() or data.decode()
     except UnicodeDecodeError as error:
         mostly = data.decode(errors="replace")
-        if 5 * mostly.count("\ufffd") < len(mostly) - len(mostly.encode("ascii", "ignore")):
+        if VALID_PER_STRAY * mostly.count("\ufffd") < len(mostly) - len(mostly.encode("ascii", "ignore")):
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(f"it is UTF-8 but for a stray byte in line {line}. Retype that line") from error
         encoding = _legacy_encoding(data)
@@ -72,6 +82,6 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[Note]) -> bytes:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(f"line {line} is not valid {encoding} text. Give its `encoding` (--encoding)") from error
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\x00")
-    if re.search(rb"[\x00-\x08\x0e-\x19]", data[:4096]):
+    if re.search(rb"[\x00-\x08\x0e-\x19]", data[:START_BYTES]):
         raise InputError("it is not text. Give CSV, TSV, Parquet, JSON Lines or a spreadsheet")
     return re.sub(rb"\r+\n?", b"\n", data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n")) if b"\r" in data else data

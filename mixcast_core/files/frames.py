@@ -8,12 +8,12 @@ import pandas as pd
 
 from ..errors import InputError
 from ..notes import Note
-from .layouts import recognise
+from .layouts import recognise_layout
 from .names import LEVEL_JOINER, as_list, lookup, plain
 from .native import is_native, to_pandas
 from .options import Layout
 from .reader import read_table
-from .table import Column, Origin, Table
+from .table import Column, Provenance, Table
 
 
 def _named_columns(frame: pd.DataFrame) -> pd.DataFrame:
@@ -40,7 +40,9 @@ def _index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
         return frame
     levels = index.to_frame(index=False)
     undated = "item_id" if index.nlevels > 1 else "index"
-    defaults = ["timestamp" if Column(name, level, Origin()).holds_dates else undated for name, level in levels.items()]
+    defaults = [
+        "timestamp" if Column(name, level, Provenance()).holds_dates else undated for name, level in levels.items()
+    ]
     names = [default if name is None else name for name, default in zip(index.names, defaults, strict=True)]
     fresh = levels.set_axis(names, axis=1).drop(columns=[name for name in names if name in frame.columns])
     return _named_columns(pd.concat([fresh, frame.reset_index(drop=True)], axis=1))
@@ -59,7 +61,7 @@ def typed_table(data: Any, layout: Layout, reserved: Sequence[Hashable] = (), is
         raise InputError("The table is empty. Give at least one series with one observed value.")
     found = frame.attrs if is_file else {}
     claimed = frozenset(map(plain, [*as_list(layout.id_column), *as_list(layout.target), *reserved]))
-    origin = Origin(
+    provenance = Provenance(
         layout,
         notes,
         claimed,
@@ -76,4 +78,4 @@ def typed_table(data: Any, layout: Layout, reserved: Sequence[Hashable] = (), is
         time = lookup(frame, time, "`timestamp_column` (--timestamp-column)")[0]
     elif is_future:
         time = None
-    return recognise(Table(frame, origin, time, found.get("ids")))
+    return recognise_layout(Table(frame, provenance, time, found.get("ids")))

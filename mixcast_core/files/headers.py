@@ -248,7 +248,7 @@ def _describes(top: _Top, at: int) -> bool:
     return not top.value[at].any() or bool(is_label and not top.number[at].any())
 
 
-def column_names(header: list[str] | None, width: int) -> list[str]:
+def header_names(header: list[str] | None, width: int) -> list[str]:
     if header is None:
         return [f"column_{number + 1}" for number in range(width)]
     return [" ".join(name.split()) for name in header] + [""] * (width - len(header))

@@ -12,21 +12,37 @@ _HIGH = [size for size in (*_NINES, *_FILLS) if size >= 99 and size not in (3276
 _USUAL = np.unique([*_LOW, *_HIGH, *np.array([*_LOW, *_HIGH], np.float32)])  # a file may hold them in single precision
 
 
+# How far outside the rest of its series a marker must lie. The likelier a number is as a reading, the more it takes.
+UNLIKELY_LOW = -99.5  # below it, one marker suffices if the rest ...
+RANGES_AWAY = 2  # ... lies this many of its ranges away, or ...
+LOW_SHARE = 1 / 3  # ... stays above this share of the marker
+LIKELY_LOW_SHARE = 1 / 2  # for -9.9 to -99: of the marker, and of the rest's range
+UNLIKELY_HIGH = 999
+HIGH_RATIO = 2.5  # to the largest of the rest ...
+HIGH_KINDS = 5  # ... which has this many different values
+LIKELY_HIGH_RATIO = 4  # the same for 99 to 99.99
+LIKELY_HIGH_KINDS = 20
+LIKELY_HIGH_COUNT = 3
+NO_SPIKE = 1e9  # above it, even a single whole marker is one
+MOST_SHOWN = 4
+
+
 def _is_marker(value: float, count: int, rest: np.ndarray) -> bool:
-    """Whether a usual marker lies far enough outside the `rest` of its series. A likelier number must lie farther."""
+    """Whether a usual marker, which occurs `count` times, lies far enough outside the `rest` of its series."""
     if not len(rest):
-        return value < -99.5
+        return value < UNLIKELY_LOW
     low = rest.min()
     high = rest.max()
+    if value < UNLIKELY_LOW:
+        return bool(low - value > RANGES_AWAY * (high - low) or low > LOW_SHARE * value)
     if value < 0:
-        if value < -99.5:
-            return bool(low - value > 2 * (high - low) or low > value / 3)
-        return bool(count > 1 and low > value / 2 and low - value > (high - low) / 2)
+        return bool(count > 1 and low > LIKELY_LOW_SHARE * value and low - value > LIKELY_LOW_SHARE * (high - low))
     size = max(-low, high)
     kinds = len(np.unique(rest))
-    if value < 999:
-        return bool(count > 2 and value > 4 * size and kinds >= 20 and (rest % 1).any())
-    return bool(value > 2.5 * size and kinds >= 5 and (count > 1 or value % 1 or value > 1e9))
+    if value < UNLIKELY_HIGH:
+        is_varied = kinds >= LIKELY_HIGH_KINDS and (rest % 1).any()
+        return bool(count >= LIKELY_HIGH_COUNT and value > LIKELY_HIGH_RATIO * size and is_varied)
+    return bool(value > HIGH_RATIO * size and kinds >= HIGH_KINDS and (count > 1 or value % 1 or value > NO_SPIKE))
 
 
 def _far_markers(values: np.ndarray, usual: np.ndarray, group: np.ndarray) -> np.ndarray:
@@ -40,7 +56,7 @@ def _far_markers(values: np.ndarray, usual: np.ndarray, group: np.ndarray) -> np
     np.maximum.at(high, group[rest], values[rest])
     suspects = values[usual]
     owners = group[usual]
-    outside = np.where(suspects < 0, suspects < low[owners], suspects > 2.5 * high[owners])
+    outside = np.where(suspects < 0, suspects < low[owners], suspects > HIGH_RATIO * high[owners])
     rows = np.flatnonzero(np.isin(group, owners[outside]))
     rows = rows[group[rows].argsort(kind="stable")]
     for own in np.split(rows, np.flatnonzero(np.diff(group[rows])) + 1):
@@ -59,7 +75,7 @@ def find_markers(values: np.ndarray, named: Sequence[float | str] | None, group:
         if not isinstance(marker, str):
             with np.errstate(over="ignore"):
                 found |= (values == marker) | (values == float(np.float32(marker)) if marker % 1 else False)
-    if (named is None or len(named)) and (usual := (values < -9) | (values >= 99)).any():
+    if (named is None or len(named)) and (usual := (values <= np.float32(max(_LOW))) | (values >= min(_HIGH))).any():
         usual[usual] = pd.Index(values[usual]).isin(_USUAL)
         if (usual := usual & ~found).any():
             group = np.zeros(len(values), np.int64) if group is None else group
@@ -70,6 +86,6 @@ def find_markers(values: np.ndarray, named: Sequence[float | str] | None, group:
 def marker_note(markers: np.ndarray, named: Sequence[float | str] | None, where: str) -> str:
     """What to say of the values that were taken as missing."""
     kinds = np.unique(markers)
-    shown = ", ".join(f"{kind:.7g}" for kind in kinds[:4])
+    shown = ", ".join(f"{kind:.7g}" for kind in kinds[:MOST_SHOWN])
     remedy = "" if named else " (`missing_values=[]` or --missing-values none keeps them)"
     return f"took {len(markers):,} value(s) of {shown} in {where} as missing{remedy}"

@@ -13,6 +13,7 @@ from .names import unaccented
 
 GRAINS = ("year", "half", "quarter", "season", "month", "week", "day", "hour")  # ever finer
 COUNTS = {"half": 2, "quarter": 4, "season": 12, "month": 12, "week": 53, "day": 31, "hour": 25}
+SHORTEST_MONTH = 28  # days
 FEWEST_PERIODS = 3  # that make a header one of times
 LONGEST_LABEL = 40  # characters
 LONGEST_YEAR_STEP = 10  # between the years across a table, as in a census
@@ -74,7 +75,7 @@ def day_of_any_year(text: str) -> tuple[int, int] | None:
     parts = re.findall(r"[a-z]+|\d+", unaccented(text[:LONGEST_LABEL]).lower())
     if len(parts) != 2:
         return None
-    month, day = reversed(parts) if parts[1] in MONTHS else parts
+    month, day = sorted(parts, key=lambda part: part not in MONTHS)
     number = MONTHS.get(month) or (int(month) if month.isdecimal() and "." not in text else 0)
     return (number, int(day)) if day.isdecimal() and 1 <= number <= 12 and 1 <= int(day) <= 31 else None
 

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..notes import Note
 from .cells import TOTAL, as_text, is_missing
 from .dates import looks_like_date
-from .headers import column_names, is_value
+from .headers import header_names, is_value
 from .several import first_of_stacked, first_side_by_side, header_in, is_comment
 
 MOST_PADDING = 10  # times its cells, for a large sheet of ragged rows
@@ -29,7 +29,7 @@ def table_of_rows(rows: list[list[str]], notes: list[Note], first_row: int = 1) 
     rows = first_of_stacked(rows[leading:], first_row, notes)
     header, start = header_in(rows)
     kept = [at for at in range(start, len(rows)) if not is_comment(rows[at])]
-    names = column_names(header, max((len(rows[at]) for at in kept), default=0))
+    names = header_names(header, max((len(rows[at]) for at in kept), default=0))
     if len(kept) * len(names) > max(MOST_PADDING * sum(map(len, rows)), limits.SMALL_SHEET_CELLS):
         longest = max(range(len(rows)), key=lambda at: len(rows[at]))
         raise InputError(f"row {longest + first_row} has {len(names):,} cells, and most others far fewer")

@@ -9,15 +9,26 @@ import pyarrow as pa
 from .. import limits
 from ..errors import InputError
 
+# An item's memory, in values of float64.
+VALUE_BYTES = 8
+SMALLEST_ITEM = 20
+PYTHON_NUMBER = 4
+BATCH_ROWS = 1000
+
 
 def _size(item: Any) -> int:
     if isinstance(item, Mapping):
-        return max(sum(map(_size, item.values())), 20)
+        return max(sum(map(_size, item.values())), SMALLEST_ITEM)
     if isinstance(item, pa.Table):
-        return item.nbytes // 8
+        return item.nbytes // VALUE_BYTES
     if isinstance(item, list | tuple):
-        return max(4 * len(item) if not item or not hasattr(item[0], "__len__") else sum(map(_size, item)), 20)
-    return max(getattr(item, "nbytes", 0) // 8, item.size if isinstance(item, pd.DataFrame) else 20)
+        return max(
+            PYTHON_NUMBER * len(item) if not item or not hasattr(item[0], "__len__") else sum(map(_size, item)),
+            SMALLEST_ITEM,
+        )
+    return max(
+        getattr(item, "nbytes", 0) // VALUE_BYTES, item.size if isinstance(item, pd.DataFrame) else SMALLEST_ITEM
+    )
 
 
 def _bounded(stream: Iterable[Any]) -> list[Any]:
@@ -60,7 +71,9 @@ def gather(data: Any) -> tuple[Any, pa.Table | None]:
     if ("datasets", "Dataset") in bases:
         return None, data.with_format("arrow")[:]
     if ("datasets", "IterableDataset") in bases:
-        return None, pa.concat_tables(_bounded(data.with_format("arrow").iter(1000)), promote_options="permissive")
+        return None, pa.concat_tables(
+            _bounded(data.with_format("arrow").iter(BATCH_ROWS)), promote_options="permissive"
+        )
     if isinstance(data, dict) and any(module == "datasets" for module, _ in bases):
         raise InputError(f"Give one datasets.Dataset, such as a split; found a {type(data).__name__}.")
     is_unsized = isinstance(data, Iterable) and not (hasattr(data, "__len__") and hasattr(data, "__getitem__"))

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ..notes import Note
-from .column import Column, Origin
+from .column import Column, Provenance
 from .markers import find_markers, marker_note
 from .names import ID_NAMES, TIME_NAMES, listed, plain
 from .numbers import Remark
+from .options import Layout
 
-__all__ = ["Column", "Origin", "Table", "read_numbers"]
+__all__ = ["Column", "Provenance", "Table", "read_numbers"]
 
 FIRST_COLUMNS = 50  # of a very wide table, among which ids and times are looked for ...
 LAST_COLUMNS = 10  # ... and these
@@ -23,8 +24,8 @@ LAST_COLUMNS = 10  # ... and these
 def read_numbers(columns: Sequence[Column], group: np.ndarray | None = None) -> list[np.ndarray]:
     """Columns that settle their decimal mark together, with NaN for markers. `group` numbers each row's series."""
     proven = {column.parsed.mark for column in columns} - {None}
-    notes = columns[0].origin.notes
-    named = columns[0].origin.layout.missing_values
+    notes = columns[0].provenance.notes
+    named = columns[0].provenance.layout.missing_values
     results = []
     markers = []
     remarks: dict[str, tuple[Remark, list[Hashable]]] = {}
@@ -52,7 +53,7 @@ class Table:
     """Named columns of one length, with what their layout has settled."""
 
     frame: pd.DataFrame  # the cells as they came, indexed by the row numbers that messages give
-    origin: Origin = field(default_factory=Origin)
+    provenance: Provenance = field(default_factory=Provenance)
     time: Hashable | None = None
     ids: list[Hashable] | None = None
     values: list[Hashable] | None = None  # the only columns that may be targets
@@ -60,6 +61,14 @@ class Table:
     across: Hashable | None = None  # the column that holds the stacked columns' names
     is_grid: bool = False  # whether empty cells only fill up a grid, such as this year's months to come
     typed: dict[Hashable, Column] = field(default_factory=dict, repr=False)
+
+    @property
+    def layout(self) -> Layout:
+        return self.provenance.layout
+
+    @property
+    def notes(self) -> list[Note]:
+        return self.provenance.notes
 
     @property
     def columns(self) -> pd.Index:
@@ -75,7 +84,7 @@ class Table:
     def __getitem__(self, name: Hashable) -> Column:
         if name not in self.typed:
             heads = self.heads if name in (*(self.values or ()), self.across) else None
-            self.typed[name] = Column(name, self.frame[name], self.origin, heads)
+            self.typed[name] = Column(name, self.frame[name], self.provenance, heads)
         return self.typed[name]
 
     @cached_property
@@ -93,14 +102,14 @@ class Table:
     def free(self) -> list[Hashable]:
         """The `candidates` that have no role yet."""
         taken = {self.time, *(self.values or ())}
-        return [name for name in self.candidates if name not in taken and plain(name) not in self.origin.claimed]
+        return [name for name in self.candidates if name not in taken and plain(name) not in self.provenance.claimed]
 
     def fresh(self, name: str) -> str:
         """A name for a new column."""
         return self.fresh(f"{name}_") if name in self.columns else name
 
     def note(self, code: str, text: str) -> None:
-        self.origin.notes.append(Note(code, text))
+        self.notes.append(Note(code, text))
 
     def take(self, keep: np.ndarray) -> "Table":
         """The rows that `keep` marks. What was parsed stays so."""

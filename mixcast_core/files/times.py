@@ -5,7 +5,7 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from .cells import as_text
+from .cells import as_text, matches
 from .clocks import CLOCK, LONGEST_TIME, with_colons, without_range_ends
 from .codes import TimeReading, numbers_as_dates, with_year_last
 from .dates import ORDERS, YEAR_SPAN, are_year_spans, parse_date, span_start, without_footnote, year_of
@@ -14,14 +14,11 @@ from .zones import zone_offsets
 LARGEST_OFFSET_HOURS = 15
 LARGEST_NUMBER = 9e18  # that 64 bits hold
 FEWEST_DOTTED_MONTHS = 5  # cells such as 2024.01, before they are no fractions
+_ISO = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?$"
 
 
 def _text_readings(text: pd.Series) -> tuple[list[TimeReading], np.ndarray]:
     """(the readings that hold for every value, the values that the best reading fails on)."""
-    if text.str.fullmatch(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?").all():
-        times = pd.DatetimeIndex(pd.to_datetime(text, format="ISO8601", errors="coerce"))
-        if not times.hasnans:
-            return [TimeReading(times)], times.isna()
     text = without_range_ends(text.mask(text.str.len() > LONGEST_TIME, "").map(with_colons))
     clock = text.str.extract(CLOCK)
 
@@ -48,7 +45,7 @@ def _text_readings(text: pd.Series) -> tuple[list[TimeReading], np.ndarray]:
     failures = []
     for order in ORDERS[2:] if all(date[:4].isdecimal() for date in dates) else ORDERS:
         days = np.array([parse_date(date, order) for date in dates], dtype="datetime64[D]")[codes]
-        failures.append(np.isnat(days) | wrong | np.isnan(offsets) | (zoned != (zoned.mean() >= 0.5)))
+        failures.append(np.isnat(days) | wrong | np.isnan(offsets) | (zoned != (2 * zoned.mean() >= 1)))
         if not failures[-1].any():
             times = pd.DatetimeIndex(days + of_day)
             if zoned.any():
@@ -77,18 +74,23 @@ def _year_reading(texts: list[str]) -> TimeReading | None:
 
 def read_times(distinct: pd.Index, counts_steps: bool) -> tuple[list[TimeReading], np.ndarray]:
     """(the readings that hold for all of a column's different cells; if there is none, the cells to blame)."""
+    if distinct.hasnans:
+        return [], distinct.isna()
     if isinstance(distinct, pd.PeriodIndex):
         distinct = distinct.to_timestamp()
     bad = np.zeros(len(distinct), bool)
     if pd.api.types.is_datetime64_any_dtype(distinct):
         return [TimeReading(pd.DatetimeIndex(distinct))], bad
-    texts = as_text(pd.Series(distinct)).to_pylist()
+    cells = as_text(pd.Series(distinct))
+    texts = cells.to_pylist()
+    if matches(cells, _ISO).all() and not (times := pd.to_datetime(texts, format="ISO8601", errors="coerce")).hasnans:
+        return [TimeReading(times)], bad
     if years := _year_reading(texts):
         return [years], bad
     text = pd.Series(texts, dtype=object)
     numbers = pd.to_numeric(text, errors="coerce").to_numpy(float)
     spelled = text.str.fullmatch(r"\d{4}\.(0[1-9]|1[0-2])|\d\d\.\d{4}").all() and text.str.contains(r"\.0|^0").any()
-    if np.isfinite(numbers).mean() > 0.5 and not (spelled and len(text) >= FEWEST_DOTTED_MONTHS):
+    if 2 * np.isfinite(numbers).mean() > 1 and not (spelled and len(text) >= FEWEST_DOTTED_MONTHS):
         if (bad := ~(np.abs(numbers) < LARGEST_NUMBER)).any():
             return [], bad
         if not counts_steps and (year_last := with_year_last(numbers)):

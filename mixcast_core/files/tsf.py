@@ -8,12 +8,13 @@ import pyarrow.compute as pc
 
 from ..errors import InputError
 
+START_BYTES = 2**16  # in which the first @ line must come
 _STEPS = {"yearly": "12MS", "quarterly": "3MS", "monthly": "MS", "weekly": "7D", "daily": "D", "hourly": "h"}
 _STEPS |= {"half_hourly": "30min", "minutely": "min"}
 
 
 def is_tsf(text: bytes) -> bool:
-    return re.match(rb"(?:[ \t]*+(?:#[^\n]*+)?\n)*+@(?:relation|attribute)\b", text[: 2**16]) is not None
+    return re.match(rb"(?:[ \t]*+(?:#[^\n]*+)?\n)*+@(?:relation|attribute)\b", text[:START_BYTES]) is not None
 
 
 def _freq(name: str) -> str:

@@ -38,7 +38,7 @@ def note_similar_ids(table: Table, items: pd.DataFrame) -> None:
     for name, cells in items.items():
         if pd.api.types.is_numeric_dtype(cells) or len(cells) == 1:
             continue
-        texts = np.array(Column(name, cells, table.origin).labels[1], object)
+        texts = np.array(Column(name, cells, table.provenance).labels[1], object)
         keys = pc.replace_substring_regex(pc.utf8_lower(pa.array(texts, pa.string())), r"[^\pL\pN\pM]", "").to_pandas()
         if (is_alike := keys.duplicated(keep=False).to_numpy()).any():
             first = texts[(keys == keys[is_alike].iloc[0]).to_numpy()]
@@ -47,7 +47,7 @@ def note_similar_ids(table: Table, items: pd.DataFrame) -> None:
                 f"{listed(list(first))}{f', and {others:,} more,' * bool(others)} in {name!r} differ only in case or "
                 "punctuation, and are kept apart; if they are one series, spell them alike"
             )
-            table.origin.notes.append(Note("similar_ids", text, tuple(texts[is_alike])))
+            table.notes.append(Note("similar_ids", text, tuple(texts[is_alike])))
 
 
 def _signs(column: Column) -> pd.Series | None:

@@ -61,7 +61,7 @@ def find_ids(table: Table, time: np.ndarray | None) -> list[Hashable]:
     def is_nameless(names: Sequence[Hashable]) -> bool:
         return bool(np.all([table[name].is_blank for name in names], axis=0).any())
 
-    has_values = len(free) > 1 or bool(table.values or table.origin.layout.target)
+    has_values = len(free) > 1 or bool(table.values or table.layout.target)
     is_one_time = time is not None and not time.any()  # then each row is a series
     ids = [free[name] for name in ID_NAMES if name in free and has_values]
     ids = [name for name in ids if is_one_time or not _names_each_row(table[name])][:1]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..files.periods import parse_freq
-from .calendar import DAY, SATURDAY, Calendar, Months, local_micros
+from .calendar import DAY, MONTH, SATURDAY, Calendar, Months, local_micros, weekday_of
 
 DENSE = 0.95  # of its grid: a table with more is regular readings, and one with less is transactions
 # A stray day. The shares are of the table's weeks, and leave room for holidays and a few busy Saturdays.
@@ -35,12 +35,12 @@ def stray_days(times: pd.Index) -> np.ndarray:
         return np.zeros(len(times), bool)
     days = local_micros(times) // DAY
     distinct = np.unique(days)
-    counts = np.bincount((distinct + 3) % 7, minlength=7)
+    counts = np.bincount(weekday_of(distinct), minlength=7)
     weeks = (distinct[-1] - distinct[0]) / 7
     rare = counts <= max(RARE_SHARE * weeks, weeks >= WEEKS_FOR_ONE_STRAY)
     usual = counts >= USUAL_SHARE * weeks
-    rare[(distinct[np.isin(distinct + 7, distinct)] + 3) % 7] = False  # two weeks running: a new working day
-    return rare[(days + 3) % 7] & (usual.sum() >= FEWEST_USUAL_DAYS) & (rare | usual).all()
+    rare[weekday_of(distinct[np.isin(distinct + 7, distinct)])] = False  # two weeks running: a new working day
+    return rare[weekday_of(days)] & (usual.sum() >= FEWEST_USUAL_DAYS) & (rare | usual).all()
 
 
 def time_axis(times: pd.Index) -> np.ndarray:
@@ -63,8 +63,8 @@ class PeriodCoverage:
     def _start(self, ticks: np.ndarray) -> np.ndarray:
         """When periods begin. Weeks, and months to their end, are named for their last day."""
         if isinstance(self.calendar, Months):
-            months = ticks // 32 - (self.calendar.step // 32 - 1) * (self.calendar.day == 31)
-            return time_axis(Months().times(months * 32 + 1))
+            months = ticks // MONTH - (self.calendar.step // MONTH - 1) * (self.calendar.day == 31)
+            return time_axis(Months().times(months * MONTH + 1))
         return ticks - self.calendar.step + DAY if self.is_weekly else time_axis(self.calendar.times(ticks))
 
     def lack_steps(self, firsts: np.ndarray, lasts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..files.dates import LIKELY_YEARS, POSSIBLE_YEARS, within
 from ..files.names import ID_LIKE, names_a_time, part_named, plain
 from ..files.options import Layout
-from ..files.periods import day_of_any_year, period_of
+from ..files.periods import COUNTS, SHORTEST_MONTH, day_of_any_year, period_of
 from ..files.table import Column, Table
 
 IDS_LIKE_PERIODS = (3, 400)  # the fewest and the most: from a part of a year to its days
@@ -26,15 +26,19 @@ _NAMES_A_THING = re.compile(
 def _part_of_a_year(column: Column, sizes: np.ndarray) -> str | None:
     """What the column's cells look like, beside a time in years. `sizes` counts the rows of each."""
     texts = column.labels[1]
-    if len(texts) >= 4 and all(map(period_of, texts)) and not all(text[0] in "TtSsKkDdHh" for text in texts):
+    if (
+        len(texts) >= COUNTS["quarter"]
+        and all(map(period_of, texts))
+        and not all(text[0] in "TtSsKkDdHh" for text in texts)
+    ):
         return "periods of a year"
-    if len(texts) >= 28 and all(map(day_of_any_year, texts)):
+    if len(texts) >= SHORTEST_MONTH and all(map(day_of_any_year, texts)):
         return "days of a year"
     numbers = sorted(int(number[1]) for text in texts if (number := re.fullmatch(r"\D{0,2}?(\d{1,3})(\.0)?", text)))
     if len(numbers) < len(texts) or numbers not in (list(range(first, first + len(texts))) for first in (0, 1)):
         return None
     ends_midway = np.ptp(sizes) == 1 and np.count_nonzero(np.diff(sizes)) <= 2
-    if len(texts) == 4 or not column.holds_whole_numbers:
+    if len(texts) == COUNTS["quarter"] or not column.holds_whole_numbers:
         return "periods of a year" if ends_midway else None
     kinds = {12: "months", 13: "months", 52: "weeks", 53: "weeks", 365: "days", 366: "days"}
     return kinds.get(len(texts)) or (

@@ -54,7 +54,7 @@ def _groups(table: Table, ids: list[Hashable]) -> tuple[np.ndarray, pd.DataFrame
 def _row_order(table: Table, group: np.ndarray) -> tuple[np.ndarray, list[TimeReading]]:
     """Times for a table without any: an evenly spaced index such as years, or else each series' rows from 0."""
     gaps = np.diff(table.rows)
-    if not table.origin.is_file and not group.any() and len(gaps) and gaps.min() == gaps.max() > 0:
+    if not table.provenance.is_file and not group.any() and len(gaps) and gaps.min() == gaps.max() > 0:
         return np.arange(len(table)), [TimeReading(pd.Index(table.rows.to_numpy(np.int64)))]
     position = pd.Series(group).groupby(group).cumcount().to_numpy()
     return position, [TimeReading(pd.Index(np.arange(position.max() + 1)))]
@@ -71,8 +71,8 @@ def _by_item(grid: np.ndarray, offsets: np.ndarray) -> Ragged:
 
 def _named(table: Table) -> tuple[list[Hashable], list[Hashable]]:
     """(the ids, the targets) that the user named."""
-    ids = find.lookup(table, table.origin.layout.id_column, "`id_column` (--id-column)")
-    targets = find.lookup(table, table.origin.layout.target, "`target` (--target)")
+    ids = find.lookup(table, table.layout.id_column, "`id_column` (--id-column)")
+    targets = find.lookup(table, table.layout.target, "`target` (--target)")
     if clash := set(targets) & {*ids, table.time} or set(ids) & {table.time}:
         raise InputError(f"Column {clash.pop()!r} cannot be more than one of the id, the time and a target.")
     return ids, targets
@@ -104,7 +104,7 @@ class _Wanted:
 
 def _times(table: Table) -> tuple[np.ndarray | None, list[TimeReading]]:
     """(each row's index into the different times, the ways to read those); or None where rows are taken in order."""
-    freq = table.origin.layout.freq
+    freq = table.layout.freq
     if table.time is None or (isinstance(freq, str) and freq == "rows"):
         return None, []
     return table[table.time].times
@@ -113,7 +113,7 @@ def _times(table: Table) -> tuple[np.ndarray | None, list[TimeReading]]:
 def _place(
     table: Table, targets: list[Hashable], group: np.ndarray, items: pd.DataFrame
 ) -> tuple[Rows, Placement, Measures]:
-    layout = table.origin.layout
+    layout = table.layout
     time, readings = _times(table)
     if time is None:
         time, readings = _row_order(table, group)
@@ -131,14 +131,14 @@ def _place(
         table.note("date_order", f"read the dates as {order}")
     if placement.reading.note:
         table.note("time_format", placement.reading.note)
-    table.origin.notes.extend(placement.notes)
+    table.notes.extend(placement.notes)
     return rows, placement, measures
 
 
 def _target_values(table: Table, targets: list[Hashable], rows: Rows) -> np.ndarray:
     """(targets, rows). Where series may be skipped, infinity is left for the panel's check, which skips no other."""
     values = np.stack(read_numbers([table[name] for name in targets], rows.group))
-    if table.origin.layout.on_error != "skip" and (infinite := np.isinf(values)).any():
+    if table.layout.on_error != "skip" and (infinite := np.isinf(values)).any():
         column, row = divmod(int(infinite.argmax()), len(table))
         where = table[targets[column]].where(row, rows.describe(rows.group[row]))
         raise InputError(f"{where}: infinity. Give a number, or leave the cell empty.")
@@ -146,8 +146,8 @@ def _target_values(table: Table, targets: list[Hashable], rows: Rows) -> np.ndar
 
 
 def _read(table: Table, ids: list[Hashable], ahead: Table | None, wanted: _Wanted, left_out: list[_LeftOut]) -> Panel:
-    layout = table.origin.layout
-    notes = table.origin.notes
+    layout = table.layout
+    notes = table.notes
     named = _named(table)[1]
     by_rows = _times(table)[0] is None
     check_blank_ids(table, ids)
@@ -250,7 +250,7 @@ def to_panel(
 
 def _read_skipping(table: Table, ids: list[Hashable], ahead: Table | None, wanted: _Wanted) -> Panel:
     """Where series may be skipped, read again without those that are refused. If most are, the table is at fault."""
-    notes = table.origin.notes
+    notes = table.notes
     said = len(notes)
     left_out: list[_LeftOut] = []
     first_error = None
@@ -258,7 +258,7 @@ def _read_skipping(table: Table, ids: list[Hashable], ahead: Table | None, wante
         try:
             return _read(table, ids, ahead, wanted, left_out)
         except SeriesError as error:
-            if table.origin.layout.on_error != "skip":
+            if table.layout.on_error != "skip":
                 raise
             first_error = first_error or error
             group, items = _groups(table, ids)

@@ -11,11 +11,13 @@ from ..errors import InputError, SeriesError
 from ..files.codes import TimeReading
 from ..files.options import Layout
 from ..notes import Note
-from .calendar import DAY, Calendar, FiscalYears, Fixed, Months, find_calendar, stated_calendar
+from .calendar import DAY, Calendar, FiscalYears, Fixed, Months
 from .coverage import DENSE, PeriodCoverage, fitting_freq, stray_days, time_axis
+from .frequency import find_calendar, stated_calendar
 from .measures import WAYS_TO_COMBINE, Aggregate, in_time_order
 
 _ZONES = ("America/New_York", "Europe/London", "Europe/Berlin", "Europe/Athens", "Australia/Sydney", "Pacific/Auckland")
+LONE_FRACTION_STEP = 0.5  # after a single time that is no whole number
 FEWEST_COARSER_ROWS = 6  # in a series whose even, longer steps are another frequency ...
 COARSER_TOLERANCE = 1.15  # ... where the longest is at most this many times the shortest, as with months
 # The order of day and month is the one with the smallest grid, after these handicaps, if it wins by the margin.
@@ -143,7 +145,7 @@ class _Timeline:
             raise self.error_with_advice("The times are on no regular grid", odd if odd.any() else gaps > usual)
         if is_dated:
             raise InputError("No series has two different times, so the frequency is unknown. Give `freq` (--freq).")
-        return Calendar(resolution=1 if self.times.dtype.kind == "i" else 0.5)
+        return Calendar(resolution=1 if self.times.dtype.kind == "i" else LONE_FRACTION_STEP)
 
     def stated(self, freq: object, may_combine: bool) -> tuple[Calendar, np.ndarray, PeriodCoverage | None]:
         """(calendar, ticks of the times, periods). Times that fit `freq` keep their anchor; others go into periods."""

@@ -68,7 +68,7 @@ def _is_serial(column: Column) -> bool:
 def numbers_rows(table: Table, column: Column) -> bool:
     """Whether it counts the rows: under a name that says so, or as a file's first column, before the time."""
     is_named = is_unnamed(column.name) or _COUNTER.fullmatch(words_in(column.name))
-    is_first = table.origin.is_file and table.time is not None and column.name == table.columns[0]
+    is_first = table.provenance.is_file and table.time is not None and column.name == table.columns[0]
     if not (is_named or (is_first and len(table) >= FEWEST_COUNTED)) or not column.holds_whole_numbers:
         return False
     steps = np.diff(column.amounts)

@@ -89,7 +89,7 @@ class Measures:
         rows, continues = self._sample
         values = self.table[name].amounts[rows]
         values = np.where(
-            np.isinf(values) | find_markers(values, self.table.origin.layout.missing_values, None), np.nan, values
+            np.isinf(values) | find_markers(values, self.table.layout.missing_values, None), np.nan, values
         )
         return values[:-1][continues], values[1:][continues]
 
@@ -148,9 +148,9 @@ class Measures:
 
     def note_summed_levels(self) -> None:
         """Say which of the columns whose rows were summed are surely levels."""
-        if not any(note.code == "rows_combined" for note in self.table.origin.notes):
+        if not any(note.code == "rows_combined" for note in self.table.notes):
             return
-        hows = dict(zip(self.names, self.settle(self.table.origin.layout).aggregates, strict=True))
+        hows = dict(zip(self.names, self.settle(self.table.layout).aggregates, strict=True))
         found = {name: self.fitting(name) for name in self.names[:MOST_CHECKED] if hows[name] == "sum"}
         if levels := {name: fit.how for name, fit in found.items() if fit.is_sure and fit.how != "sum"}:
             better = ",".join(["sum", *(f"{name}={how}" for name, how in levels.items())])

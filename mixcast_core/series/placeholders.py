@@ -30,14 +30,14 @@ def without_periods_to_come(table: Table, ids: Sequence[Hashable], planned: Sequ
 
     The `planned` columns, which a future table has too, may go on through those rows.
     """
-    named = lookup(table, table.origin.layout.target, "`target` (--target)")
-    covariates = table.origin.claimed | set(map(plain, planned)) - set(TARGET_NAMES)
+    named = lookup(table, table.layout.target, "`target` (--target)")
+    covariates = table.provenance.claimed | set(map(plain, planned)) - set(TARGET_NAMES)
     taken = [table.time, *ids, *(name for name in table.columns if plain(name) in covariates)]
     spare = [name for name in table.values or table.columns if name not in taken and not table[name].is_datetime]
     if not any(table[name].is_placeholder.any() for name in named or spare):
         return table
     group = combine([np.zeros(len(table), np.int64), *(table[name].codes for name in ids)])
-    unheard = replace(table, origin=replace(table.origin, notes=[]))
+    unheard = replace(table, provenance=replace(table.provenance, notes=[]))
     targets = named or find_targets(unheard, taken, group)
     marked = [name for name in targets if table[name].is_placeholder.any()]
     is_later = _after_last_value(table, targets, group)

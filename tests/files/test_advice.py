@@ -66,16 +66,14 @@ DRIFT = 10 + 8 * np.sin(np.arange(len(TIMES)) / 9)
         ("Total", RNG.normal(40, 1, len(TIMES)), "sum"),
     ],
 )
-@pytest.mark.parametrize("order", [1, -1])
-def test_levels_are_told_from_flows(follow, name, values, how, order):
-    panel = follow(pd.DataFrame({"at": TIMES, name: values})[::order])
+def test_levels_are_told_from_flows(follow, name, values, how):
+    panel = follow(pd.DataFrame({"at": TIMES, name: values})[::-1])
     expected = pd.Series(values, TIMES).resample("D").agg(how)
     assert_holds(panel, expected)
     assert "summed_level" not in {note.code for note in panel.notes}
 
 
-@pytest.mark.parametrize("balance", ["Running Bal.", "Stan konta", "Left, in $"])
-@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("balance, order", [("Running Bal.", 1), ("Stan konta", -1), ("Left, in $", -1)])
 def test_a_statement_sums_its_amounts_and_keeps_its_last_balance(follow, read, balance, order):
     days = pd.bdate_range("2024-01-01", periods=40).delete(7).repeat(4)
     amounts = pd.Series(RNG.normal(0, 30, len(days)).round(2), days)

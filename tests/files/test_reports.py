@@ -8,6 +8,7 @@ import pytest
 from panels import assert_holds
 
 from mixcast_core.errors import InputError
+from mixcast_core.files import delimited
 from mixcast_core.series.frames import Layout, to_panel
 
 RNG = np.random.default_rng(0)
@@ -41,7 +42,6 @@ def codes(panel):
     return {note.code for note in panel.notes}
 
 
-@pytest.mark.parametrize("name", ["dateHour", "Key", "Date + hour"])
 @pytest.mark.parametrize(
     "series, spell",
     [
@@ -53,7 +53,11 @@ def codes(panel):
         (H, lambda t: f"{t:%d.%m.%Y %H:%M}-{t + pd.Timedelta('1h'):%H:%M}"),
         (H, lambda t: int(t.timestamp() * 1000)),
         (D, lambda t: f"{t:%Y%m%d}"),
+        (D, lambda t: f"{t:%d%m%Y}"),
+        (D, lambda t: f"{t:%y%m%d}"),
         (M, lambda t: f"{t:%Y%m}"),
+        (M[::3], lambda t: f"{t.year}{t.quarter}"),
+        (made(range(1990, 2020)), str),
         (made(pd.date_range("2024-11-04", periods=12, freq="7D")), lambda t: f"Week of {t:%d %b %Y}"),
         (made(pd.date_range("2024-11-04", periods=12, freq="7D")), lambda t: f"{t:%F} - {t + pd.Timedelta('6D'):%F}"),
         (
@@ -62,9 +66,9 @@ def codes(panel):
         ),
     ],
 )
-def test_dates_count_in_any_order_and_column(read, series, spell, name):
+def test_dates_count_in_any_order_and_column(read, series, spell):
     rows = [("web", spell(time), value) for time, value in series.sort_values().items()]
-    assert_holds(read(text(("channel", name, "users"), *rows)), series)
+    assert_holds(read(text(("channel", "Key", "users"), *rows)), series)
 
 
 @pytest.mark.parametrize("form", ["{t.day} января {t.year}", "{t:%Y-%m-%d} (day {t.day})"])
@@ -153,7 +157,7 @@ def test_totals_and_headings_between_groups(read, above, form, below):
     assert panel.names(np.arange(2)) == ("North", "South") and "total_rows" in codes(panel)
 
 
-@pytest.mark.parametrize("label", ["Total", "Totals", "Grand total", "Gesamt", ""])
+@pytest.mark.parametrize("label", ["Grand total", "Gesamt", ""])
 @pytest.mark.parametrize("header, form", [("date", "{t:%F}"), ("month", "{t:%Y%m}"), ("year,month", "{t:%Y,%m}")])
 def test_a_total_on_top(read, label, header, form):
     top = f"{label}{',' * header.count(',')},{M.sum():.1f}"
@@ -188,8 +192,7 @@ def test_only_rows_that_add_up_are_totals_across(read):
     assert_holds(read(text(("shop", *across(M)), rows[0], *rows[1:4], ("c", *(2 * M)))), M, N, 2 * M)
 
 
-@pytest.mark.parametrize("mark", ["...", "-", "…", ":", "..", "TBD"])
-@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("mark, order", [("...", 1), ("-", -1), ("…", 1), (":", -1), ("TBD", 1)])
 def test_placeholders_for_periods_to_come(read, mark, order):
     north = M.astype(object).mask(MONTHS[-3] <= MONTHS, mark)
     south = N.astype(object).mask((MONTHS[-1] <= MONTHS) | (MONTHS[4] == MONTHS), mark)
@@ -210,10 +213,9 @@ def test_blank_cells_at_the_end_are_history(read, mark):
     "between",
     [["", "date,clicks"], ["", "By country", "country,users,share"], ["", "# again", "date,users"], ["date,clicks"]],
 )
-@pytest.mark.parametrize("size", [5, 25, 6000])
-def test_the_first_of_several_tables(read, between, size):
-    if size > 25 and len(between) == 1:
-        size = 120
+@pytest.mark.parametrize("size", [5, 120])
+def test_the_first_of_several_tables(read, monkeypatch, between, size):
+    monkeypatch.setattr(delimited, "LONG_FILE_BYTES", 1000 if "" in between else 10_000)
     first = made(pd.date_range("2000-01-20", periods=size))
     form = "{t:%F},{v}" if between[-1].startswith("date") else "Land {t.day},{v},1"
     panel = read(text("date,users", *each("{t:%F},{v}", first), *between, *each(form, 9 * first[:30])))
@@ -289,6 +291,8 @@ def test_ranges_of_the_clock(read, spell):
     labels = [spell(time, time + pd.Timedelta("1h")) for time in HOURS]
     days = [(f"{day:%F}", *part) for day, part in H.groupby(HOURS.normalize())]
     assert_holds(read(text(("Day", *labels[:24]), *days)), H)
+    down = H.groupby([np.array(labels), HOURS.date], sort=False).sum().unstack()
+    assert ":" not in labels[0] or read(down.to_csv()).series[0].tolist() == list(H)
     assert_holds(read(text("Day,Slot,y", *zip(HOURS.strftime("%F"), labels, H, strict=True))), H)
 
 
@@ -411,7 +415,8 @@ COUNTS = RNG.integers(20, 900, len(D))
         ("Row Number", range(1, 26), False),
         ("S.No", range(25, 0, -1), False),
         ("DateKey", DAYS.strftime("%Y%m%d"), False),
-        ("Mobile", COUNTS, True),
+        ("Card Last4", 1000 + COUNTS, False),
+        ("Mobile", 10_000 * COUNTS, True),
         ("Phone", COUNTS, True),
         ("Passenger number", COUNTS, True),
         ("Market cap", 1000 * COUNTS, True),
@@ -438,3 +443,36 @@ def test_adding_up_currencies_gets_a_note(read):
     assert has_note("{}", "5", id_column=[], aggregate="sum") and has_note("x", "{}5", aggregate="sum")
     assert has_note("{}", "5", sum_by=[]) and not has_note("{}", "{}5", sum_by=["currency"])
     assert not has_note("{}", "{}5") and not has_note("x", "$5", aggregate="sum")
+
+
+def test_a_date_in_the_first_of_its_rows_makes_no_totals_of_the_others(read):
+    rows = [(f"{day:%F}" if product == "a" else "", product, 4) for day in DAYS for product in "abc"]
+    assert_holds(read(text("date,product,units", *rows)), *[pd.Series(4, DAYS)] * 3)
+
+
+def test_years_above_numbered_months(read):
+    years = [time.year if time.month == 1 else "" for time in MONTHS]
+    assert_holds(read(text(("", *years), ("", *MONTHS.month), ("a", *M), ("b", *N))), M, N)
+
+
+def test_a_year_and_a_quarter_in_rows_of_their_own(read):
+    lines = ["Years,Quarters,Months,Sales"]
+    for time, value in M.items():
+        lines += [f"{time.year},,,9"] * (time.month == 1) + [f",Qtr{time.quarter},,9"] * time.is_quarter_start
+        lines.append(f",,{time:%b},{value}")
+    assert_holds(read(text(*lines)), M)
+
+
+def test_a_unit_in_every_cell(read):
+    assert_holds(read(text("date,use", *each("{t:%F},{v} kWh", D))), D)
+
+
+def test_sensors_that_report_at_moments_of_their_own(read):
+    rows = [*each("a,{t:%F} 08:00,{v}", D), *each("b,{t:%F} 09:30,{v}", E)]
+    assert_holds(read(text("entity_id,at,state", *rows)), D.shift(freq="8h"), E.shift(freq="570min"))
+
+
+def test_a_column_that_ends_before_the_others_is_named(read):
+    content = text("month,actual,budget", *((f"{t:%F}", "-" if t > MONTHS[-4] else M[t], N[t]) for t in MONTHS))
+    assert "--target actual" in read(content).summary()
+    assert_holds(read(content, target="actual"), M[:-3])

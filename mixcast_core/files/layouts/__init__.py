@@ -42,7 +42,7 @@ RECOGNISERS: tuple[Callable[[Table], Table], ...] = (
 )
 
 
-def recognise(table: Table) -> Table:
+def recognise_layout(table: Table) -> Table:
     for recogniser in RECOGNISERS:
         table = recogniser(table)
     return table

@@ -44,7 +44,7 @@ def stack(
     codes, distinct = pd.factorize(pd.Index(labels))
     long = long.assign(**{name: pd.Categorical.from_codes(codes[column], distinct), value: stacked})
     heads = pd.Categorical.from_codes(column, pd.Index(list(periods), dtype=object))
-    return Table(long, table.origin, values=[value], heads=heads, across=name)
+    return Table(long, table.provenance, values=[value], heads=heads, across=name)
 
 
 def is_summary(name: Hashable) -> bool:
@@ -97,7 +97,7 @@ def names_beside_periods(table: Table) -> Table:
                 pd.concat([keys.assign(**{label: measure}), table.frame[list(names)].rename(columns=names)], axis=1)
                 for measure, names in blocks.items()
             ]
-            return Table(pd.concat(frames), table.origin)
+            return Table(pd.concat(frames), table.provenance)
     return table
 
 
@@ -113,11 +113,11 @@ def times_across(table: Table) -> Table:
     labels = [str(year_of(names[at]) or names[at]) if names[at][:2].lower() != "fy" else names[at] for at in found]
     long = stack(Table(table.frame.iloc[:1]), [], periods, "year", labels)
     is_numbered = len(kept) == 1 and is_unnamed(kept[0]) and list(table[kept[0]].text) == [*map(str, range(1, 13))]
-    if holds_years(long["year"]) and is_numbered and table.origin.is_file:
+    if holds_years(long["year"]) and is_numbered and table.provenance.is_file:
         table.note(
             "unnamed_months", "read the unnamed column of 1 to 12 as months; give it a name if it numbers series"
         )
-        table = Table(table.frame.rename(columns={kept[0]: "month"}), table.origin)
+        table = Table(table.frame.rename(columns={kept[0]: "month"}), table.provenance)
         kept = ["month"]
     if holds_years(long["year"]) and any(grain_of(table[name]) for name in kept if name in table.free):
         table.note("grid_layout", "read the table as a grid, with its years across the top")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ..names import FISCAL, TIME_NAMES, is_unnamed, part_named, plain
-from ..periods import day_of_any_year
+from ..periods import SHORTEST_MONTH, day_of_any_year
 from ..table import Column, Table
 from .merged import last_filled
 from .years import (
@@ -32,6 +32,7 @@ from .years import (
 COUNTING_SHARE = 0.65  # of a part's moves are one step; the others wrap around, as from month 12 to 1
 MOST_PARTS = 4  # beside the year: month, day, hour and minute
 LAST_EARLY_START = 7  # a grid's year that begins by July is named for its start, and a later one for its end
+_DAY_SLOTS = 32  # a month and its day as one number
 _MONTHS_IN = {"half": 6, "quarter": 3, "season": 1, "month": 1}
 
 
@@ -58,7 +59,7 @@ def _unnamed_parts(table: Table, year: Hashable) -> dict[str, Hashable]:
         ] * MOST_PARTS
         for month, day in ((0, 1), (1, 0)):
             if 0 < tops[month] <= 12 and 0 < tops[day] <= 31 and table[beside[day]].varies:
-                if tops[day] < 28 and table[beside[month]].varies:
+                if tops[day] < SHORTEST_MONTH and table[beside[month]].varies:
                     continue
                 parts = {"month": beside[month], "day": beside[day]}
                 if 12 <= tops[2] <= 24 and table[beside[2]].varies:
@@ -79,7 +80,7 @@ def _find_parts(table: Table) -> dict[str, Hashable]:
     ):
         short = [plain(name).removeprefix(stems[0]) for name in table.columns]  # order_year, order_month
         if len(set(short)) == len(short):
-            named = Table(table.frame.set_axis(short, axis=1), table.origin)
+            named = Table(table.frame.set_axis(short, axis=1), table.provenance)
             year = year_column(named)
     if year is None:  # in two digits, or as fiscal years under any name
         years = (name for name in table.free if plain(name) in ("year", "yy", "yr") or table[name].holds_year_spans)
@@ -97,7 +98,7 @@ def _find_parts(table: Table) -> dict[str, Hashable]:
             parts.setdefault(grain, name)  # a single letter may as well name a measure
     if len(parts) == 1:  # under other names, only a month with its days is beyond doubt
         counted = _unnamed_parts(named, year)
-        parts |= counted if "day" in counted or not table.origin.has_header or is_unnamed(year) else {}
+        parts |= counted if "day" in counted or not table.provenance.has_header or is_unnamed(year) else {}
     if "week" in parts and part_named(year) != "year" and named[year].holds_year_spans:  # the weeks of a sports season
         del parts["week"]
     parts = {grain: table.columns[named.columns.get_loc(name)] for grain, name in parts.items()}
@@ -172,8 +173,8 @@ def _dates(
         period = (year - 1970).astype("datetime64[Y]")
         day = number
     else:
-        month = number // 32 if grain == "date" else (number - 1) * _MONTHS_IN[grain] + 1
-        day = number % 32 if grain == "date" else numbers.get("day", np.ones_like(month))
+        month = number // _DAY_SLOTS if grain == "date" else (number - 1) * _MONTHS_IN[grain] + 1
+        day = number % _DAY_SLOTS if grain == "date" else numbers.get("day", np.ones_like(month))
         year = year + _fiscal_shift(table, parts["year"], year, month, filled)
         period = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = period.astype("datetime64[D]") + (day - 1)
@@ -197,7 +198,7 @@ def date_parts(table: Table) -> Table:
     for grain in grains:
         if grain == "date":
             numbers[grain] = each(
-                table[parts[grain]], lambda text: int(np.dot(day_of_any_year(text) or (0, 0), (32, 1)))
+                table[parts[grain]], lambda text: int(np.dot(day_of_any_year(text) or (0, 0), (_DAY_SLOTS, 1)))
             )
         else:
             numbers[grain] = periods_in(table[parts[grain]], grain)

@@ -23,7 +23,7 @@ def _headers(table: Table) -> dict[Hashable, str]:
     """The names that may be periods. A table whose time is settled has none, nor has one whose columns were chosen."""
     if table.time is not None or table.values is not None or len(table.columns) > MOST_GRID_COLUMNS:
         return {}
-    return {name: str(name).strip() for name in table.columns if plain(name) not in table.origin.claimed}
+    return {name: str(name).strip() for name in table.columns if plain(name) not in table.provenance.claimed}
 
 
 def _full_set(headers: dict[Hashable, str], grain: str, sizes: tuple[int, ...]) -> Labels:
@@ -61,15 +61,15 @@ def _with_years(table: Table, labels: Labels) -> Table | None:
     name = table.fresh("year")
     for other in [other for other in table.free if other not in labels][:LABEL_COLUMNS]:
         if holds_years(table[other]) and table[other].varies:
-            return Table(frame.rename(columns={other: name}), table.origin)
-    if not table.origin.is_file and within(frame.index, POSSIBLE_YEARS):
-        return Table(frame.assign(**{name: frame.index}), table.origin)
+            return Table(frame.rename(columns={other: name}), table.provenance)
+    if not table.provenance.is_file and within(frame.index, POSSIBLE_YEARS):
+        return Table(frame.assign(**{name: frame.index}), table.provenance)
     return None
 
 
 def _unnamed_months(table: Table) -> Labels:
     """Without a header: a column of different years, then twelve of numbers and perhaps their total."""
-    if table.origin.has_header or len(table.columns) not in (13, 14):
+    if table.provenance.has_header or len(table.columns) not in (13, 14):
         return {}
     years = table[table.columns[0]]
     is_yearly = holds_years(years) and years.codes.max() + 1 + SPARE_ROWS >= len(table)

@@ -23,7 +23,7 @@ def _total_columns(table: Table) -> list[Hashable]:
 
 
 def _is_titled(table: Table) -> bool:
-    return _TITLE.search(table.origin.titles) is not None
+    return _TITLE.search(table.provenance.titles) is not None
 
 
 def _is_ledger(table: Table, amounts: np.ndarray, blank: np.ndarray, has_subtotals: bool) -> bool:
@@ -31,7 +31,7 @@ def _is_ledger(table: Table, amounts: np.ndarray, blank: np.ndarray, has_subtota
 
     `amounts` has the table's rows, with NaN throughout in those that do not count. `blank` is (series, times).
     """
-    if not table.origin.is_file:
+    if not table.provenance.is_file:
         return False
     if _is_titled(table) or _ACCOUNTS.fullmatch(words_in(table.columns[0])):
         return True
@@ -63,14 +63,14 @@ def _with_zeros(table: Table, blanks: dict[Hashable, np.ndarray]) -> Table:
         frame[name] = cells.mask(rows, 0 if pd.api.types.is_numeric_dtype(cells) else "0")
     count = sum(rows.sum() for rows in blanks.values())
     where = "" if table.values else f" of {listed(list(blanks))}"
-    remedy = "" if table.origin.layout.absent else "; `absent` (--absent missing) changes that"
+    remedy = "" if table.layout.absent else "; `absent` (--absent missing) changes that"
     table.note("blanks_as_zero", f"counted {count:,} blank cell(s){where} as 0, as in a ledger{remedy}")
     return replace(table, frame=frame, typed={name: table.typed[name] for name in table.typed.keys() - blanks.keys()})
 
 
 def ledger_rows(table: Table, long: Table, amounts: np.ndarray, has_subtotals: bool) -> Table:
     """With times across. `long` is `table` stacked, and `amounts` as for `_is_ledger`. Periods to come stay blank."""
-    absent = table.origin.layout.absent
+    absent = table.layout.absent
     booked = ~np.isnan(amounts)
     rows = booked.any(1)
     if absent == "missing" or booked[rows].all():
@@ -86,11 +86,11 @@ def ledger_rows(table: Table, long: Table, amounts: np.ndarray, has_subtotals: b
 
 def ledger_columns(table: Table) -> Table:
     """With times down: debits beside credits, or the columns of a ledger. A time without any amount stays so."""
-    if table.time is None or table.values is not None or table.origin.layout.absent == "missing":
+    if table.time is None or table.values is not None or table.layout.absent == "missing":
         return table
     sides = [name for name in table.candidates if _SIDES.search(words_in(name))]
     totals = _total_columns(table)
-    if len(sides) <= 1 and not (totals and table.origin.is_file) and not _is_titled(table):
+    if len(sides) <= 1 and not (totals and table.provenance.is_file) and not _is_titled(table):
         return table
     others = [name for name in table.candidates if name not in (table.time, *totals)]
     names = [name for name in (sides if len(sides) > 1 else others) if table[name].kind == "number"]

@@ -75,7 +75,7 @@ def _counted_times(table: Table, lengths: np.ndarray, row: np.ndarray) -> Any:
 def lists_in_rows(table: Table) -> Table:
     """Lists as long as the targets' are covariates, and the other columns are static ones."""
     frame = table.frame
-    layout = table.origin.layout
+    layout = table.layout
     holders = [
         name for name, kind in frame.dtypes.items() if kind == np.dtype(object) or isinstance(kind, pd.ArrowDtype)
     ]
@@ -126,5 +126,5 @@ def lists_in_rows(table: Table) -> Table:
         counted = _counted_times(table, lengths, row)
         time = table.fresh("timestamp" if isinstance(counted, pd.Index) else "step")
         long[time] = counted
-    origin = replace(table.origin, layout=replace(layout, target=values)) if named else table.origin
-    return Table(pd.DataFrame(long, copy=False).set_axis(frame.index[row]), origin, time, ids, values)
+    provenance = replace(table.provenance, layout=replace(layout, target=values)) if named else table.provenance
+    return Table(pd.DataFrame(long, copy=False).set_axis(frame.index[row]), provenance, time, ids, values)

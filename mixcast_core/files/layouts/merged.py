@@ -18,7 +18,7 @@ def last_filled(blank: np.ndarray) -> np.ndarray:
 
 def merged_keys(table: Table) -> Table:
     """The time, and text left of it, are filled down, if that and nothing less stops the times from repeating."""
-    if table.time is None or table.values is not None or not table.origin.is_file:
+    if table.time is None or table.values is not None or not table.provenance.is_file:
         return table
     labels = [name for name in table.candidates if name == table.time or table[name].kind != "number"]
     left = [name for name in labels[: labels.index(table.time)] if table[name].kind == "text"]

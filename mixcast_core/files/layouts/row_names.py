@@ -64,7 +64,7 @@ def _names(
             table.note("sections", "named each row by its heading too, since names repeat")
             note_totals(table, rows & headings)
             return under_headings, rows & ~headings
-    if table.origin.layout.aggregate is None:
+    if table.layout.aggregate is None:
         raise _repeat_error(text[names], rows)
     return table.frame[names], rows
 

@@ -117,7 +117,7 @@ def _choose(table: Table) -> Hashable | None:
     steps = [free[name] for name in STEP_NAMES if name in free]
     steps += [name for key, name in free.items() if TIME_LIKE.search(key)]
     found = [name for name in steps if _counts_steps(table[name])]
-    if year is not None and (table.origin.has_header or table[year].holds_year_spans):
+    if year is not None and (table.provenance.has_header or table[year].holds_year_spans):
         found.append(year)
     found += [name for name in table.free if table[name].holds_year_spans]
     found += [
@@ -144,7 +144,7 @@ def time_column(table: Table) -> Table:
     if table.time is not None:
         return table
     time = _choose(table)
-    if time is None and not table.origin.is_future and str(table.origin.layout.freq) != "rows":
+    if time is None and not table.provenance.is_future and str(table.layout.freq) != "rows":
         for column in (table[name] for name in table.free if _hides_dates(table[name])):
             raise column.refuse(
                 column.labels[0] >= 0,
@@ -157,7 +157,7 @@ def time_column(table: Table) -> Table:
 def counted_from_start(table: Table) -> Table:
     """Days, weeks or months that count from 0, with their start above the table, as Google Analytics exports them."""
     units = {name: unit[1] or unit[2] for name in table.free if (unit := _COUNTED.fullmatch(plain(name)))}
-    if table.time is not None or len(units) != 1 or not (stated := _FIRST_DAY.search(table.origin.titles)):
+    if table.time is not None or len(units) != 1 or not (stated := _FIRST_DAY.search(table.provenance.titles)):
         return table
     name, unit = units.popitem()
     counts = each(table[name], whole)

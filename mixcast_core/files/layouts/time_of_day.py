@@ -87,7 +87,7 @@ def _clocks(column: Column) -> tuple[np.ndarray, list[str]]:
 
 def time_of_day(table: Table) -> Table:
     """The parts are joined as text, since the order of day and month may still be open."""
-    if table.time is None or table.origin.layout.timestamp_column is not None or (table.values and not table.is_grid):
+    if table.time is None or table.layout.timestamp_column is not None or (table.values and not table.is_grid):
         return table
     date = table[table.time]
     parts = [table.time]
@@ -96,7 +96,7 @@ def time_of_day(table: Table) -> Table:
         if clocks := [name for name in table.free if _is_clock(table, name)]:
             pieces = [_clocks(table[clocks[0]])]
             parts = [*parts, clocks[0]]
-        elif (found := _minutes(table)) and (date.codes.max() + 1 < len(table) or table.origin.is_future):
+        elif (found := _minutes(table)) and (date.codes.max() + 1 < len(table) or table.provenance.is_future):
             pieces = [(found[0], list(map(clock_text, range(found[0].max() + 1))))]
             parts += found[1]
     has_clock = bool(pieces) or (not is_days and date.mostly(re.compile(r".+:\d\d").fullmatch))

@@ -16,7 +16,7 @@ from .years import dated_columns, grain_of, year_column
 SUM_TOLERANCE = 0.005  # relative: the parts of a total were rounded one by one
 NEAREST_GROUPS = 30  # that one total may cover, unless it covers all
 FEWEST_SUMMED = 2  # rows for each total without a label; a copy of one row proves nothing
-MOST_ODD_CELLS = 20_000  # in a column of times; with more, it is not one
+MOST_WORDY_CELLS = 2000  # that are parsed one by one; with more, the dates themselves have words
 
 
 def is_close(sums: np.ndarray, totals: np.ndarray) -> np.ndarray:
@@ -74,10 +74,10 @@ def _lacks_time(column: Column) -> np.ndarray:
         return column.cells.isna().to_numpy()
     if column.kind == "text" and not column.holds_year_spans:  # such as the names of months
         return column.is_blank | column.is_total
-    odd = column.matching(r"^\PN*$|^\pL{4}") | column.is_total
+    odd = column.matching(r"^\PN*$|\pL{3}")
     codes, texts = pd.factorize(column.text[odd])
-    if len(texts) > MOST_ODD_CELLS:
-        return column.is_blank
+    if len(texts) > MOST_WORDY_CELLS:
+        return column.is_blank | column.is_total
     odd[odd] = ~is_value(texts.tolist())[codes]
     return odd
 
@@ -126,7 +126,7 @@ def dated_totals(table: Table) -> Table:
     if not labels or not (labelled := [column for column in labels if column.is_total.any()]):
         return table
     marked = np.any([column.is_total for column in labelled], axis=0)
-    is_id = table.origin.layout.id_column is None and all(column.recurs for column in labelled)
+    is_id = table.layout.id_column is None and all(column.recurs for column in labelled)
     if is_id and not any(np.array_equal(column.is_blank, marked) for column in labels):
         return table
     dropped = adds_up(_amounts(table, [table.time]), marked, in_every_column=False)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..dates import POSSIBLE_YEARS, full_year, span_start, within, year_of
 from ..names import ID_LIKE, STEP_NAMES, TIME_LIKE, TIME_NAMES, is_unnamed, part_named, plain
-from ..periods import COUNTS, GRAINS, day_of_any_year, period_of
+from ..periods import COUNTS, GRAINS, SHORTEST_MONTH, day_of_any_year, period_of
 from ..table import Column, Table
 
 # what a cell may be other than a year or a period
@@ -49,7 +49,7 @@ def year_column(table: Table) -> Hashable | None:
     """The column of years, by its name if the table has names."""
     named = [name for name in table.free if part_named(name) == "year"]
     timely = [name for name in table.free if plain(name) in STEP_NAMES[:2] or TIME_LIKE.search(plain(name))]
-    first = [name for name in table.free[:LABEL_COLUMNS] if not table.origin.has_header or is_unnamed(name)]
+    first = [name for name in table.free[:LABEL_COLUMNS] if not table.provenance.has_header or is_unnamed(name)]
     return next((name for name in (*named, *timely, *first) if holds_years(table[name])), None)
 
 
@@ -90,7 +90,7 @@ def grain_of(column: Column) -> str | None:
     if len(texts) > MOST_PERIOD_LABELS:
         return None
     if len(texts) > 31 and all(days := list(map(day_of_any_year, texts))):
-        return "date" if len({day[1] for day in days if day}) >= 28 else None
+        return "date" if len({day[1] for day in days if day}) >= SHORTEST_MONTH else None
     periods = {period for text in texts if (period := period_of(text))}
     numbers = [number for text in texts if (number := whole(text)) is not None]
     if periods and (finest := max((grain for grain, _ in periods), key=GRAINS.index)) not in ("year", "hour"):

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
+from ...files.periods import parse_freq
 from ...notes import Note
-from ...series.calendar import Calendar, parse_freq, stated_calendar
+from ...series.calendar import Calendar
+from ...series.frequency import stated_calendar
 from ...series.grid import show
 from ...series.panel import Panel
 
