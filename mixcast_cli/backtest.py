@@ -13,7 +13,7 @@ from mixcast_core.evaluation.options import BacktestOptions
 from mixcast_core.files.output import PLOTS, check_destination, write_table
 from mixcast_core.forecasting.plan import Plan
 
-from . import options, tables
+from . import options, reports, tables
 from .backends import open_backend
 from .console import note, print_table
 from .tables import Destination, Source, files_of
@@ -33,6 +33,7 @@ def backtest(
     table: tables.Table = None,
     query: tables.Query = None,
     output_table: tables.OutputTable = None,
+    report: reports.ReportFile = None,
     **keywords: Any,
 ) -> None:
     """Score forecasts of the data's own past, beside seasonal naive. --output saves the scores of each series."""
@@ -40,6 +41,7 @@ def backtest(
     source = Source.of(file, table, query)
     destination = Destination.of(output, output_table, [source])
     check_destination(plot, PLOTS, files_of([source]))
+    reports.check_report(report, files_of([source]), [destination.path])
     panel = core.read_panel(source.read(), checked)
     names = [name for name in model or [options.DEFAULT_MODEL] if name != baseline.NAME]
     plans = {name: Plan(open_backend(name, device, precision), checked) for name in names}
@@ -66,3 +68,6 @@ def backtest(
 
         plot_backtest(panel, result.forecasts, plot)
         note(f"Drew {plot}")
+    if report is not None:
+        backend = plans[names[0]].backend if names else baseline.SeasonalNaive(result.season)
+        reports.report_backtest(report, source, panel, checked, backend, device, result.overall)

@@ -13,7 +13,7 @@ from mixcast_core.files.output import PLOTS, TABLES, check_destination, write_ta
 from mixcast_core.forecasting.forecast import read_job, run_job
 from mixcast_core.forecasting.options import ForecastOptions
 
-from . import options, tables
+from . import options, reports, tables
 from .backends import open_backend
 from .console import note
 from .tables import Destination, Source, database_flag, files_of
@@ -55,6 +55,7 @@ def forecast(
     future_table: FutureTable = None,
     future_query: FutureQuery = None,
     output_table: tables.OutputTable = None,
+    report: reports.ReportFile = None,
     **keywords: Any,
 ) -> None:
     """Forecast every series in a file or a database. A folder of Parquet files is forecast in parts, into a folder."""
@@ -64,8 +65,8 @@ def forecast(
     if _is_in_parts(source, output):
         if source.path is None or output_table or is_url(output or "") or (plan and plan.database):
             raise InputError("A forecast in parts reads and writes Parquet files, and no database.")
-        if output is None or Path(output).suffix.lower() in TABLES or plot:
-            raise InputError(f"{source} is forecast in parts: give --output a folder, and no --plot.")
+        if output is None or Path(output).suffix.lower() in TABLES or plot or report:
+            raise InputError(f"{source} is forecast in parts: give --output a folder, and no --plot or --report.")
         check_destination(status, TABLES, files_of([source, plan]))
         from .parts import forecast_in_parts
 
@@ -76,13 +77,15 @@ def forecast(
     inputs = files_of([source, plan])
     check_destination(plot, PLOTS, inputs)
     check_destination(status, TABLES, inputs)
+    reports.check_report(report, inputs, [destination.path, status])
     if status and destination.path and status.resolve() == destination.path.resolve():
         raise InputError(f"--status and --output both name {status}. Give each a file of its own.")
     checked = replace(
         checked, future_df=plan.read() if plan else None, stamp=checked.stamp or destination.database is not None
     )
     job = read_job(source.read(), checked)
-    result = run_job(job, open_backend(model, device, precision))
+    backend = open_backend(model, device, precision)
+    result = run_job(job, backend)
     note(f"Read {result.job.panel.summary()}")
     inner_levels = [str(level) for level in sorted(result.outcome.levels)[1:-1]]
     destination.deliver(
@@ -96,3 +99,5 @@ def forecast(
 
         plot_forecast(result.job.panel, result.table, plot)
         note(f"Drew {plot}")
+    if report is not None:
+        reports.report_forecast(report, source, job, backend, device)

@@ -1,12 +1,12 @@
 """`mixcast app`."""
 
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
+from mixcast_core.extras import require
+
 from . import options
-from .console import note
 
 
 def app(
@@ -18,9 +18,7 @@ def app(
     device: options.Device = None,
 ) -> None:
     """Serve a page that forecasts a spreadsheet, for people who don't use a terminal."""
-    if find_spec("gradio") is None:
-        note('error: The page needs Gradio. Install the `app` extra: in a clone, pip install ".[app]"')
-        raise typer.Exit(2)
+    require("app", "The page", "fastapi", "uvicorn", "plotly")
     from .page import launch
 
     launch(model, host=host, port=port, device=device)

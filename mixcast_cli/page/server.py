@@ -1,6 +1,5 @@
-"""Serving the page. It is mounted on a server of our own, so that Gradio's share links and checks never run."""
+"""Serving the page."""
 
-import os
 import signal
 import socket
 import tempfile
@@ -11,31 +10,14 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import fastapi
-import gradio as gr
 import uvicorn
 
-from mixcast import InputError
+from mixcast_core.errors import InputError
 
 from ..console import note
 from ..options import DEFAULT_MODEL
-from .blocks import CSS, Page
-from .visit import MAX_UPLOAD_MB, Models
-
-# The browser itself refuses anything from another address, whatever a later Gradio may ask for.
-_POLICY = b"default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:"
-
-
-def _self_contained(app: Any) -> Any:
-    async def wrapped(scope: Any, receive: Any, send: Any) -> None:
-        async def with_policy(message: Any) -> None:
-            if message["type"] == "http.response.start":
-                message["headers"] = [*message.get("headers", ()), (b"content-security-policy", _POLICY)]
-            await send(message)
-
-        await app(scope, receive, with_policy)
-
-    return wrapped
+from .models import Models
+from .routes import make_app
 
 
 def _listen(host: str, port: int) -> socket.socket:
@@ -45,31 +27,6 @@ def _listen(host: str, port: int) -> socket.socket:
         raise InputError(f"Cannot listen on {host}, port {port}: {error}. Choose another --port or --host.") from error
 
 
-def _server(page: Page) -> uvicorn.Server:
-    app = gr.mount_gradio_app(
-        fastapi.FastAPI(openapi_url=None),
-        page.blocks,
-        "/",
-        theme=gr.themes.Base(font=["system-ui", "sans-serif"], font_mono=["ui-monospace", "monospace"]),
-        css=CSS,
-        max_file_size=f"{MAX_UPLOAD_MB}mb",
-        footer_links=[],
-        run_history=False,
-        show_error=False,
-        enable_monitoring=False,
-        ssr_mode=False,
-        mcp_server=False,
-    )
-    mounted: Any = app.routes[-1]
-
-    class Server(uvicorn.Server):
-        async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-            mounted.app.stop_event.set()  # ends the connection that each open page holds
-            await super().shutdown(sockets)
-
-    return Server(uvicorn.Config(_self_contained(app), log_level="warning", timeout_graceful_shutdown=3))
-
-
 @contextmanager
 def serving(model: Any, host: str, port: int, device: str | None = None) -> Iterator[str]:
     """The page's address, while it is served. All its files are in one private folder, which is deleted at the end."""
@@ -77,9 +34,8 @@ def serving(model: Any, host: str, port: int, device: str | None = None) -> Iter
         _listen(host, port) as listener,
         tempfile.TemporaryDirectory(prefix="mixcast-", ignore_cleanup_errors=True) as root,
     ):
-        folder = Path(root).resolve()
-        os.environ.update(GRADIO_TEMP_DIR=str(folder), GRADIO_ANALYTICS_ENABLED="False")  # it has no keyword for these
-        server = _server(Page(Models(model, device), folder))
+        app = make_app(Models(model, device), Path(root).resolve())
+        server = uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=1))
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
         thread.start()
         try:

@@ -1,90 +1,84 @@
-"""What one open page has uploaded and asked for. Nothing here knows Gradio."""
+"""What one open page has uploaded and asked for. Nothing here knows HTTP."""
 
 import os
-import re
 import shutil
 import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
-import mixcast
-from mixcast import InputError
-from mixcast.loading.models import load_model
-from mixcast.pipelines.forecasting import as_pipeline
-from mixcast_core.detection.detect import detect
-from mixcast_core.detection.models import RECONSTRUCTOR
-from mixcast_core.detection.options import DetectOptions, reading_layout
-from mixcast_core.files.options import parse_markers
+from mixcast_core.errors import InputError
 from mixcast_core.files.output import write_table
-from mixcast_core.files.reader import read_table
-from mixcast_core.limits import check_horizon
-from mixcast_core.reports.plots import plot_anomalies, plot_forecast
-from mixcast_core.series.frames import Layout, to_panel
-from mixcast_core.series.panel import Panel
+from mixcast_core.reports.payload import Json, payload, time_labels, view_payload
+from mixcast_core.reports.report import Grouping, Report
 
-from . import wording
+from ..reports import save
+from . import preview
+from .models import Models
+from .options import controls_named_in, keywords_of
+from .reading import Reading, read
 
-MAX_UPLOAD_MB = 50
 MAX_ROWS = 1_000_000  # series x steps
-MAX_SHEET_ROWS = 5_000  # a workbook of more keeps the page waiting for seconds
-WINDOWS = 3
-_HORIZONS = {1: 10, 4: 8, 5: 20, 7: 28}  # by season; otherwise one season
+CHECKS = ("Checking the forecast against the past…", "Looking for anomalies…")
+DOWNLOADS = {"html": "report.html", "xlsx": "report.xlsx", "csv": "forecast.csv", "plan": "plan.csv"}
 
 
-class Models:
-    """Loaded once, for all visits. The detector waits until someone asks for it."""
+@dataclass(frozen=True)
+class Edit:
+    """One cell of the plan. A category's `value` is its code."""
 
-    def __init__(self, model: Any, device: str | None = None) -> None:
-        self.forecaster = as_pipeline(model, device=device)
-
-    @cached_property
-    def detector(self) -> mixcast.AnomalyDetectionPipeline:
-        model = load_model(RECONSTRUCTOR, "anomaly-detection")
-        return mixcast.AnomalyDetectionPipeline(model, device=self.forecaster.device)
+    series: str
+    column: str
+    time: str | float
+    value: float
 
 
-@dataclass
-class Reading:
-    """How the file was read. After a failure, `columns` are still there to choose from."""
-
-    html: str = ""
-    columns: list[str] = field(default_factory=list)
-    horizon: int | None = None  # a suggestion: the future table's steps, if there is one
-    has_failed: bool = False
-
-
-@dataclass
-class Answer:
-    html: str = ""
-    csv: Path | None = None
-    xlsx: Path | None = None
-
-
-def _inline(plot: Path, description: str) -> str:
-    """A plot as HTML, in place of its file."""
-    html = wording.picture(plot.read_bytes(), description)
-    plot.unlink()
-    return html
+def _edited_future(report: Report, edits: Sequence[Edit]) -> np.ndarray | None:
+    """The plan with the edits, or None if they change nothing. Those outside today's plan wait for a later one."""
+    panel = report.panel
+    covariates = panel.covariates
+    if covariates is None:
+        return None
+    places = {name: index for index, name in enumerate(panel.names(np.arange(len(panel.series))))}
+    columns = {str(covariates.names[at]): at for at in report.plan_columns}
+    future = covariates.future.copy()
+    steps: dict[int, dict[Any, int]] = {}  # by series and time
+    for edit in edits:
+        if (index := places.get(edit.series)) is None or edit.column not in columns:
+            continue
+        if index not in steps:
+            positions = panel.series.lengths[index] + np.arange(report.horizon)
+            times = time_labels(panel.times(np.full(report.horizon, index), positions))
+            steps[index] = {time: step for step, time in enumerate(times)}
+        if (step := steps[index].get(edit.time)) is not None:
+            future[index // len(panel.targets), step, columns[edit.column]] = edit.value
+    return None if np.array_equal(future, covariates.future, equal_nan=True) else future
 
 
 class Visit:
-    """Its files are in a folder of their own under `root`, until `close`. Bad input raises `InputError`."""
+    """Its files are in a folder of their own under `root`, until `close`. Bad input raises `InputError`.
+
+    The long calls yield their results as they come, and a caller that runs them holds `turn`.
+    """
 
     def __init__(self, models: Models, root: Path) -> None:
         self.models = models
         self.folder = Path(tempfile.mkdtemp(dir=root))
-        self.files: dict[str, Path] = {}  # "data" and "future"
-        self.options: dict[str, Any] = {}  # the user's corrections; the reader works out the rest
-        self.found: dict[str, Any] = {}  # the columns in each role, by the option that names them
-        self.has_horizon = False  # whether one was suggested for this file
-        self._unchecked: tuple[Panel, int, dict[str, Any]] | None = None
+        self.files: dict[str, Path] = {}  # "data" and "plan"
+        self.turn = threading.Lock()
+        self.used = time.monotonic()
+        self._kept: dict[str, tuple[object, Any]] = {}
+        self._report: Report | None = None  # as the page shows it
 
     def close(self) -> None:
+        self._kept = {}
+        self._report = None
         shutil.rmtree(self.folder, ignore_errors=True)
 
     def _emptied(self, name: str) -> Path:
@@ -92,147 +86,102 @@ class Visit:
         (self.folder / name).mkdir()
         return self.folder / name
 
-    def _forget_answer(self) -> Path:
-        self._unchecked = None
-        return self._emptied("answer")
-
-    def take(self, role: str, upload: str | None) -> Path | None:
-        """Move an upload here in place of the last one, or with None only delete that. New data starts afresh."""
-        self._forget_answer()
-        self.has_horizon &= upload is None
+    def take(self, role: str, upload: str | Path | None) -> None:
+        """Copy a file here in place of the last one, or with None only delete that. New data has no plan."""
+        self._kept = {}
+        self._emptied("downloads")
         if role == "data":
-            self.options = {}
-            self.has_horizon = False
-            self.take("future", None)
+            self._report = None
+            self.take("plan", None)
         self.files.pop(role, None)
         folder = self._emptied(role)
         if upload is not None:
-            self.files[role] = Path(shutil.move(upload, folder))
-        return self.files.get(role)
+            self.files[role] = Path(shutil.copy(upload, folder))
 
-    def correct(self, option: str, value: Any) -> bool:
-        """Set an option for reading, and say if that changed it. A blank leaves it to the reader; no ids are none."""
-        before = dict(self.options)
-        if option not in before and value == self.found.get(option, []):  # the control only showed what was found
-            return False
-        if value is None or value == "" or (value == [] and option != "id_column"):
-            self.options.pop(option, None)
-        elif option == "missing_values":
-            self.options[option] = parse_markers([value])
-        else:
-            self.options[option] = value
-        if self.options != before:
-            self._forget_answer()
-        return self.options != before
+    def explain(self, error: InputError) -> Json:
+        """An error, with files under the names that the visitor knows, and the controls or settings that may mend it."""
+        text = str(error)
+        for path in self.files.values():
+            text = text.replace(f"{path.parent}{os.sep}", "")
+        return {"problem": text, "controls": controls_named_in(text), "remedy": dict(error.options)}
 
-    def explain(self, error: Exception) -> str:
-        """As HTML, with files under the names that the user knows."""
-        message = re.sub(re.escape(f"{self.folder}{os.sep}") + rf"\w+{re.escape(os.sep)}", "", str(error))
-        return wording.paragraph(wording.in_page_words(message), "problem")
+    def _keep(self, name: str, key: object, make: Callable[[], Any]) -> Any:
+        """The last result of this `name`, if it had the same key. Otherwise a new one."""
+        kept = self._kept  # a new file replaces it, and a late result of the old one must not land there
+        if name not in kept or kept[name][0] != key:
+            kept[name] = (key, make())
+        return kept[name][1]
 
     def _data(self) -> Path:
         if "data" not in self.files or not self.files["data"].exists():
-            raise InputError("Drop a spreadsheet first. If you did, it has been deleted since: drop it again.")
+            raise InputError("Choose a spreadsheet first. If you did, it has been deleted since: choose it again.")
         return self.files["data"]
 
-    def _planned(self, panel: Panel) -> tuple[Panel, int]:
-        """With the future table, if it fits; and its steps, which follow from its rows."""
-        if "future" in self.files:
-            with suppress(InputError):  # a forecast will say what is wrong with it
-                horizon = max(len(read_table(self.files["future"])) // len(panel.items), 1)
-                return to_panel(self._data(), Layout(**self.options), self.files["future"], horizon), horizon
-        return panel, 0
+    def _reading(self, settings: Mapping[str, Any]) -> Reading:
+        keywords = self.models.defaults | keywords_of(settings)
+        return self._keep("reading", settings, lambda: read(self._data(), self.files.get("plan"), keywords))
 
-    def read(self) -> Reading:
-        """The first cells, each column's role and the notes; or the objection."""
-        columns = []
-        cells = None
-        self.found = {}
-        if "data" not in self.files:
-            return Reading()
+    def read(self, settings: Mapping[str, Any]) -> Json:
+        """The first cells, and how they were read or what is wrong."""
+        shown: Json = {"columns": [], "cells": []}
+        with suppress(InputError):  # reading the series will say why
+            shown = preview.first_cells(self._data(), settings.get("sheet"), settings.get("encoding"))
         try:
-            cells = read_table(self._data(), self.options.get("sheet"), None, self.options.get("encoding"))
-            columns = [str(name) for name in cells.columns if name != ""]
-            panel, planned = self._planned(to_panel(self._data(), Layout(**self.options)))
+            return shown | preview.describe(self._reading(settings))
         except InputError as error:
-            return Reading(
-                self.explain(error) + ("" if cells is None else wording.table(cells, 5)), columns, None, True
-            )
-        ids, targets = (list(map(str, names)) for names in (panel.items.columns, panel.targets))
-        time = str(panel.time_name) if str(panel.time_name) in columns else None  # else in parts, or none
-        roles = dict.fromkeys(ids, "series") | dict.fromkeys(targets, "to forecast") | ({time: "time"} if time else {})
-        roles |= dict.fromkeys(map(str, panel.covariates.names if panel.covariates else ()), "explains")
-        self.found = {"timestamp_column": time, "target": targets, "id_column": ids}
-        season = panel.calendar.season
-        longest = int(panel.series.lengths.max())
-        return Reading(
-            wording.paragraph(f"Read {replace(panel, notes=[]).summary()}.", "lead")
-            + wording.notes(list(map(str, panel.notes)))
-            + wording.table(cells, 3, roles),
-            list(dict.fromkeys([*columns, *ids, *targets])),
-            planned or max(1, min(_HORIZONS.get(season, season), longest // 4)),
-        )
+            return shown | self.explain(error)
 
-    def _answer(self, html: str, result: pd.DataFrame, name: str) -> Answer:
-        stem = self.folder / "answer" / f"{self._data().stem[:40]}-{name}"
-        answer = Answer(html, Path(f"{stem}.csv"), Path(f"{stem}.xlsx") if len(result) <= MAX_SHEET_ROWS else None)
-        for path in filter(None, (answer.csv, answer.xlsx)):
-            write_table(result, path)
-        return answer
-
-    def forecast(self, horizon: Any, **shape: Any) -> Answer:
-        """The plot, the notes, the first rows and the downloads. `shape` holds options of the pipeline."""
-        data = self._data()
-        drawn = self._forget_answer() / "plot.png"
-        horizon = check_horizon(int(horizon) if isinstance(horizon, float) and horizon.is_integer() else horizon)
-        panel = to_panel(data, Layout(**self.options), self.files.get("future"), horizon)
-        if len(panel.series) * horizon > MAX_ROWS:
+    def _unchecked(self, settings: Mapping[str, Any], model: str) -> Report:
+        reading = self._reading(settings)
+        count = len(reading.job.panel.series)
+        if count * reading.job.options.horizon > MAX_ROWS:
             raise InputError(
-                f"{len(panel.series):,} series of {horizon:,} steps are over this page's limit of {MAX_ROWS:,} rows. "
-                "Choose fewer steps, or use the command `mixcast forecast`."
+                f"The forecast of {count:,} series is over this page's limit of {MAX_ROWS:,} rows. "
+                "Choose a shorter one, or use the command `mixcast forecast`."
             )
-        made = mixcast.forecast(panel, horizon, self.models.forecaster, **shape)
-        result = made.table
-        plot_forecast(panel, result, drawn)
-        levels = sorted((name for name in result.loc[:, "predictions":] if name[0].isdigit()), key=float)
-        roles = {"predictions": "median", "0.1": "low: 1 in 10 is below", "0.9": "high: 1 in 10 is above"}
-        html = _inline(drawn, f"The history, and the forecast of {wording.count(horizon, 'step')}")
-        html += wording.notes(list(map(str, made.notes))) + wording.table(
-            result.drop(columns=levels[1:-1]), 5, roles if levels else {}
-        )
-        self._unchecked = replace(panel, notes=[]), horizon, shape
-        return self._answer(html, result, "forecast")
+        report = Report.of(self._data().name, reading.job, self.models.backend(model))
+        return replace(report, categories=reading.categories)
 
-    def check(self) -> str:
-        """The backtest's verdict on the forecast just made, as HTML. It holds back at most half of the history."""
-        if self._unchecked is None:
-            return ""
-        (panel, horizon, shape) = self._unchecked
-        self._unchecked = None
-        windows = min(WINDOWS, int(panel.series.lengths.max()) // (2 * horizon))
-        text = "The history is too short to check this forecast against seasonal naive: try fewer steps ahead."
-        with suppress(InputError):  # such as a calendar period that no earlier window fills
-            if windows:
-                text = "This forecast could not be checked against seasonal naive on the history's last steps."
-                scores = mixcast.backtest(
-                    self.models.forecaster, panel, prediction_length=horizon, windows=windows, **shape
-                )
-                text = wording.verdict(scores)
-        return wording.paragraph(text, "verdict")
+    def _show(self, report: Report, edits: Sequence[Edit], grouping: str | None) -> Json:
+        if (future := _edited_future(report, edits)) is not None:
+            report = report.replanned(future)
+        shown = [by for by in report.groupings if by is None or by == report.asked or report.label(by) == grouping]
+        data = payload(report, [report.view(by) for by in shown])
+        self._report = report
+        return data
 
-    def anomalies(self) -> Answer:
-        """The plot and the table of events, the strongest first."""
-        data = self._data()
-        drawn = self._forget_answer() / "plot.png"
-        panel = to_panel(data, reading_layout(**self.options))
-        result = detect(self.models.detector.models, panel, DetectOptions())
-        events = result.events
-        plot_anomalies(panel, events, drawn)
-        found = wording.count(len(events), "unusual event") if len(events) else "nothing unusual"
-        html = wording.paragraph(f"Found {found} in {len(panel.series):,} series.", "verdict")
-        html += _inline(drawn, "The history, with unusual events shaded")
-        html += wording.notes([f"allowed for {finding}" for finding in result.notes[len(panel.notes) :]])
-        if events.empty:
-            return Answer(html)
-        events = events.sort_values("peak_score", ascending=False, kind="stable")
-        return self._answer(html + wording.table(events, 20), events, "anomalies")
+    def forecast(
+        self, settings: Mapping[str, Any], model: str, edits: Sequence[Edit] = (), grouping: str | None = None
+    ) -> Iterator[Json]:
+        """The report, then with its backtest, and then with its anomalies too. Stages that are done are not repeated.
+
+        `grouping` is the label of a view to add. `next` in a message says what is still being worked on.
+        """
+        stages = self._keep("stages", (settings, model), lambda: [self._unchecked(settings, model)])
+        while len(stages) <= len(CHECKS):
+            yield {"report": self._show(stages[-1], edits, grouping), "next": CHECKS[len(stages) - 1]}
+            report = stages[-1]
+            stages.append(report.searched(self.models.detector) if report.backtest else report.backtested())
+        yield {"report": self._show(stages[-1], edits, grouping), "next": None}
+
+    def _shown(self, grouping: str | None) -> tuple[Report, Grouping]:
+        if self._report is None:
+            raise InputError("Make a forecast first.")
+        report = self._report
+        return report, next((by for by in report.groupings if report.label(by) == grouping), None)
+
+    def view(self, grouping: str) -> Iterator[Json]:
+        report, by = self._shown(grouping)
+        yield {"view": view_payload(report, report.view(by))}
+
+    def download(self, kind: str, grouping: str | None = None) -> Iterator[Json]:
+        """Write one of the `DOWNLOADS`, and yield its name. The .csv holds the view that is on show."""
+        report, by = self._shown(grouping)
+        path = self._emptied("downloads") / f"{Path(report.title).stem[:40]}-{DOWNLOADS[kind]}"
+        if kind == "csv":
+            write_table(report.table(by), path)
+        elif kind == "plan":
+            write_table(report.plan_table(), path)
+        else:
+            save(report, path)
+        yield {"file": path.name}

@@ -1,156 +1,189 @@
 """What the page does for a visitor, without a browser."""
 
-import html
-import re
 import socket
 import subprocess
 import sys
+import time
+from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+from planner import DETECTOR, Weekly, shops
 
-from mixcast import InputError
-from mixcast_core.evaluation.backtest import BacktestResult
+from mixcast_core.errors import InputError
+from mixcast_core.forecasting.forecast import forecast
+from mixcast_core.forecasting.options import ForecastOptions
+from mixcast_core.options import option, switch
 
-pytest.importorskip("gradio", reason="the page needs the `app` extra")
+pytest.importorskip("fastapi", reason="the page needs the `app` extra")
 
+from fastapi.testclient import TestClient
+
+from mixcast_cli.page import models, options, routes
 from mixcast_cli.page import visit as visits
-from mixcast_cli.page import wording
+from mixcast_cli.page.visit import Edit, Visit
 
-MARKUP = "<img src=x onerror=alert(1)>"
-
-
-def shops(days=120):
-    rng, dates = np.random.default_rng(0), pd.date_range("2024-01-01", periods=days)
-    frame = pd.DataFrame({"date": np.tile(dates, 2), "shop": np.repeat(["north", "south"], days)})
-    frame["promo"] = (rng.random(2 * days) < 0.2).astype(int)
-    frame["sales"] = (
-        100 + 20 * (frame["date"].dt.day_of_week == 5) + 60 * frame["promo"] + rng.normal(size=2 * days)
-    ).round(1)
-    return frame
-
-
-@pytest.fixture(scope="module")
-def models(forecaster):
-    return visits.Models(forecaster)
+MODELS = SimpleNamespace(defaults={}, backend=lambda name: Weekly(), detector=DETECTOR)
 
 
 @pytest.fixture
-def visit(models, tmp_path):
-    return visits.Visit(models, tmp_path)
+def visit(tmp_path):
+    return Visit(MODELS, tmp_path)
 
 
-def drop(visit, content, role="data", name="sales.csv"):
+def drop(visit, content, role="data", name="sales.csv", **settings):
     path = visit.folder.parent / name
     path.write_text(content if isinstance(content, str) else content.to_csv(index=False))
-    visit.take(role, str(path))
-    return visit.read()
+    visit.take(role, path)
+    path.unlink()
+    return visit.read(settings)
 
 
-def words(markup):
-    return html.unescape(re.sub("<[^>]*>", " ", markup))
+def rows(visit, edits=(), **settings):
+    """The series of the first, unchecked report."""
+    return next(visit.forecast(settings, "weekly", edits))["report"]["views"][0]["rows"]
 
 
-def test_the_downloads_hold_the_pipelines_forecast_of_the_corrected_columns(visit, forecaster):
-    assert "4 series (promo, sales by shop), daily" in drop(visit, shops()).html
-    assert visit.found == {"timestamp_column": "date", "target": ["promo", "sales"], "id_column": ["shop"]}
-    assert not visit.correct("target", ["promo", "sales"]) and visit.correct("target", ["sales"])
-    assert visit.read().horizon == 28 and visit.found["target"] == ["sales"]
-    answer, expected = visit.forecast(7.0), forecaster(shops(), prediction_length=7, target="sales")
-    for saved in (pd.read_csv(answer.csv), pd.read_excel(answer.xlsx, engine="openpyxl")):
-        assert list(saved.columns) == list(expected.columns)
-        np.testing.assert_allclose(saved.loc[:, "predictions":], expected.loc[:, "predictions":], rtol=1e-5)
+def saved(visit, kind):
+    (message,) = visit.download(kind)
+    return visit.folder / "downloads" / message["file"]
 
 
-def test_a_future_table_and_totals_reach_the_forecast_and_its_check(visit):
-    drop(visit, shops()[:120].drop(columns="shop"))
+def test_flags_and_prices_explain_and_constants_group(visit):
+    table = shops().assign(price=lambda rows: 2 - rows["promo"] / 2, size=lambda rows: rows["shop"].str.len() + 0.5)
+    table["size"] += table["shop"] == "north"
+    table["open"] = np.where(table["date"].dt.day_of_week == 6, "no", "yes")
+    table.loc[119, ["promo", "price"]] = 1, 1.5
+    reading = drop(visit, table)
+    assert reading["found"]["target"] == ["sales"] and reading["found"]["covariates"] == ["promo", "price", "open"]
+    assert (reading["roles"]["size"], reading["units"], reading["horizon"]) == ("groups the series", "days", 28)
+    rows(visit, prediction_length=7)
+    plan = pd.read_csv(saved(visit, "plan"), parse_dates=["date"])
+    assert (plan["promo"] == 0).all() and (plan["price"] == 2).all()
+    assert (plan["open"] == "no").tolist() == (plan["date"].dt.day_of_week == 6).tolist()
+    assert visit.read({"target": ["promo"]})["found"]["covariates"] == ["price", "open"]
+    assert visit.read({"covariates": []})["found"]["target"] == ["promo", "sales", "price"]
+
+
+def test_a_lone_flag_and_the_slow_sellers_of_a_wide_table_are_forecast(visit):
+    assert drop(visit, shops().drop(columns="sales"))["found"]["target"] == ["promo"]
+    wide = pd.DataFrame(np.random.default_rng(0).poisson(5, (30, 14)), pd.date_range("2024", periods=30)).add_prefix(
+        "p"
+    )
+    assert len(drop(visit, wide.assign(p0=wide["p0"] % 2).reset_index())["found"]["target"]) == 14
+
+
+def test_an_edited_plan_gives_what_the_command_gives_for_it(visit):
+    drop(visit, shops())
+    edits = [Edit("south", "promo", "2024-05-01", 1), Edit("south", "promo", "2030-01-01", 1)]
+    north, south = rows(visit, edits, prediction_length=3)
+    assert north["total"] == pytest.approx(north["before"])
+    np.testing.assert_allclose(np.subtract(south["curves"]["forecast"], south["curves"]["before"]), [0, 60, 0], atol=3)
+    plan = pd.read_csv(saved(visit, "plan"))
+    assert plan["promo"].tolist() == [0, 0, 0, 0, 1, 0]
+    expected = forecast(Weekly(), shops(), ForecastOptions(prediction_length=3, future_df=plan)).table
+    table = pd.read_csv(saved(visit, "csv"))
+    assert list(table.columns) == list(expected.columns)
+    np.testing.assert_allclose(table.loc[:, "predictions":], expected.loc[:, "predictions":], rtol=1e-6)
+
+
+def test_a_plan_comes_from_its_own_file_or_from_the_tables_last_rows(visit):
+    history = shops(names=["north"]).drop(columns="shop")
     plan = pd.DataFrame({"date": pd.date_range("2024-04-30", periods=2), "promo": [1, 0]})
-    visit.has_horizon = True
-    reading = drop(visit, plan, "future", "plan.csv")
-    assert "promo<small>explains" in reading.html and visit.found["target"] == ["sales"]
-    assert reading.horizon == 2 and not visit.has_horizon  # so that the page takes it
-    np.testing.assert_allclose(pd.read_csv(visit.forecast(2).csv)["predictions"], [160, 100], atol=8)
-    np.testing.assert_allclose(pd.read_csv(visit.forecast(2, sum_over="horizon").csv)["predictions"], [260], atol=12)
-    assert "the last 6 steps of your data, 2 at a time, the model beat" in visit.check()
+    drop(visit, history)
+    assert drop(visit, plan, "plan", "plan.csv")["horizon"] == 2
+    (row,) = rows(visit)
+    np.testing.assert_allclose(row["curves"]["forecast"], [160, 100], atol=8)
+    drop(visit, pd.concat([history, plan]))
+    assert rows(visit, prediction_length=3)[0]["plan"] == [[1, 0, 0]]
 
 
-def test_a_short_history_is_forecast_and_said_to_be_unchecked(visit):
-    drop(visit, "year,y\n2020,1\n2021,3\n2022,2\n2023,4\n")
-    assert len(pd.read_csv(visit.forecast(3).csv)) == 3 and "too short to check" in visit.check()
+def test_checks_follow_the_forecast_and_are_not_repeated(visit):
+    drop(visit, shops())
+    first, second, last = visit.forecast({"prediction_length": 7}, "weekly")
+    assert "not been checked" in first["report"]["views"][0]["verdict"] and last["next"] is None
+    assert "Tried on the last 21 days, 7 at a time" in second["report"]["views"][0]["verdict"]
+    assert len(list(visit.forecast({"prediction_length": 7}, "weekly"))) == 1
 
 
-@pytest.mark.parametrize(
-    ("ours", "theirs", "said"),
-    [
-        (
-            0.6,
-            0.8,
-            "beat seasonal naive (repeating the last 7 steps), with 25 % less error, and its 10-90 % band held 75",
-        ),
-        (1.2, 0.8, "did worse than seasonal naive (repeating the last 7 steps), with 50 % more error"),
-        (0.79, 0.8, "about as well"),
-        (0.0, 0.0, "about as well"),
-        (0.5, 0.0, "which made no error"),
-        (np.nan, np.nan, "could not be checked"),
-    ],
-)
-@pytest.mark.parametrize("score", ["MASE", "MAE"])
-def test_the_verdict_follows_the_scores(ours, theirs, said, score):
-    scores = {"MASE": np.nan, "MAE": 1.0, "coverage": 0.75} | {score: [ours, theirs]}
-    if np.isnan(ours):
-        scores["MAE"] = np.nan
-    overall = pd.DataFrame(scores, index=["model", "seasonal-naive"])
-    assert said in wording.verdict(BacktestResult(overall, overall, overall, 14, 3, 7))
-
-
-def test_a_refusal_names_the_control_that_mends_it(visit):
+def test_a_refusal_comes_with_the_controls_that_mend_it(visit):
     orders = "date,amount\n" + "".join(f"2024-01-{day:02},{amount}\n" for day in range(1, 21) for amount in (day, 50))
     reading = drop(visit, orders)
-    assert reading.has_failed and reading.columns == ["date", "amount"]
-    assert reading.html.count("“Combine rows by”") == 1 and "--" not in reading.html
-    assert visit.correct("aggregate", "sum") and "Read 1 series" in visit.read().html
-    assert "Cannot read empty.csv: it is empty" in drop(visit, "", name="empty.csv").html and not visit.options
+    assert reading["controls"] == ["id_column", "aggregate"] and reading["columns"] == ["date", "amount"]
+    assert "Read 1 series" in visit.read(reading["remedy"])["summary"]
+    assert "Cannot read empty.csv: it is empty" in drop(visit, "", name="empty.csv")["problem"]
 
 
 @pytest.mark.parametrize(
-    ("horizon", "shape", "said"),
+    ("settings", "said", "controls"),
     [
-        (None, {}, "(“Steps ahead”) must be a whole number"),
-        (2.5, {}, "whole number"),
-        (30, {}, "limit of 100 rows"),
-        (3, {"holidays": "Atlantis"}, "“Holidays” is 'Atlantis'"),
+        ({"prediction_length": 2.5}, "whole number", ["prediction_length"]),
+        ({"prediction_length": 60}, "limit of 100 rows", []),
+        ({"holidays": "Atlantis"}, "'Atlantis'", ["holidays"]),
+        ({"future_df": "other.csv"}, "no control 'future_df'", []),
     ],
 )
-def test_bad_choices_are_explained(visit, monkeypatch, horizon, shape, said):
+def test_bad_settings_are_explained(visit, monkeypatch, settings, said, controls):
     monkeypatch.setattr(visits, "MAX_ROWS", 100)
     drop(visit, shops())
-    with pytest.raises(InputError) as refusal:
-        visit.forecast(horizon, **shape)
-    assert said in words(visit.explain(refusal.value)) and visit.check() == ""
+    with pytest.raises(InputError, match=said) as refusal:
+        rows(visit, **settings)
+    assert visit.explain(refusal.value)["controls"] == controls
 
 
-def test_anomalies_are_listed_and_names_stay_text(visit):
-    frame = shops()[:120].assign(shop=MARKUP, sales=lambda rows: rows["sales"] - 60 * rows["promo"])
-    frame.loc[100, "sales"] = 400
-    reading = drop(visit, frame.drop(columns="promo").rename(columns={"sales": "=1+1"}))
-    answer = visit.anomalies()
-    strongest = pd.read_csv(answer.csv).iloc[0]
-    assert (strongest["start"], strongest["kind"], strongest["target_name"]) == ("2024-04-10", "spike", "'=1+1")
-    for shown in (reading.html, answer.html, visit.explain(InputError(MARKUP)), wording.notes([MARKUP])):
-        assert MARKUP not in shown and MARKUP in words(shown)
+def test_a_new_option_gets_a_control(monkeypatch):
+    @dataclass(frozen=True, kw_only=True)
+    class More(options.PageOptions):
+        round_up: bool = option(False, "Whole units.", switch, written=bool)
+
+    monkeypatch.setattr(options, "PageOptions", More)
+    control = options.controls()[-1]
+    assert (control["title"], control["kind"], control["help"]) == ("Round up", "switch", "Whole units.")
+    written = {"round_up": True, "bounds": "0,5", "missing_values": "-1, n.v.", "sheet": ""}
+    assert options.keywords_of(written) == {"round_up": True, "bounds": [0, 5], "missing_values": ["-1", "n.v."]}
 
 
-def test_files_go_when_replaced_or_closed(visit, tmp_path):
-    drop(visit, shops(30), name="first.csv")
-    visit.forecast(2)
-    drop(visit, shops(2), "future", "plan.csv")
+def test_a_pipelines_options_hold_and_only_listed_models_open(forecaster, tmp_path):
+    from mixcast.pipelines.forecasting import as_pipeline
+
+    opened = models.Models(as_pipeline(forecaster, prediction_length=5, target="promo"))
+    reading = drop(Visit(opened, tmp_path), shops())
+    assert (reading["horizon"], reading["found"]["target"]) == (5, ["promo"])
+    with pytest.raises(InputError, match="does not offer"):
+        opened.backend(str(tmp_path))
+
+
+def test_two_visitors_may_take_one_file_and_files_go_when_replaced(visit, tmp_path):
+    shops(30).to_csv(shared := tmp_path / "shared.csv", index=False)
+    other = Visit(MODELS, tmp_path)
+    visit.take("data", shared)
+    other.take("data", shared)
+    other.close()
+    rows(visit)
+    saved(visit, "csv")
+    drop(visit, shops(2), "plan", "plan.csv")
     drop(visit, shops(30), name="second.csv")
-    assert [path.name for path in tmp_path.rglob("*") if path.is_file()] == ["second.csv"]
+    assert [path.name for path in visit.folder.rglob("*") if path.is_file()] == ["second.csv"]
     visit.close()
-    assert not list(tmp_path.iterdir())
-    with pytest.raises(InputError, match="drop it again"):
-        visit.anomalies()
+    assert list(tmp_path.iterdir()) == [shared] and "choose it again" in visit.read({})["problem"]
+
+
+def test_uploads_are_limited_and_an_idle_visit_is_closed(tmp_path, monkeypatch):
+    monkeypatch.setattr(routes, "MAX_UPLOAD_MB", 1)
+    app = routes.make_app(MODELS, tmp_path)
+    client = TestClient(app)
+    key = client.post("/visits").json()["key"]
+
+    def upload(name, size):
+        return client.put(f"/visits/{key}/files/data", params={"name": name}, content=b"1\n" * size).status_code
+
+    assert (upload("large.csv", 600_000), upload("2024/25: sales.csv", 5)) == (413, 200)
+    assert [path.name for path in tmp_path.rglob("*") if path.is_file()] == ["2024_25_ sales.csv"]
+    app.state.visits[key].used = time.monotonic() - routes.KEPT_SECONDS - 1
+    routes.close_idle_visits(app.state.visits)
+    assert upload("late.csv", 5) == 404 and not list(tmp_path.iterdir())
 
 
 def test_the_command_listens_on_loopback_and_names_a_busy_port(cli):
@@ -160,10 +193,11 @@ def test_the_command_listens_on_loopback_and_names_a_busy_port(cli):
 
 
 def test_the_command_names_the_extra_that_it_lacks(cli, monkeypatch):
-    monkeypatch.setitem(sys.modules, "gradio", None)
+    monkeypatch.setitem(sys.modules, "fastapi", None)
     done = cli("app")
-    assert done.code == 2 and "`app` extra" in done.err
+    assert done.code == 2 and ".[app]" in done.err
 
 
-def test_the_other_commands_do_not_wait_for_gradio():
-    subprocess.run([sys.executable, "-c", "import sys, mixcast_cli; sys.exit('gradio' in sys.modules)"], check=True)
+def test_the_other_commands_do_not_wait_for_the_page_or_the_reports():
+    check = "import sys, mixcast_cli; sys.exit(bool({'fastapi', 'plotly', 'xlsxwriter'} & set(sys.modules)))"
+    subprocess.run([sys.executable, "-c", check], check=True)

@@ -10,61 +10,58 @@ from matplotlib.figure import Figure
 from ...detection.events import spans
 from ...errors import InputError
 from ...series.panel import Panel
+from ..locating import OTHER_DATA, positions_of, series_of
 from .canvas import MAX_SERIES, RED, histories, times_of
+from .choosing import chosen_series
 
 MAX_WORDS = 15  # on one series; more would cover each other
-_OTHER_DATA = "The result is of other series than the data. Give the data that it was made from."
-
-
-def _locate(panel: Panel, table: pd.DataFrame, column: Any) -> tuple[np.ndarray, np.ndarray]:
-    """(series, position) of the times in a `column` of a result's rows."""
-    series = panel.series
-    rows = np.repeat(np.arange(len(series)), series.lengths)
-    points = panel.frame(rows, np.arange(len(rows)) - series.offsets[rows], {})
-    keys = [name for name in (*panel.items.columns, "target_name") if name in table.columns]
-    known = pd.MultiIndex.from_frame(points[[*keys, panel.time_name]])
-    if column not in table.columns or not known.is_unique:
-        raise InputError(_OTHER_DATA)
-    if ((found := known.get_indexer(pd.MultiIndex.from_frame(table[[*keys, column]]))) < 0).any():
-        raise InputError(_OTHER_DATA)
-    return rows[found], found - series.offsets[rows[found]]
 
 
 def _flagged(panel: Panel, result: Any) -> pd.DataFrame:
-    """The `series` and the `position` of each flagged point. With `since`, dicts cover the series' ends alone."""
+    """The `series`, `position` and `score` of each flagged point. With `since`, dicts cover the series' ends alone."""
     if isinstance(result, pd.DataFrame):
         flagged = result[result["is_anomaly"]]
-        rows, positions = _locate(panel, flagged, panel.time_name)
+        rows = series_of(panel, flagged)
+        positions = positions_of(panel, rows, flagged, panel.time_name)
+        scores = flagged["scores"].to_numpy()
     else:
         skipped = [length - len(each["is_anomaly"]) for length, each in zip(panel.series.lengths, result, strict=False)]
         if len(result) != len(panel.series) or min(skipped) < 0:
-            raise InputError(_OTHER_DATA)
+            raise InputError(OTHER_DATA)
         found = [skip + np.flatnonzero(each["is_anomaly"]) for skip, each in zip(skipped, result, strict=True)]
         rows = np.repeat(np.arange(len(found)), list(map(len, found)))
         positions = np.concatenate(found)
-    return pd.DataFrame({"series": rows, "position": positions})
+        scores = np.concatenate([each["scores"][each["is_anomaly"]] for each in result])
+    return pd.DataFrame({"series": rows, "position": positions, "score": scores})
 
 
-def _events(panel: Panel, result: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """(events with `series`, `first`, `last` and `kind`; the points to mark)."""
+def _events(panel: Panel, result: Any) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series]:
+    """(events with `series`, `first`, `last` and `kind`; the points to mark; the highest score by series)."""
     if isinstance(result, pd.DataFrame) and "peak_score" in result.columns:
-        (rows, first), (_, last) = (_locate(panel, result, name) for name in ("start", "end"))
+        rows = series_of(panel, result)
+        first = positions_of(panel, rows, result, "start")
+        last = positions_of(panel, rows, result, "end")
         events = pd.DataFrame({"series": rows, "first": first, "last": last, "kind": result["kind"].to_numpy()})
-        return events, pd.DataFrame({"series": rows, "position": first})[first == last]
+        points = pd.DataFrame({"series": rows, "position": first})[first == last]
+        return events, points, result["peak_score"].groupby(rows).max()
     points = _flagged(panel, result)
     found = [
         (index, first, last, "")
         for index, own in points.groupby("series")
         for first, last in spans(np.bincount(own["position"]) > 0)
     ]
-    return pd.DataFrame(found, columns=["series", "first", "last", "kind"]), points
+    events = pd.DataFrame(found, columns=["series", "first", "last", "kind"])
+    return events, points, points.groupby("series")["score"].max()
 
 
-def plot_anomalies(panel: Panel, result: Any, path: Path | None = None) -> Figure:
-    """Draw the series with the most events, from any `result` of the pipeline. A table of events adds their kinds."""
-    events, points = _events(panel, [result] if isinstance(result, dict) else result)
+def plot_anomalies(panel: Panel, result: Any, path: Path | None = None, series: Any = None) -> Figure:
+    """Draw the chosen `series`, or else the strongest anomalies first. A table of events adds their kinds."""
+    events, points, peaks = _events(panel, [result] if isinstance(result, dict) else result)
+    points = points[points["position"] < panel.series.lengths[points["series"]]]  # a silence may follow the last row
     counts = np.bincount(events["series"].to_numpy(np.int64), minlength=len(panel.series))
-    shown = np.sort(np.argsort(-counts, kind="stable")[:MAX_SERIES]).tolist()
+    strengths = peaks.fillna(0).reindex(range(len(panel.series)), fill_value=-1).to_numpy()
+    by_strength = np.argsort(-strengths, kind="stable").tolist()
+    shown = (by_strength if series is None else chosen_series(panel, series))[:MAX_SERIES]
     with histories(path, panel, int(panel.series.lengths.max()), shown) as axes:
         for index, axis in axes.items():
             for _, first, last, kind in events[events["series"] == index].itertuples(index=False):

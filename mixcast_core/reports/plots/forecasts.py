@@ -13,25 +13,27 @@ from ...errors import InputError
 from ...forecasting.outcome import SUMMED
 from ...forecasting.totals.groups import find_groups
 from ...series.panel import Panel
+from ..locating import OTHER_DATA
 from .canvas import BLUE, GREEN, INK, MAX_SERIES, ORANGE, RED, clock, histories, times_of
+from .choosing import chosen_series
 
 
-def _like(panel: Panel, result: pd.DataFrame) -> tuple[Panel, pd.DataFrame]:
-    """(the histories, summed across series as `result` is; the rows of the first ones, numbered in `_series`)."""
+def _like(panel: Panel, result: pd.DataFrame, wanted: Any) -> tuple[Panel, pd.DataFrame]:
+    """(the histories, summed across series as `result` is; the rows of the `wanted` ones, numbered in `_series`)."""
     kept = [name for name in panel.items.columns if name in result.columns]
     is_used = pd.Index(panel.targets).isin(result["target_name"].unique())
     is_wide_total = len(panel.targets) > 1 and not is_used.any()
     if is_used.any():  # the others were covariates, or not asked for
         series = panel.series.take(np.flatnonzero(np.tile(is_used, len(panel.items))))
-        panel = replace(panel, series=series, targets=list(compress(panel.targets, is_used)))
+        panel = replace(panel, series=series, targets=list(compress(panel.targets, is_used)), stand_ins=None)
     if is_wide_total or len(kept) < len(panel.items.columns):
         panel = find_groups(replace(panel, notes=[]), kept, 0).totals
-    every = np.arange(len(panel.series))
+    every = np.arange(len(panel.series)) if wanted is None else np.array(chosen_series(panel, wanted))
     keys = [*kept, "target_name"]
     shown = panel.frame(every, None, {"_series": every}).merge(result[keys].drop_duplicates()).head(MAX_SERIES)
     if shown.empty or panel.time_name not in result.columns:
-        raise InputError("The result is of other series than the data. Give the data that it was made from.")
-    return panel, result.merge(shown, on=keys)
+        raise InputError(OTHER_DATA)
+    return panel, shown.merge(result, on=keys)
 
 
 def _draw_parts(axis: Any, rows: pd.DataFrame, times: np.ndarray, width: Any) -> None:
@@ -68,12 +70,12 @@ def _draw_forecast(axis: Any, rows: pd.DataFrame, times: np.ndarray, width: Any,
         axis.plot(times[len(last) :], rows["mean"], color=RED, linewidth=1, marker=marker, label="mean")
 
 
-def plot_forecast(panel: Panel, forecast: pd.DataFrame, path: Path | None = None) -> Figure:
+def plot_forecast(panel: Panel, forecast: pd.DataFrame, path: Path | None = None, series: Any = None) -> Figure:
     """The median and its bands after the history; the mean, and the components beside it, if `forecast` has them."""
     size = forecast.attrs.get(SUMMED, 1)
     has_parts = "baseline" in forecast.loc[:, "predictions":]
-    panel, forecast = _like(panel, forecast)
-    by_series = dict(list(forecast.groupby("_series")))
+    panel, forecast = _like(panel, forecast, series)
+    by_series = dict(list(forecast.groupby("_series", sort=False)))
     points = max(5 * size * max(map(len, by_series.values())), min(3 * panel.calendar.season, 400), 60)
     first = next(iter(by_series))
     end_of_first = times_of(panel, first, np.array([len(panel.series[first]) + size - 1]))[0]
@@ -92,12 +94,12 @@ def plot_forecast(panel: Panel, forecast: pd.DataFrame, path: Path | None = None
     return axis.figure
 
 
-def plot_backtest(panel: Panel, forecasts: pd.DataFrame, path: Path | None = None) -> Figure:
+def plot_backtest(panel: Panel, forecasts: pd.DataFrame, path: Path | None = None, series: Any = None) -> Figure:
     """Every model's medians over the actual values, and the first model's 10-90 % band."""
     size = forecasts.attrs.get(SUMMED, 1)
-    panel, forecasts = _like(panel, forecasts)
+    panel, forecasts = _like(panel, forecasts, series)
     colours = {name: f"C{at}" for at, name in enumerate(forecasts["model"].unique())}
-    shown = sorted(forecasts["_series"].unique())
+    shown = list(forecasts["_series"].unique())
     start = clock(forecasts[panel.time_name][:1])[0]
     first = forecasts["_series"].iloc[0]
     points = int((times_of(panel, first, np.arange(len(panel.series[first]))) >= start).sum())
@@ -118,11 +120,11 @@ def as_table(panel: Panel, results: list[dict[str, Any]]) -> pd.DataFrame:
     """The forecasts of series that came without times."""
     if len(results) != len(panel.series):
         raise InputError(f"The result holds {len(results)} series and the data {len(panel.series)}. Give its own data.")
-    results, horizon = results[:MAX_SERIES], len(results[0]["predictions"])
+    horizon = len(results[0]["predictions"])
     joined = {name: np.concatenate([result[name] for result in results]) for name in results[0]}
     levels = results[0].get("quantile_levels", ())
     quantiles = joined.pop("quantiles", np.empty((0, 0)))
     joined.pop("quantile_levels", None)
-    positions = (panel.series.lengths[: len(results), None] + np.arange(horizon)).ravel()
+    positions = (panel.series.lengths[:, None] + np.arange(horizon)).ravel()
     columns = joined | dict(zip(map(str, levels), quantiles.T, strict=True))
     return panel.frame(np.repeat(np.arange(len(results)), horizon), positions, columns)

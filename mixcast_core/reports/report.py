@@ -1,0 +1,282 @@
+"""A report: one forecast of a table, summed in several ways and checked against the table's own past."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..detection.models import DetectorModels
+from ..evaluation.options import BacktestOptions
+from ..files.names import as_list, plain
+from ..forecasting.backend import Backend
+from ..forecasting.forecast import ForecastJob, ForecastResult
+from ..forecasting.outcome import COMPONENTS, Outcome
+from ..forecasting.totals.groups import find_groups
+from ..notes import Note
+from ..progress import track
+from ..series.panel import Panel
+from ..series.ragged import Ragged
+from ..stats.quantiles import DECILES
+from .caching import CachedPlan, cached_backend
+from .checks import EVENT_COLUMNS, Trial, backtest_options, find_events, judged_steps, run_trial
+from .overview import band, group_marks, overview, series_marks
+from .plans import planned_columns
+from .wording import Unit, countries, sentence, when
+
+MOST_SAVED_VIEWS = 8
+UNSAID = ("covariates",)  # codes of the notes that the report shows in other ways
+MOST_NAMED = 3  # columns in a heading
+
+Grouping = tuple[Hashable, ...] | None  # the columns that totals keep; () for the grand total, None for no totals
+
+
+@dataclass(frozen=True)
+class View:
+    """The series of a report, or their totals by some columns.
+
+    Args:
+        histories: A total's is the sum of the values that were recorded.
+        steps: The forecast of each step.
+        periods: The forecast of the periods that `sum_over` asks for.
+        overview: A row for each series.
+    """
+
+    by: Grouping
+    histories: Panel
+    steps: Outcome
+    periods: Outcome | None
+    trial: Trial
+    overview: pd.DataFrame
+    notes: list[Note]
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return self.histories.names(np.arange(len(self.histories.series)))
+
+    @cached_property
+    def curves(self) -> dict[str, np.ndarray]:
+        """The `forecast`, and the `low` and `high` end of its range, each (series, horizon)."""
+        columns = dict(zip(("forecast", "low", "high"), (self.steps.median, *band(self.steps)), strict=True))
+        return {name: values.reshape(len(self.names), -1) for name, values in columns.items()}
+
+    @cached_property
+    def components(self) -> dict[str, np.ndarray]:
+        """The baseline and then the effects, under a planner's names, each (series, horizon). They add up."""
+        extras = dict(self.steps.extras)
+        extras.pop("mean", None)
+        baseline, calendar, covariates = (extras.pop(name) for name in COMPONENTS)
+        parts = {"Baseline": baseline, "Holidays and dates": calendar}
+        parts |= {f"Effect of {name.removesuffix('_effect')}": values for name, values in extras.items()}
+        parts["Other columns" if extras else "Effect of the plan"] = covariates - sum(extras.values())
+        noise = 1e-6 * np.abs(baseline).max()
+        kept = [name for name, values in parts.items() if name == "Baseline" or np.abs(values).max() > noise]
+        return {name: parts[name].reshape(len(self.names), -1) for name in kept}
+
+
+def _recorded_totals(panel: Panel, by: list[Hashable], horizon: int) -> tuple[Panel, np.ndarray]:
+    """(the totals, which are missing only where all their series are; each series' total)."""
+    series = panel.series
+    is_observed = ~np.isnan(series.values)
+    filled = replace(panel, series=Ragged(np.nan_to_num(series.values), series.offsets), notes=[])
+    groups = find_groups(filled, by, horizon)
+    sums = groups.totals.series
+    starts = sums.offsets[groups.total_of] + np.repeat(groups.shifts, len(panel.targets)) - series.offsets[:-1]
+    places = np.repeat(starts, series.lengths) + np.arange(len(is_observed))
+    counts = np.repeat(groups.total_of >= 0, series.lengths) & is_observed
+    is_recorded = np.bincount(places[counts], minlength=len(sums.values)) > 0
+    recorded = Ragged(np.where(is_recorded, sums.values, np.nan), sums.offsets)
+    return replace(groups.totals, series=recorded), groups.total_of
+
+
+@dataclass(frozen=True)
+class Report:
+    """Each view is made when it is first asked for.
+
+    Args:
+        backtest: How the forecast is tried on the past, if it is.
+        anomalies: As `find_events` gives them, if the history was searched.
+        original: The report from before the plan was edited.
+        scores: A table of several models' scores, to show beside the rest.
+        categories: The words for the codes of each categorical covariate. Without them, its plan is not shown.
+    """
+
+    title: str
+    job: ForecastJob
+    plan: CachedPlan
+    backtest: BacktestOptions | None = None
+    anomalies: pd.DataFrame | None = None
+    original: "Report | None" = None
+    scores: pd.DataFrame | None = None
+    categories: Mapping[Hashable, list[str]] = field(default_factory=dict)
+    _views: dict[Grouping, View] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(cls, title: str, job: ForecastJob, backend: Backend) -> "Report":
+        """A report that is not checked yet."""
+        return cls(title, job, CachedPlan(cached_backend(backend), replace(job.options, components="each")))
+
+    def backtested(self, options: BacktestOptions | None = None) -> "Report":
+        return replace(self, backtest=options or backtest_options(self.panel, self.job.options))
+
+    def searched(self, detector: DetectorModels) -> "Report":
+        """With the anomalies of its history."""
+        report = replace(self, anomalies=find_events(self.panel, detector))
+        report._views.update({by: view for by, view in self._views.items() if by is not None})  # totals show none
+        return report
+
+    def replanned(self, future: np.ndarray) -> "Report":
+        """With other coming values of the covariates, and this report to compare with."""
+        assert self.panel.covariates is not None
+        panel = replace(self.panel, covariates=replace(self.panel.covariates, future=future))
+        return replace(self, job=replace(self.job, panel=panel), original=self)
+
+    @property
+    def panel(self) -> Panel:
+        return self.job.panel
+
+    @property
+    def horizon(self) -> int:
+        return self.job.options.horizon
+
+    @property
+    def unit(self) -> Unit:
+        return Unit.of(self.panel)
+
+    @property
+    def events(self) -> pd.DataFrame:
+        return pd.DataFrame(columns=EVENT_COLUMNS) if self.anomalies is None else self.anomalies
+
+    @cached_property
+    def labels(self) -> pd.DataFrame:
+        """The ids and the static columns, one row an item."""
+        labels = pd.concat([self.panel.items, self.panel.static], axis=1)
+        return labels.loc[:, ~labels.columns.duplicated()]
+
+    @cached_property
+    def asked(self) -> Grouping:
+        """The totals that the options ask for."""
+        sum_by = self.job.options.sum_by
+        known = {plain(name): name for name in self.labels.columns}
+        return None if sum_by is None else tuple(known.get(plain(name), name) for name in as_list(sum_by))
+
+    @cached_property
+    def groupings(self) -> list[Grouping]:
+        """No totals, those asked for, the grand total, and those by each column that groups series, coarse first."""
+        panel = self.panel
+        sizes = self.labels.nunique(dropna=False).sort_values(kind="stable")
+        columns = [(name,) for name, size in sizes.items() if 1 < size < len(panel.items)]
+        share_a_grid = len(np.unique(panel.first % panel.calendar.step)) == 1
+        can_sum = share_a_grid and len(panel.series) > 1 and (len(panel.items) > 1 or panel.items.columns.empty)
+        return list(dict.fromkeys([None, self.asked, *([(), *columns] if can_sum else [])]))
+
+    def view(self, by: Grouping = None) -> View:
+        if by not in self._views:
+            self._views[by] = self._make_view(by)
+        return self._views[by]
+
+    def saved_views(self) -> list[View]:
+        """Those that a file holds."""
+        return [self.view(by) for by in track(self.groupings[:MOST_SAVED_VIEWS], "views")]
+
+    def label(self, by: Grouping) -> str:
+        return "Each series" if by is None else f"Totals by {', '.join(map(str, by))}" if by else "Grand total"
+
+    @property
+    def heading(self) -> str:
+        """What was forecast, and how."""
+        panel = self.panel
+        every = np.flatnonzero(panel.is_real)
+        last = when(panel.times(every, panel.series.observed_lengths()[every] - 1).max())
+        what = (
+            ", ".join(map(str, panel.targets)) if len(panel.targets) <= MOST_NAMED else f"{len(panel.targets)} columns"
+        )
+        holidays = self.job.options.holidays
+        place = countries().get(holidays.upper(), holidays) if isinstance(holidays, str) else ""
+        return (
+            f"The next {self.unit.span(self.horizon)} of {what}, in {len(every):,} series, from data up to {last}"
+            + (f", with the holidays of {place}" if place[:1].isalpha() else "")
+            + f". Model: {Path(self.plan.backend.name).name}."
+        )
+
+    @cached_property
+    def plan_columns(self) -> list[int]:
+        """The covariates whose coming values are shown, by their place among all."""
+        covariates = self.panel.covariates
+        return [
+            at
+            for at in planned_columns(self.panel)
+            if covariates and (not covariates.categorical[at] or covariates.names[at] in self.categories)
+        ]
+
+    def plan_table(self) -> pd.DataFrame:
+        """The plan, as `future_df` takes it."""
+        panel = self.panel
+        assert panel.covariates is not None
+        series = np.repeat(np.arange(len(panel.items)) * len(panel.targets), self.horizon)
+        positions = panel.series.lengths[series] + np.arange(len(series)) % self.horizon
+        table = panel.frame(series, positions, {}).drop(columns="target_name")
+        for at in self.plan_columns:
+            name = panel.covariates.names[at]
+            values = pd.Series(panel.covariates.future[..., at].ravel())
+            table[name] = values.map(dict(enumerate(self.categories[name]))) if name in self.categories else values
+        return table
+
+    def _make_view(self, by: Grouping) -> View:
+        horizon = self.horizon
+        sum_by = None if by is None else list(by)
+        panel = replace(self.panel, notes=list(self.panel.notes))
+        if by:
+            panel = replace(panel, items=self.labels[[name for name in self.labels if name in (*panel.items, *by)]])
+        levels = DECILES if self.plan.backend.levels else []
+
+        def forecast(sum_over: object) -> Outcome:
+            return self.plan.summing(sum_by, sum_over)(panel, horizon, levels)
+
+        steps = forecast(None)
+        totals = forecast("horizon")
+        periods = None if self.job.options.sum_over is None else forecast(self.job.options.sum_over)
+        if sum_by is None:
+            histories = panel
+            marks = series_marks(panel, self.events, horizon)
+        else:
+            histories, total_of = _recorded_totals(panel, sum_by, horizon)
+            marks = group_marks(panel, total_of, len(histories.series))
+        trial = Trial.empty(len(histories.series))
+        if self.backtest is not None:
+            trial = run_trial(self.plan.summing(sum_by, None), panel, histories, self.backtest)
+        table = overview(histories, totals, trial, marks, horizon)
+        if self.original is not None:
+            table["before"] = self.original.view(by).overview["total"]
+        notes = [note for note in dict.fromkeys([*panel.notes, *self._caveats()]) if note.code not in UNSAID]
+        return View(by, histories, steps, periods, trial, table, notes)
+
+    def _caveats(self) -> list[Note]:
+        notes = []
+        if self.anomalies is not None and (steps := judged_steps(self.panel)) < self.panel.series.lengths.max():
+            text = f"anomalies were looked for in the last {self.unit.span(steps)}; `mixcast detect` searches them all"
+            notes.append(Note("recent_anomalies", text))
+        if self.original is not None:
+            notes.append(Note("edited_plan", "the plan was edited on the page"))
+        return notes
+
+    def table(self, by: Grouping = None) -> pd.DataFrame:
+        """What `mixcast.forecast` gives for the same options."""
+        view = self.view(by)
+        outcome = view.periods or view.steps
+        options = self.job.options
+        extras = {name: part for name, part in outcome.extras.items() if options.components or name == "mean"}
+        return ForecastResult(self.job, replace(outcome, extras=extras), self.plan.backend.name).table
+
+    @cached_property
+    def skipped(self) -> dict[str, str]:
+        """The reason for each series that could not be forecast, by name."""
+        panel = self.panel
+        reasons = {}
+        for part in panel.skipped:
+            is_named_by_target = len({*panel.targets, *part.targets}) > 1 or part.ids.columns.empty
+            keys = part.ids.assign(target_name=part.targets) if is_named_by_target else part.ids
+            reasons |= {" / ".join(map(str, key)): sentence(part.reason) for key in keys.itertuples(index=False)}
+        return reasons
