@@ -8,10 +8,11 @@ from mixcast_core.errors import InputError
 from mixcast_core.forecasting.options import ForecastOptions
 from mixcast_core.options import Option, column_names, option
 from mixcast_core.reports.wording import countries
+from mixcast_core.series.origin import LATEST, check_origin
 
 # What the page settles itself: the viewer has totals and components, and the plan is a file.
 WITHOUT_CONTROL = ("batch_size", "components", "future_df", "on_error", "quantile_levels", "stamp", "sum_by")
-COLUMNS = "Columns"
+ROLES = ("timestamp_column", "id_column", "target", "covariates", "past_covariates")  # in the order shown
 _HEADINGS = {
     "Dates and covariates": "Holidays and plans",
     "Reading the file (rarely needed)": "Reading the file",
@@ -20,8 +21,12 @@ _HEADINGS = {
 
 @dataclass(frozen=True, kw_only=True)
 class PageOptions(ForecastOptions):
-    """A forecast's options, and the one that the page adds."""
+    """A forecast's options, with the one that the page adds, and two defaults that suit a table of many products."""
 
+    on_error: str = option("skip", "One bad series does not end the job.")
+    origin: Any = option(
+        LATEST, "A time such as 2025-06-30. By default, the table's last value.", check_origin, title="Start after"
+    )
     covariates: Any = option(
         None,
         "Such as a price or a promotion, whose coming values you can edit. By default, prices and 0/1 columns.",
@@ -50,11 +55,12 @@ def _kind(about: Option) -> str:
 def controls() -> list[dict[str, Any]]:
     """A description of each control, for the browser to draw."""
     described = []
-    for about in PageOptions.described().values():
+    options = PageOptions.described()
+    for about in map(options.__getitem__, dict.fromkeys([*ROLES, *options])):
         if about.name in WITHOUT_CONTROL:
             continue
         kind = _kind(about)
-        heading = COLUMNS if kind.startswith("column") else _HEADINGS.get(about.group or "", "More")
+        heading = "Columns" if kind.startswith("column") else _HEADINGS.get(about.group or "", "More")
         control = {"name": about.name, "kind": kind, "title": about.title, "heading": heading, "default": about.default}
         control["help"] = about.help.replace("`", "")
         control["menu"] = list((about.menu or {choice: choice for choice in about.choices}).items())

@@ -104,7 +104,7 @@ def _planned_steps(plan: Path, layout: Layout, panel: Panel) -> int:
 
 def read(data: Path, plan: Path | None, keywords: dict[str, Any]) -> Reading:
     """Without a horizon among the `keywords`, it is that of the `plan`, or else one that suits the data."""
-    options = PageOptions.of(**({"origin": "latest", "on_error": "skip"} | keywords))
+    options = PageOptions.of(**keywords)
     layout = options.only(Layout)
     named = {"past_covariates": options.past_covariates, "origin": options.origin}
     first = to_panel(data, layout, None, options.prediction_length or 1, **named)

@@ -99,7 +99,7 @@ class Visit:
             self.files[role] = Path(shutil.copy(upload, folder))
 
     def explain(self, error: InputError) -> Json:
-        """An error, with files under the names that the visitor knows, and the controls or settings that may mend it."""
+        """An error, with files under the visitor's names, and the controls or settings that may mend it."""
         text = str(error)
         for path in self.files.values():
             text = text.replace(f"{path.parent}{os.sep}", "")

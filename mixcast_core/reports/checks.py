@@ -9,7 +9,6 @@ from ..detection.detect import SHORTEST, detect
 from ..detection.models import DetectorModels
 from ..detection.options import DetectOptions
 from ..errors import InputError
-from ..evaluation import baseline
 from ..evaluation.backtest import backtest
 from ..evaluation.options import BacktestOptions
 from ..forecasting.options import PlanOptions
@@ -93,13 +92,13 @@ def run_trial(plan: Plan, panel: Panel, totals: Panel, options: BacktestOptions)
     options = replace(options, sum_by=plan.options.sum_by, sum_over=None)
     count = len(totals.series)
     try:
-        result = backtest({_MODEL: plan}, panel, options)
+        result = backtest({_MODEL: plan}, panel, options, without_covariates=False)
     except InputError as error:
         if totals.series.lengths.max() >= 2 * options.horizon:
             return Trial.empty(count, f"This forecast could not be checked. {error}")
         length = Unit.of(panel).count(options.horizon)
         return Trial.empty(count, f"The history is too short to check a forecast of {length}. Try a shorter one.")
-    rows = result.forecasts[result.forecasts["model"].isin([_MODEL, baseline.NAME])]
+    rows = result.forecasts
     series = series_of(totals, rows)
     table = pd.DataFrame({"series": series, "position": positions_of(totals, series, rows, totals.time_name)})
     table = table.assign(**{name: rows[name].to_numpy() for name in ("model", "window", "actual", "predictions")})

@@ -83,9 +83,11 @@ def with_usual_plan(panel: Panel, horizon: int) -> Panel:
         plan[:, columns] = np.where(np.isnan(plan[:, columns]), usual, plan[:, columns])
     notes = list(panel.notes)
     if names := [str(covariates.names[at]) for at in compress(columns, is_lacking)]:
-        text = "an amount stays at its last ordinary value, and a yes/no column or a category has its usual one"
+        text = "A number keeps its last ordinary value, and a yes/no column or a category has its usual one"
         notes = [note for note in notes if note.code != "unknown_covariates"]
-        notes.append(Note("assumed_plan", f"where no plan is given for {', '.join(names)}, {text}"))
+        notes.append(
+            Note("assumed_plan", f"coming values that were not given are assumed ({', '.join(names)}). {text}")
+        )
     return replace(panel, covariates=replace(covariates, future=future), notes=notes)
 
 

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..series.calendar import DAY, FiscalYears, Fixed, HalfMonths, Months, OpenHours
+from ..series.calendar import DAY, MONTH, FiscalYears, Fixed, HalfMonths, Months, OpenHours
 from ..series.panel import Panel
 
 _DURATIONS = {"week": 7 * DAY, "day": DAY, "hour": DAY // 24, "minute": DAY // 1440, "second": DAY // 86_400}
-_TICKS_A_MONTH = 32
 MOST_DECIMALS = 15
 
 
@@ -30,7 +29,7 @@ class Unit:
             return cls(name if count == 1 else f"{count}-{name} period")
 
         if isinstance(calendar, Months):
-            months = calendar.step // _TICKS_A_MONTH
+            months = calendar.step // MONTH
             return cls({3: "quarter", 12: "year"}[months]) if months in (3, 12) else multiple(months, "month")
         if isinstance(calendar, FiscalYears):
             return multiple(calendar.step, "year")

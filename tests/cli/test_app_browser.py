@@ -143,9 +143,9 @@ def test_a_planner_tries_the_sample_and_edits_its_plan(site):
         expect(page.locator("#stale")).to_be_visible()
         expect(page.get_by_role("button", name="Excel")).to_be_disabled()
         page.get_by_role("button", name="Forecast with this plan").click()
-        expect(page.locator(".summary")).to_contain_text("Before your edits")
+        expect(page.locator(".summary")).to_contain_text("Before the edits")
         after = traces(page)
-        assert after["Before your edits"] == before and after["Forecast"][1] > 1.2 * before[1]
+        assert after["Before the edits"] == before and after["Forecast"][1] > 1.2 * before[1]
         page.get_by_label("Column to set").select_option("promotion")
         page.get_by_role("button", name="Set", exact=True).click()
         page.get_by_role("button", name="Update it").click()

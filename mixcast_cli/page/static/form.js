@@ -151,7 +151,8 @@ class Form {
   /** The columns in one role. A column has one role, so ticking it takes it out of the others. */
   ticks(control) {
     const chosenFor = (name) => this.settings[name] ?? this.reading.found?.[name] ?? [];
-    const columns = [...new Set([...this.reading.columns, ...[chosenFor(control.name)].flat()])].filter(Boolean);
+    const columns = [...new Set([...this.reading.columns, ...[chosenFor(control.name)].flat()])]
+      .filter((column) => column && column !== this.reading.found?.timestamp_column[0]);
     const boxes = columns.slice(0, MOST_COLUMNS).map((column) => {
       const onchange = ({ target }) => {
         const without = (name) => [chosenFor(name)].flat().filter((other) => other !== column);

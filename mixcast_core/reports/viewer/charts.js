@@ -157,7 +157,7 @@ async function drawForecast(node, series, steps) {
     series.line("", series.origin - 1, [row.history.at(-1), forecast[0]], { color: COLOURS.blue, width: 1.3 }, link),
     ...past,
     ...bandTraces(series),
-    ...(isReplanned ? [series.line("Before your edits", series.origin, before, dotted)] : []),
+    ...(isReplanned ? [series.line("Before the edits", series.origin, before, dotted)] : []),
     series.line("Forecast", series.origin, forecast, { color: COLOURS.blue, width: 2.4 }),
     ...anomalyTraces(series),
   ].map((trace) => ({ ...trace, yaxis: "y2" })); // the second axis is drawn over the first, which has the shading

@@ -44,6 +44,12 @@ function formatSigned(value, decimals = 0) {
   return value > 0 && /[1-9]/.test(text) ? `+${text}` : text;
 }
 
+/** The difference of two values as they are shown, or "" if they are shown alike. */
+function formatChange(value, before, decimals) {
+  const change = value.toFixed(decimals) - before.toFixed(decimals);
+  return change ? formatSigned(change, decimals) : "";
+}
+
 function formatPercent(share, format = formatNumber) {
   return share == null ? "–" : `${format(100 * share, Math.abs(share) < 0.0095 ? 1 : 0)}\u00a0%`;
 }

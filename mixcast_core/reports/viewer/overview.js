@@ -15,6 +15,8 @@ function horizonFigures(report, row, isAverage) {
   const scaled = (value) => (value == null ? null : value / divisor);
   return {
     number: (value, format = formatNumber) => format(scaled(value), decimals),
+    // Of the rounded figures, so that what is shown adds up.
+    change: row.before == null ? null : formatChange(scaled(row.total), scaled(row.before), decimals),
     range: formatRange(scaled(row.low), scaled(row.high), decimals),
   };
 }
@@ -45,12 +47,12 @@ function overviewColumns(report, isAverage) {
       cell: (row) => [element("b", {}, figures(row).number(row.total)), figures(row).range],
     },
     {
-      title: "Your edits",
+      title: "Plan edits",
       hint: "What the edits of the plan add or take away.",
       value: (row) => (row.before == null ? null : row.total - row.before),
       cell: (row) => {
-        const change = figures(row).number(row.total - row.before, formatSigned);
-        return /[1-9]/.test(change) ? [change, `from ${figures(row).number(row.before)}`] : ["–", ""];
+        const { change, number } = figures(row);
+        return change ? [change, `from ${number(row.before)}`] : ["–", ""];
       },
     },
     comparison("previous", `On last ${span}`, `The change from the last ${span} of the history.`),
@@ -144,7 +146,8 @@ class Overview {
     };
     const count = Math.min(this.listed.length, this.room);
     fill(this.count,
-      count < this.rows.length && `${formatNumber(count)} of ${formatNumber(this.rows.length)} series.`,
+      count < this.rows.length && `${formatNumber(count)} of `,
+      this.rows.length > 1 && `${formatNumber(this.rows.length)} series. Pick one for its chart.`,
       count < this.listed.length && link("Show more", showMore),
       this.listed.length < this.rows.length && link("List all", () => this.restrict(null)));
   }
@@ -170,7 +173,8 @@ class Overview {
       }
       if (column.isMarks) return element("td", { className: "marks" }, row.marks.map((mark) => markBadge(this.report, mark)));
       const [figure, detail] = row.total == null ? ["–", ""] : column.cell(row);
-      return element("td", { className: "figure", "data-title": column.title }, figure, element("small", {}, detail));
+      const className = figure === "–" && !detail ? "figure blank" : "figure";
+      return element("td", { className, "data-title": column.title }, figure, element("small", {}, detail));
     });
     return element("tr", { onclick: () => this.onPick(row, true) }, cells);
   }

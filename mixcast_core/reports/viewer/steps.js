@@ -23,11 +23,9 @@ function planControl(column, value, label, onChange) {
     return menu(choices, value ?? "", { onchange: ({ target }) => target.value && onChange(+target.value), ...named });
   }
   let valid = value ?? "";
-  const onchange = ({ target }) => {
-    if (Number.isFinite(target.valueAsNumber)) onChange((valid = target.valueAsNumber));
-    else target.value = valid;
-  };
-  return element("input", { type: "number", step: "any", value: valid, onchange, ...named });
+  const oninput = ({ target }) => Number.isFinite(target.valueAsNumber) && onChange((valid = target.valueAsNumber));
+  const onblur = ({ target }) => (target.value = valid);
+  return element("input", { type: "number", step: "any", value: valid, oninput, onblur, ...named });
 }
 
 /** A form that sets one column over a stretch of time, for this series or for all that the overview lists. */
@@ -88,7 +86,8 @@ function stepRows(series, editor) {
       ...plan,
       figure(element("b", {}, number(value)), formatRange(low[step], high[step], row.decimals)),
     ];
-    if (before) cells.push(figure(formatSigned(value - before[step], row.decimals), `from ${number(before[step])}`));
+    const change = before && formatChange(value, before[step], row.decimals);
+    if (before) cells.push(change && [change, element("small", { className: "beside was" }, `from ${number(before[step])}`)]);
     return cells;
   });
 }
@@ -100,7 +99,7 @@ function stepsPanel(series, editor, listed) {
     capitalised(report.unit.one),
     ...view.plan.map((column) => column.name),
     ["Forecast", row.curves.low[0] != null && element("small", { className: "beside" }, "80 % range")],
-    ...(row.curves.before ? ["Your edits"] : []),
+    ...(row.curves.before ? ["Plan edits"] : []),
   ];
   const table = element("div", { className: "steps" });
   const redraw = () => fill(table, simpleTable(headings, stepRows(series, editor)));

@@ -43,7 +43,18 @@ class Viewer {
     this.drawTools();
     this.drawNotes();
     const picked = this.view.rows.find((row) => row.name === this.picks.get(this.grouping));
-    this.pick(picked ?? this.overview.listed[0] ?? this.view.rows[0], false);
+    this.keepingPlace(() => this.pick(picked ?? this.overview.listed[0] ?? this.view.rows[0], false));
+  }
+
+  /** Redraw the picked series without moving the reader out of the cell that they are editing. */
+  keepingPlace(redraw) {
+    const steps = () => this.detail.querySelector(".steps .scroll");
+    const scrolled = steps()?.scrollTop;
+    const label = document.activeElement.getAttribute("aria-label");
+    const wasInside = this.detail.contains(document.activeElement);
+    redraw();
+    if (scrolled && steps()) steps().scrollTop = scrolled;
+    if (wasInside && label) this.detail.querySelector(`[aria-label="${CSS.escape(label)}"]`)?.focus({ preventScroll: true });
   }
 
   async regroup(index) {
@@ -124,15 +135,14 @@ class Viewer {
   summary(row) {
     const { span, one } = this.report.unit;
     const { isAverage } = this.overview;
-    const { number, range } = horizonFigures(this.report, row, isAverage);
-    const change = row.before == null ? "" : number(row.total - row.before, formatSigned);
-    const naive = row.naive_change;
-    const comparison = naive == null ? "" : `, ${formatPercent(Math.abs(naive))} ${naive > 0 ? "more" : "less"} than seasonal naive`;
+    const { number, range, change } = horizonFigures(this.report, row, isAverage);
+    const naiveShare = (row.naive_error * row.error_share) / row.error;
+    const comparison = Number.isFinite(naiveShare) ? `, and seasonal naive by ${formatPercent(naiveShare)}` : "";
     return [
       `Next ${span}: `,
       element("b", {}, number(row.total)),
       `${isAverage ? ` per ${one}` : ""}${range && `, likely ${range}`}. `,
-      /[1-9]/.test(change) && ["Before your edits it was ", element("b", {}, number(row.before)), ` (${change}). `],
+      change && ["Before the edits it was ", element("b", {}, number(row.before)), ` (${change}). `],
       row.error_share != null && `Past forecasts were off by ${formatPercent(row.error_share)}${comparison}.`,
     ];
   }
