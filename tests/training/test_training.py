@@ -208,6 +208,8 @@ def test_a_module_steps_at_its_own_rate(optimizer, cli, corpus, tmp_path):
     after = load_file(tmp_path / "run/model.safetensors")
     for name, rate in {"head.output.weight": 1e-2, "head.anchor_proj.weight": 1e-3}.items():
         assert (after[name] - before[name]).abs().max().item() == pytest.approx(rate, rel=0.01)
+    run = cli("train", recipe, "--data", corpus, "--output", tmp_path / "bad", "--set", "module_rates={tail: 0.1}")
+    assert run.code == 2 and "names 'tail'" in run.err
 
 
 def test_a_disruption_is_deep_and_fades():
@@ -221,11 +223,11 @@ def test_a_disruption_is_deep_and_fades():
 def test_business_days_repeat_by_the_week_and_by_the_year():
     logs = np.log1p(100 * business(np.random.default_rng(0), 64, 1500))
 
-    def change(lag):
-        return np.std(logs[:, lag:] - logs[:, :-lag], axis=1)
+    def change(values, lag):
+        return np.std(values[:, lag:] - values[:, :-lag], axis=1)
 
-    assert np.mean(change(7) < change(3)) > 0.7
-    assert np.mean(change(364) < change(182)) > 0.6
+    assert np.mean(change(np.diff(logs), 7) < change(np.diff(logs), 3)) > 0.8
+    assert np.mean(change(logs, 364) < change(logs, 182)) > 0.6
 
 
 def test_a_hub_id_goes_through_datasets(cli, corpus, tmp_path, monkeypatch):
@@ -263,7 +265,6 @@ def test_a_resumed_run_ends_as_an_unbroken_one(cli, corpus, tmp_path):
 @pytest.mark.parametrize(
     "change, message",
     [
-        ("module_rates={tail: 0.1}", "names 'tail'"),
         ("module_rates={head: fast}", "a number, 0 or more"),
         ("model.width=3", "no setting 'width'"),
         ("model.hidden_size=wide", "whole number"),
