@@ -8,7 +8,7 @@ import typer
 from mixcast_core.evaluation import score as core
 from mixcast_core.evaluation.options import ScoreOptions
 from mixcast_core.files.databases.connection import is_url
-from mixcast_core.files.output import with_text_times
+from mixcast_core.files.output import json_records
 
 from . import options, tables
 from .console import note, print_table
@@ -59,8 +59,8 @@ def score(
     if as_json:
         document = {
             "season": result.season,
-            "overall": json.loads(overall.set_index("model").to_json(orient="index", double_precision=15)),
-            f"per_{by}": json.loads(with_text_times(parts).to_json(orient="records", double_precision=15)),
+            "overall": {row.pop("model"): row for row in map(json.loads, json_records(overall))},
+            f"per_{by}": list(map(json.loads, json_records(parts))),
         }
         print(json.dumps(document, indent=2))
     else:

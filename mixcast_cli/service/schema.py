@@ -7,7 +7,6 @@ import pandas as pd
 from pydantic_core import from_json
 
 from mixcast_core.errors import InputError
-from mixcast_core.limits import whole_number
 from mixcast_core.options import Option, Options
 
 Checked = TypeVar("Checked", bound=Options)
@@ -15,7 +14,6 @@ Checked = TypeVar("Checked", bound=Options)
 MAX_COLUMNS = 1_000
 MAX_CELLS = 5_000_000  # rows x columns, since each row may name other columns
 MAX_LISTED = 1_000  # values of one option
-MAX_COUNT = 10**9  # of any option that counts steps
 WITHHELD = ("batch_size",)  # it would let a request choose how much memory the model takes
 
 _CELL_TYPES = {str, int, float, bool, type(None)}
@@ -88,8 +86,6 @@ def _as_frame(name: str, rows: Any) -> pd.DataFrame:
 def _as_value(about: Option, value: Any) -> Any:
     if _takes_rows(about):
         return _as_frame(about.name, value)
-    if about.written is int:
-        whole_number(about.label, value, MAX_COUNT)
     parts = [value]
     if isinstance(value, list | dict) and _takes_a_list(about):
         parts = list(value.values()) if isinstance(value, dict) else value

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sqlalchemy as sa
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mixcast_core.errors import InputError
@@ -29,8 +29,7 @@ ODD = 'it\'s "odd"; drop table sales; -- 5% :x (a)'
 @pytest.fixture(autouse=True)
 def quick_model(monkeypatch):
     for command in ("forecast", "backtest"):
-        module = sys.modules.get(f"mixcast_cli.{command}") or __import__(f"mixcast_cli.{command}", fromlist=["_"])
-        monkeypatch.setattr(module, "open_backend", named_naive)
+        monkeypatch.setattr(f"mixcast_cli.{command}.open_backend", named_naive)
 
 
 def named_naive(name, *_, **__):
@@ -152,6 +151,20 @@ def test_hours_keep_their_instants_when_the_clocks_change(url):
     assert sorted(back) == list(frame["day"])
 
 
+@settings(max_examples=10)
+@given(st.lists(st.tuples(st.sampled_from([None, "a", "b", "c"]), st.sampled_from([None, 1, 2])), max_size=12))
+def test_exactly_the_rows_with_a_written_key_are_replaced(tmp_path_factory, keys):
+    database = Database(f"sqlite:///{tmp_path_factory.mktemp('keys')}/shop.db")
+    old = [("a", 1), (None, 1), ("b", None), *keys[::2]]
+    new = keys[1::2]
+    for age, part in enumerate((old, new)):
+        frame = pd.DataFrame(part, columns=["sku", "store"]).astype({"store": float}).assign(age=age)
+        replaced = write_database(frame, database, "results", ["sku", "store"])
+    kept = sum(key not in new for key in old)
+    assert replaced == len(old) - kept
+    assert sorted(read_database(database, "results")["age"]) == [0] * kept + [1] * len(new)
+
+
 def test_a_table_of_the_users_own_making(cli, url):
     load(url, sales(ids=(7, 8)))
     columns = 'sku text, day date, target_name text, predictions real, "0.1" real, "0.9" real, origin date, model text'
@@ -161,23 +174,20 @@ def test_a_table_of_the_users_own_making(cli, url):
     assert table["sku"].tolist() == ["7"] * 3 + ["8"] * 3 and table["made"].notna().all()
 
 
-@pytest.mark.parametrize(
-    ("flags", "message"),
-    [
-        (["--output-table", "sales"], "is the input"),
-        (["--output-table", "other"], "has no column 'target_name'"),
-        (["--output-table", "forecasts", "--sum-by", "none"], "has the column 'sku', which this result lacks"),
-        (["--output-table", "forecasts", "--mean"], "has no column 'mean'"),
-    ],
-)
-def test_a_table_of_something_else_is_left_alone(cli, url, flags, message):
+def test_a_table_of_something_else_is_left_alone(cli, url):
     load(url, sales())
     load(url, sales(), "other")
-    nightly(cli, url)
-    before = stored(url, flags[1])
-    done = cli("forecast", url, "--table", "sales", "--horizon", 3, *flags)
-    assert done.code == 2 and message in done.err
-    pd.testing.assert_frame_equal(stored(url, flags[1]), before)
+    before = nightly(cli, url)
+    for flags, message in [
+        (["sales"], "is the input"),
+        (["other"], "has no column 'target_name'"),
+        (["forecasts", "--sum-by", "none"], "has the column 'sku', which this result lacks"),
+        (["forecasts", "--quantiles", "0.05"], "has no column '0.05'"),
+    ]:
+        done = cli("forecast", url, "--table", "sales", "--horizon", 3, "--output-table", *flags)
+        assert done.code == 2 and message in done.err
+    pd.testing.assert_frame_equal(stored(url, "forecasts"), before)
+    assert stored(url, "sales").equals(sales()) and stored(url, "other").equals(sales())
 
 
 def test_reading_names_what_is_wrong_and_changes_nothing(cli, url):

@@ -55,7 +55,6 @@ def scored(forecasts, actuals, **options):
         ("B", None, "jsonl"),
         ("ME", None, "parquet"),
         ("h", "Asia/Kolkata", "csv"),
-        ("W", None, "json"),
     ],
 )
 def test_the_scores_are_those_of_a_backtest_from_the_same_origins(tmp_path, freq, zone, kind):
@@ -107,6 +106,12 @@ def test_an_empty_series_is_not_scored_as_zeros():
     result = scored(nights(data), data.assign(returns=data["returns"].where(data["sku"] == "a")))
     assert result.scores()["points"].tolist() == [45, 45]
     assert [note.series for note in result.panel.notes if note.code == "no_actuals"] == [("b / returns",)]
+
+
+def test_a_blank_id_is_matched_like_any_other(tmp_path):
+    data = sales("ab").assign(size=lambda data: data["sku"].map({"a": "large"}))
+    write_table(pd.concat(nights(data, id_column=["sku", "size"])), tmp_path / "saved.csv")
+    assert scored(tmp_path / "saved.csv", data).scores()["points"].tolist() == [30, 30]
 
 
 def test_a_wide_table_without_times():

@@ -148,5 +148,8 @@ def _deletions(target: "Table", keys: pd.DataFrame) -> Iterator[Any]:
         groups.setdefault(tuple(shared), []).append(value)
     for shared_values, values in groups.items():
         same = [target.columns[name] == value for name, value in zip(others, shared_values, strict=True)]
+        if None in values:  # a blank id, which IN never matches
+            values.remove(None)
+            yield target.delete().where(*same, target.columns[listed].is_(None))
         for start in range(0, len(values), MOST_BOUND):
             yield target.delete().where(*same, target.columns[listed].in_(values[start : start + MOST_BOUND]))
