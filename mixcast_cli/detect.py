@@ -1,18 +1,27 @@
 """`mixcast detect`."""
 
-from typing import Any
+import math
+from typing import Annotated, Any
 
 import pandas as pd
+import typer
 
 from mixcast_core.detection.detect import DetectResult, read_job, run_job
 from mixcast_core.detection.models import RECONSTRUCTOR, DetectorModels
 from mixcast_core.detection.options import DetectOptions
-from mixcast_core.files.output import PLOTS, TABLES, check_destination, with_text_times
+from mixcast_core.errors import InputError
+from mixcast_core.files.output import PLOTS, check_destination, with_text_times
 
-from . import console, options
-from .console import deliver, note
+from . import console, options, tables
+from .console import note, readable
+from .tables import Destination, Source, files_of
 
 MAX_NOTED = 10
+
+ExitCode = Annotated[
+    bool,
+    typer.Option("--exit-code", help="Exit 1 if there is an event. Errors exit 2.", rich_help_panel="Unattended runs"),
+]
 
 
 def open_detector(model: str = RECONSTRUCTOR, device: str | None = None, method: str = "auto") -> DetectorModels:
@@ -26,9 +35,11 @@ def open_detector(model: str = RECONSTRUCTOR, device: str | None = None, method:
 def _note_events(events: pd.DataFrame, several: bool) -> None:
     """The strongest events in the order of time, for those who send the table elsewhere."""
     strongest = with_text_times(events.nlargest(MAX_NOTED, "peak_score").sort_index())
-    for *keys, start, end, peak, kind in strongest.itertuples(index=False):
+    for *keys, start, end, peak, kind, actual, expected in strongest.itertuples(index=False):
         where = f"{' / '.join(map(str, keys))}: " if several else ""
-        note(f"  {where}{kind}, {start}{'' if start == end else f' to {end}'}, peak score {peak:,.1f}")
+        when = start if start == end else f"{start} to {end}"
+        found = "nothing" if math.isnan(actual) else readable(actual)
+        note(f"  {where}{kind}, {when}, peak score {peak:,.1f}: {found} where {readable(expected)} was expected")
     if len(events) > MAX_NOTED:
         note(f"  and {len(events) - MAX_NOTED:,} weaker ones; --events lists them all")
 
@@ -44,30 +55,44 @@ def _verdict(result: DetectResult) -> str:
 
 @options.takes(DetectOptions)
 def detect(
-    file: options.File,
+    file: tables.Input,
     model: options.Model = RECONSTRUCTOR,
-    output: options.Output = None,
+    output: tables.Output = None,
     plot: options.Plot = None,
     device: options.Device = None,
+    exit_code: ExitCode = False,
+    status: tables.Status = None,
+    table: tables.Table = None,
+    query: tables.Query = None,
+    output_table: tables.OutputTable = None,
     **keywords: Any,
 ) -> None:
-    """Find what a file's series have not done before. A terminal shows events; a file or a pipe gets every point."""
+    """Find what series have not done before. A terminal shows events; a file, a table or a pipe gets every point."""
     checked = DetectOptions.of(**keywords)
-    check_destination(output, TABLES, [file])
-    check_destination(plot, PLOTS, [file])
-    job = read_job(file, checked)
-    note(f"Read {job.panel.summary()}")
+    source = Source.of(file, table, query)
+    destination = Destination.of(output, output_table, [source])
+    check_destination(plot, PLOTS, files_of([source]))
+    tables.check_status(status, destination, files_of([source]))
+    job = read_job(source.read(), checked)
+    panel = job.panel
+    note(f"Read {panel.summary()}")
+    if exit_code and (job.first >= panel.series.observed_lengths())[panel.is_real].all():
+        raise InputError(f"The data ends before {checked.since}, so nothing can be judged. Has its load failed?")
+
     result = run_job(job, open_detector(model, device, checked.method))
-    for finding in result.notes[len(job.panel.notes) :]:
-        note(f"Allowed for {finding}")
+    for remark in result.notes[len(panel.notes) :]:
+        note(f"Allowed for {remark}" if remark.code == "calendar_effects" else f"  {remark}")
     note(_verdict(result))
     events = result.events
-    if output is not None or not (checked.events or console.is_terminal()):
-        _note_events(events, len(job.panel.series) > 1)
-    if output is not None or len(events) or not console.is_terminal():
-        deliver(result.table, output, events)
+    if not destination.is_stdout or not (checked.events or console.is_terminal()):
+        _note_events(events, len(panel.series) > 1)
+    if not destination.is_stdout or len(events) or not console.is_terminal():
+        destination.deliver(result.table, panel, ["start" if checked.events else panel.time_name], events)
+    tables.write_status(result.series, status)
     if plot is not None:
         from mixcast_core.reports.plots import plot_anomalies
 
-        plot_anomalies(job.panel, events, plot)
+        plot_anomalies(panel, events, plot)
         note(f"Drew {plot}")
+    if exit_code and len(events):
+        raise typer.Exit(1)

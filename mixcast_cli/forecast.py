@@ -9,7 +9,7 @@ import typer
 
 from mixcast_core.errors import InputError
 from mixcast_core.files.databases.connection import is_url
-from mixcast_core.files.output import PLOTS, TABLES, check_destination, write_table
+from mixcast_core.files.output import PLOTS, TABLES, check_destination
 from mixcast_core.forecasting.forecast import read_job, run_job
 from mixcast_core.forecasting.options import ForecastOptions
 
@@ -22,10 +22,6 @@ _FUTURE = ForecastOptions.described()["future_df"]
 Future = Annotated[str | None, typer.Option(help=_FUTURE.help, rich_help_panel=_FUTURE.group)]
 FutureTable = Annotated[str | None, database_flag("The table of --future, which is by default the database read.")]
 FutureQuery = Annotated[str | None, database_flag("A SELECT in place of --future-table.")]
-Status = Annotated[
-    Path | None,
-    typer.Option(help="Write a row about each series: ok or skipped, and why.", rich_help_panel="Unattended runs"),
-]
 
 
 def _is_in_parts(source: Source, output: str | None) -> bool:
@@ -49,7 +45,7 @@ def forecast(
     device: options.Device = None,
     precision: options.Precision = None,
     future: Future = None,
-    status: Status = None,
+    status: tables.Status = None,
     table: tables.Table = None,
     query: tables.Query = None,
     future_table: FutureTable = None,
@@ -76,10 +72,8 @@ def forecast(
     destination = Destination.of(output, output_table, [source, plan])
     inputs = files_of([source, plan])
     check_destination(plot, PLOTS, inputs)
-    check_destination(status, TABLES, inputs)
+    tables.check_status(status, destination, inputs)
     reports.check_report(report, inputs, [destination.path, status])
-    if status and destination.path and status.resolve() == destination.path.resolve():
-        raise InputError(f"--status and --output both name {status}. Give each a file of its own.")
     checked = replace(
         checked, future_df=plan.read() if plan else None, stamp=checked.stamp or destination.database is not None
     )
@@ -91,9 +85,7 @@ def forecast(
     destination.deliver(
         result.table, result.outcome.panel, ["origin", "model"], result.table.drop(columns=inner_levels)
     )
-    if status is not None:
-        write_table(result.series, status)
-        note(f"Wrote the status of {len(result.series):,} series to {status}")
+    tables.write_status(result.series, status)
     if plot is not None:
         from mixcast_core.reports.plots import plot_forecast
 

@@ -13,7 +13,7 @@ from mixcast_core.errors import InputError
 from mixcast_core.files.databases.connection import EXAMPLES, Database, is_url
 from mixcast_core.files.databases.reading import read_database
 from mixcast_core.files.databases.writing import check_writable, write_database
-from mixcast_core.files.output import TABLES, check_destination
+from mixcast_core.files.output import TABLES, check_destination, write_table
 from mixcast_core.series.panel import Panel
 
 from . import console
@@ -32,6 +32,10 @@ Table = Annotated[str | None, database_flag("The table or view to read.")]
 Query = Annotated[str | None, database_flag("A SELECT to read, in place of a table.")]
 Output = Annotated[
     str | None, typer.Option(help="Write .csv, .tsv, .parquet, .json, .jsonl or .xlsx; or to a database's URL.")
+]
+Status = Annotated[
+    Path | None,
+    typer.Option(help="Write a row about each series: ok or skipped, and why.", rich_help_panel="Unattended runs"),
 ]
 OutputTable = Annotated[str | None, database_flag("The table to write, in --output or else the database that is read.")]
 
@@ -125,6 +129,19 @@ class Destination:
         replaced = write_database(frame, self.database, self.table, [*key, *series], _has_whole_days(panel))
         instead = f", in place of {replaced:,}" if replaced else ""
         console.note(f"Wrote {len(frame):,} rows to {self.table} of {self.database}{instead}")
+
+
+def check_status(status: Path | None, destination: Destination, inputs: list[Path | None]) -> None:
+    """Refuse a --status file that cannot be written, before any work."""
+    check_destination(status, TABLES, inputs)
+    if status and destination.path and status.resolve() == destination.path.resolve():
+        raise InputError(f"--status and --output both name {status}. Give each a file of its own.")
+
+
+def write_status(series: pd.DataFrame, status: Path | None) -> None:
+    if status is not None:
+        write_table(series, status)
+        console.note(f"Wrote the status of {len(series):,} series to {status}")
 
 
 def files_of(sources: Iterable[Source | None]) -> list[Path | None]:

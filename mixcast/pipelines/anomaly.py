@@ -61,7 +61,8 @@ class AnomalyDetectionPipeline(SeriesPipeline):
         For one series, a dict with `scores`, `is_anomaly`, `expected` and `threshold`; for several, a list of such
         dicts; for a table, a long table with `actual`, `expected`, `scores` and `is_anomaly`. A missing point has the
         score NaN and is not flagged. With `events`, always a table: `start`, `end` (the last flagged point),
-        `peak_score` and `kind`, which is "spike", "dip", "shift", "flat" or "missed".
+        `peak_score`, `kind`, and the `actual` and `expected` values at the peak. The kind is "spike", "dip", "shift",
+        "flat", "missed", or "silent" for a series that has stopped while others of its table go on.
 
     Example:
         >>> values = [10, 12, 11, 13] * 25

@@ -1,15 +1,23 @@
-"""The calendar's part in what is usual: its cycles, and recurring dates such as Christmas."""
+"""The calendar's part in what is usual: its cycles, and recurring dates such as Christmas.
+
+This is the detector's only use of `effects`.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from ..effects.adjustment import Effect
 from ..effects.calendar import applies, describe, find_calendar_effects
 from ..effects.clock import steps_per_day
+from ..effects.dates import read_holidays
+from ..notes import Note
 from ..series.calendar import DAY, Fixed, OpenHours
 from ..series.future import cut_panel
 from ..series.panel import Panel
 from ..series.ragged import Ragged
-
-REFIT = 56  # causally, the fewest days between searches for dates
+from .batches import points_between
 
 
 def calendar_periods(panel: Panel) -> list[int]:
@@ -23,48 +31,53 @@ def calendar_periods(panel: Panel) -> list[int]:
     return [season] * (season > 1)
 
 
-def _by_earlier_dates(panel: Panel) -> Ragged:
-    """Each stretch without the effects that a forecast from its start would have put in."""
-    series = panel.series
+def per_day(panel: Panel) -> float:
+    """The steps in a day; 0 without dates."""
+    return steps_per_day(panel) or 0
+
+
+def learns_dates(panel: Panel) -> bool:
+    """Whether the effects of dates can be learned, which takes hourly to weekly data."""
+    return applies(panel)
+
+
+def holiday_names(holidays: Any, first_year: int, last_year: int) -> dict[int, str]:
+    """The days of the option `holidays`, counted from 1970, each with its name. Those of a list have the same."""
+    listed = read_holidays(holidays)
+    return {} if listed is None else listed.between(first_year, last_year)
+
+
+@dataclass(frozen=True)
+class Dates:
+    """What a search found in the first points of a panel's series. Arrays about the next points are (series, steps)."""
+
+    history: Ragged  # those first points, without the dates' effects
+    has_dates: np.ndarray  # by series
+    factor: np.ndarray  # a value is this times what it would be without dates, plus ...
+    offset: np.ndarray
+    deviation: np.ndarray  # ... give or take this standard deviation
+    notes: list[Note]
+
+
+def search_dates(panel: Panel, known: np.ndarray, horizon: int, holidays: Any) -> Dates:
+    """Search each series' `known` first points, and forecast the effects over the next `horizon`."""
+    count = len(panel.series)
     width = len(panel.targets)
-    per_day = steps_per_day(panel) or 1
-    rest = series.values.copy()
-    week = round(7 * per_day)
-    lengths = series.lengths[::width]
-    origin = int(2 * REFIT * per_day)
-    while origin < lengths.max():
-        steps = int(np.clip(origin / 8, REFIT * per_day, 365 * per_day))
-        for first in np.unique(panel.first[lengths > origin]):  # items inform each other, so only those in step
-            items = np.flatnonzero((lengths > origin) & (panel.first == first))
-            found = find_calendar_effects(cut_panel(panel, items, np.full(len(items), origin), 0), steps)
-            if not found.findings:
-                continue
-            rows = (items[:, None] * width + np.arange(width)).ravel()
-            values, *weeks = (
-                series.windows(rows, np.full(len(rows), origin - back * week), steps) for back in range(4)
-            )
-            factor = found.effect.factor
-            usual = np.nan_to_num(np.sort(weeks, axis=0)[1])
-            # A rise is divided out. A fall is filled in, as there may be nothing left to multiply.
-            values = (values - found.effect.offset + (1 - factor).clip(0) * usual) / factor.clip(1)
-            inside = origin + np.arange(steps) < series.lengths[rows, None]
-            rest[(series.offsets[rows, None] + origin + np.arange(steps))[inside]] = values[inside]
-        origin += steps
-    return Ragged(rest, series.offsets)
-
-
-def without_dates(panel: Panel, causal: bool) -> Ragged:
-    """The series without what recurring dates explain. Adds the dates to the panel's notes, unless `causal`."""
-    if not applies(panel):
-        return panel.series
-    if causal:
-        return _by_earlier_dates(panel)
-    found = find_calendar_effects(panel, 0)
-    panel.notes.extend(describe(found.findings, panel, None))
-    return found.rest
-
-
-def with_dates(usual: np.ndarray, values: np.ndarray, rest: np.ndarray) -> np.ndarray:
-    """What is `usual` for the `rest`, with the effects that lead from the rest to the `values`."""
-    rise = (values > rest) & (rest > 0)
-    return np.where(rise, usual * (values / np.where(rise, rest, 1)), usual + np.nan_to_num(values - rest))
+    history = panel.series.slices(np.arange(count), 0 * known, known)
+    ahead = Effect.none(count, horizon)
+    has_dates = np.zeros(count, bool)
+    notes = []
+    items = np.flatnonzero((known > panel.series.observed_starts()).reshape(-1, width).any(1))
+    if len(items) and applies(panel):
+        rows = (items[:, None] * width + np.arange(width)).ravel()
+        listed = read_holidays(holidays)
+        found = find_calendar_effects(cut_panel(panel, items, known[::width][items], 0), horizon, listed)
+        findings = [replace(finding, rows=rows[finding.rows], ahead=True) for finding in found.findings]
+        if findings:
+            has_dates[np.concatenate([finding.rows for finding in findings])] = True
+            owners, positions = points_between(0 * rows, known[rows])
+            history = Ragged(history.values.astype(float), history.offsets)
+            history.values[history.offsets[rows[owners]] + positions] = found.rest.values
+            ahead.set(rows, found.effect)
+            notes = describe(findings, panel, listed)
+    return Dates(history, has_dates, ahead.factor, ahead.offset, ahead.doubt, notes)

@@ -12,11 +12,19 @@ from ..files.native import in_kind_of
 from ..notes import Note
 from ..series.frames import any_panel
 from ..series.panel import Panel
+from ..series.skipping import refuse_or_skip
 from ..series.status import status_table
-from .detector import by_evidence, by_reconstruction
-from .events import Judged, kind, spans
+from .batches import points_between
+from .dates import calendar_periods, per_day
+from .detector import by_evidence, by_reconstruction, consulting
+from .events import Event, Judged, events_of
+from .evidence import Mode
 from .models import DetectorModels
 from .options import DetectOptions
+from .parts import parts
+from .reconstruction import THRESHOLD
+from .settings import LIVE, LOOKING_BACK
+from .silence import silences
 from .since import first_reported
 
 SHORTEST = 16  # points of a series that can be judged
@@ -38,36 +46,51 @@ class DetectResult:
     """What was found: pandas tables of the `points`, the `events` and the `series`, and `notes`."""
 
     job: DetectJob
-    judged: list[Judged]
+    judged: Judged  # all series, end to end
+    thresholds: np.ndarray  # by series
+    silences: list[Event]
+
+    def _of_series(self, row: int, start: int = 0) -> Judged:
+        offsets = self.job.panel.series.offsets
+        return self.judged.between(offsets[row] + start, offsets[row + 1])
+
+    @cached_property
+    def _reported(self) -> tuple[np.ndarray, np.ndarray]:
+        """(series, position) of the points to report."""
+        panel = self.job.panel
+        return points_between(self.job.first, panel.series.lengths * panel.is_real)
 
     @cached_property
     def points(self) -> pd.DataFrame:
         """One row a point: the ids, the time, `target_name`, `actual`, `expected`, `scores` and `is_anomaly`."""
-        job = self.job
-        series = job.panel.series
-        rows = np.repeat(np.arange(len(series)), series.lengths)
-        positions = np.arange(len(rows)) - series.offsets[rows]
-        names = {"actual": "values", "expected": "expected", "scores": "scores", "is_anomaly": "flags"}
-        columns = {name: np.concatenate([getattr(one, field) for one in self.judged]) for name, field in names.items()}
-        table = job.panel.frame(rows, positions, columns)
-        return table[positions >= job.first[rows]].reset_index(drop=True) if job.first.any() else table
+        rows, positions = self._reported
+        count = len(rows)
+        if not count:  # an empty table still has its types
+            rows = np.zeros(1, int)
+            positions = np.zeros(1, int)
+        points = self.job.panel.series.offsets[rows] + positions
+        columns = {
+            "actual": self.judged.values[points],
+            "expected": self.judged.expected[points],
+            "scores": self.judged.scores[points],
+            "is_anomaly": self.judged.scores[points] > self.thresholds[rows],
+        }
+        return self.job.panel.frame(rows, positions, columns)[:count]
 
     @cached_property
     def events(self) -> pd.DataFrame:
-        """One row an event. One that is under way at `since` starts at its first flag from then on."""
+        """One row an event: the ids, `target_name`, `start`, `end`, `peak_score`, `kind`, `actual` and `expected`."""
         job = self.job
-        rows = []
-        for index, (series, since) in enumerate(zip(self.judged, job.first, strict=True)):
-            flags = series.flags
-            for first, last in spans(flags):
-                if last >= since:
-                    start = max(first, since) + flags[max(first, since) : last + 1].argmax()
-                    peak = np.nanmax(series.scores[start : last + 1])
-                    rows.append((index, start, last, peak, kind(series, first, last, job.options.causal)))
-        found = rows or [(0, 0, 0, 0.0, "")]  # an empty table still has its types
-        owners, starts, ends, peaks, kinds = map(np.array, zip(*found, strict=True))
-        times = {"start": job.panel.times(owners, starts), "end": job.panel.times(owners, ends)}
-        table = job.panel.frame(owners, None, {**times, "peak_score": peaks, "kind": kinds})[: len(rows)]
+        rows, positions = self._reported
+        is_flagged = self.judged.scores[job.panel.series.offsets[rows] + positions] > self.thresholds[rows]
+        events = list(self.silences)
+        for row in np.unique(rows[is_flagged]).tolist():
+            events += events_of(row, self._of_series(row), self.thresholds[row], job.first[row], job.options.causal)
+        found = sorted(events) or [Event(0, 0, 0, 0.0, "", 0.0, 0.0)]  # an empty table still has its types
+        columns = dict(zip(Event._fields, map(np.array, zip(*found, strict=True)), strict=True))
+        owners = columns.pop("row")
+        times = {name: job.panel.times(owners, columns[name]) for name in ("start", "end")}
+        table = job.panel.frame(owners, None, columns | times)[: len(events)]
         return table.drop(columns={"one": ["item_id", "target_name"], "many": ["target_name"]}.get(job.kind, []))
 
     @cached_property
@@ -86,23 +109,39 @@ class DetectResult:
         job = self.job
         if job.options.events or job.kind == "table":
             return in_kind_of(job.data, self.events if job.options.events else self.points)
-        dicts = [
-            {
-                "scores": one.scores[first:],
-                "is_anomaly": one.flags[first:],
-                "expected": one.expected[first:],
-                "threshold": one.threshold,
-            }
-            for one, first in zip(self.judged, job.first, strict=True)
-        ]
+        dicts = []
+        for row, first in enumerate(job.first):
+            one = self._of_series(row, first)
+            threshold = float(self.thresholds[row])
+            dicts.append(
+                {
+                    "scores": one.scores,
+                    "is_anomaly": one.scores > threshold,
+                    "expected": one.expected,
+                    "threshold": threshold,
+                }
+            )
+        if job.panel.skipped:  # places in the list have moved
+            return [one | {"item_id": name} for one, name in zip(dicts, job.panel.items["item_id"], strict=True)]
         return dicts[0] if job.kind == "one" else dicts
+
+
+def _without_short(panel: Panel, on_error: str | None) -> Panel:
+    """A series whose few values lie among missing ones is no error. It scores 0, or is skipped if that is asked for."""
+    sizes = panel.series.observed_counts() if on_error == "skip" else panel.series.lengths
+    is_short = (sizes < SHORTEST) & panel.is_real
+    if not is_short.any():
+        return panel
+    message = f"{panel.label(int(is_short.argmax()))} is too short to judge. Give at least {SHORTEST} points."
+    if not is_short.all():
+        message += ' `on_error="skip"` (--on-error skip) leaves such series out.'
+    return refuse_or_skip(panel, is_short, f"it has fewer than {SHORTEST} values", InputError(message), on_error)
 
 
 def read_job(data: Any, options: DetectOptions) -> DetectJob:
     """Read `data`, which may be a `Panel` already. That needs no model, so bad data is refused before one is loaded."""
     panel, kind = any_panel(data, options.layout)
-    if (short := panel.series.lengths < SHORTEST).any():
-        raise InputError(f"{panel.label(int(short.argmax()))} is too short to judge. Give at least {SHORTEST} points.")
+    panel = _without_short(replace(panel, notes=list(panel.notes)), options.on_error)
     return DetectJob(data, panel, kind, options, first_reported(panel, options.since))
 
 
@@ -111,12 +150,19 @@ def run_job(job: DetectJob, models: DetectorModels) -> DetectResult:
     options = job.options
     panel = replace(job.panel, notes=list(job.panel.notes))
     if options.method == "reconstruction":
-        judged = by_reconstruction(models.reconstructor(), panel.series, options.batch_size)
+        judged, thresholds = by_reconstruction(models.reconstructor(), panel.series, options.batch_size)
     else:
-        reconstructor = None if options.causal else models.reconstructor()
-        judged = by_evidence(models.forecaster(options.causal), reconstructor, panel, options.batch_size)
-    judged = [one._replace(threshold=options.threshold or one.threshold) for one in judged]
-    return DetectResult(replace(job, panel=panel), judged)
+        settings = LIVE if options.causal else LOOKING_BACK
+        mode = Mode(options.causal, calendar_periods(panel), 0 < per_day(panel) <= 1, settings)
+        undated = parts(panel, job.first, options.causal, options.holidays)
+        consult = consulting(models, options.causal, options.batch_size)
+        judged = by_evidence(undated, panel.series, job.first, mode, consult)
+        thresholds = np.full(len(panel.series), THRESHOLD)
+    if options.threshold is not None:
+        thresholds[:] = options.threshold
+    return DetectResult(
+        replace(job, panel=panel), judged, thresholds, silences(panel, options.since, options.threshold)
+    )
 
 
 def detect(models: DetectorModels, data: Any, options: DetectOptions) -> DetectResult:

@@ -1,16 +1,25 @@
-"""How far each stretch of a series lies from the most similar others, in time linear in the length."""
+"""Matrix-profile discords: how far each stretch of a series lies from its nearest neighbour, in linear time.
+
+The distances are Euclidean and not z-normalised. A causal one is the left matrix profile.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .events import spans
-from .stages import running_median, stages
+from ..stats.order import lower_quantile, median
+from ..stats.running import running_median
+from .stages import Stage, stages
 
 CANDIDATES = 4096  # the stretches with which each is compared
-FAR = 8  # times as many, for the twentieth that found no near one
-_QUERIES = 128  # at a time, so that their distances stay in the cache
+FAR = 8  # times as many, for those above ...
+FAR_QUANTILE = 0.95  # ... this quantile of the distances
+GROUP = 32  # at most so many consecutive candidates count as one neighbour
+FEWEST_WIDTHS = 4  # with fewer candidates than so many widths, any stretch would look new
+CENTRE = 64  # the points before a stage whose median is taken off, since float32 needs small numbers
+_QUERIES = 128  # at a time, and ...
+_CELLS = 2**18  # ... as many series as fill so many distances, which then stay in the cache
 
 
 class Stretch(NamedTuple):
@@ -19,7 +28,7 @@ class Stretch(NamedTuple):
     parts: int
     part: int = 1
     stride: int = 1  # between the starts of the candidates
-    apart: int = 64  # nearer ones are no candidates, or a long fault would vouch for itself
+    exclusion: int = 64  # nearer ones are no candidates, or a long fault would vouch for itself
     shape: bool = False  # compare without the level
 
     @property
@@ -27,82 +36,81 @@ class Stretch(NamedTuple):
         return (self.parts - 1) * self.part + 1
 
 
-def _group_minima(queries: np.ndarray, candidates: np.ndarray, group: int) -> np.ndarray:
-    """(queries, groups): the least squared distance to each `group` consecutive candidates."""
-    left = candidates.clip(-1e15, 1e15).astype(np.float32)
-    right = queries.clip(-1e15, 1e15).astype(np.float32)
-    left = np.concatenate([-2 * left, np.square(left).sum(1, keepdims=True)], 1)
-    left = np.pad(left, ((0, -len(left) % group), (0, 0)), "edge")
-    padded = np.pad(right, ((0, 0), (0, 1)), constant_values=1)
-    minima = [
-        (left @ padded[start : start + _QUERIES].T).reshape(len(left) // group, group, -1).min(1)
-        for start in range(0, len(padded), _QUERIES)
-    ]
-    return np.concatenate(minima, 1).T + np.square(right).sum(1, keepdims=True)
+def _nearest(queries: np.ndarray, candidates: np.ndarray, excluded: np.ndarray, group: int, second: bool) -> np.ndarray:
+    """(series, queries): the squared distance to the nearest `group` of consecutive candidates, or to the `second`.
+
+    `queries` and `candidates` are (series, stretches, parts), and `excluded` is (groups, queries).
+    """
+    left = np.concatenate([-2 * candidates, np.einsum("...i,...i", candidates, candidates)[..., None]], -1)
+    members = np.arange(len(excluded) * group).reshape(-1, group).T.ravel()  # so that a minimum runs over long rows
+    left = left.take(members, axis=1, mode="clip")
+    right = np.concatenate([queries, np.ones_like(queries[..., :1])], -1).transpose(0, 2, 1)
+    penalty = np.where(excluded, np.float32(np.inf), np.float32(0))
+    result = np.einsum("...i,...i", queries, queries)
+    at_once = max(_CELLS // (len(members) * min(queries.shape[1], _QUERIES)), 1)
+    for first in range(0, queries.shape[1], _QUERIES):
+        block = slice(first, first + _QUERIES)
+        for rows in (slice(row, row + at_once) for row in range(0, len(queries), at_once)):
+            products = left[rows] @ right[rows, :, block]
+            minima = products.reshape(len(products), group, len(excluded), -1).min(1) + penalty[:, block]
+            if second:
+                np.put_along_axis(minima, minima.argmin(1, keepdims=True), np.inf, 1)
+            result[rows, block] += minima.min(1)
+    return result
 
 
-def _search(
-    windows: np.ndarray, asked: np.ndarray, stage: tuple[slice, slice], stretch: Stretch, causal: bool
-) -> np.ndarray:
+def _search(windows: np.ndarray, asked: np.ndarray, stage: Stage, stretch: Stretch, causal: bool) -> np.ndarray:
     """The distances of the `asked` windows, which lie in one stage. Infinite where there is no neighbour."""
     judged, known = stage
     count = known.stop - known.start
-    if count < 4 * stretch.parts * stretch.part:  # too few to choose from: any stretch would look new
-        return np.full(len(asked), np.inf)
-    group = int(np.clip(count // stretch.stride // 32, 1, 32))  # its members count as one neighbour
-    apart = max(min(count // 6, max(count // 12, 64), stretch.apart), stretch.parts * stretch.part)
-    starts = np.arange(known.start, max(known.stop, judged.stop), stretch.stride)
-    centre = np.median(windows[max(judged.start - 64, 0) : judged.start or 64, 0])  # float32 needs small numbers
-    queries, candidates = (
-        rows - (rows.mean(1, keepdims=True) if stretch.shape else centre) for rows in (windows[asked], windows[starts])
-    )
-    lead = asked[:, None] - starts[::group]
-    barred = lead < apart + (group - 1) * stretch.stride
-    squares = np.where(
-        barred if causal else barred & (lead > -apart), np.inf, _group_minima(queries, candidates, group)
-    )
+    points = stretch.parts * stretch.part
+    if count < FEWEST_WIDTHS * points:
+        return np.full((len(windows), len(asked)), np.inf)
+    group = int(np.clip(count // stretch.stride // GROUP, 1, GROUP))
+    exclusion = max(min(count // 6, max(count // 12, 64), stretch.exclusion), points)  # less in a short series
+    stop = judged.stop - exclusion if causal else known.stop
+    starts = np.arange(known.start, stop, stretch.stride)
+    lead = asked - starts[::group, None]
+    excluded = lead < exclusion + (group - 1) * stretch.stride
     if not causal:
-        squares[np.arange(len(squares)), squares.argmin(1)] = np.inf
-    return np.sqrt(squares.min(1).clip(0) / stretch.parts)
+        excluded &= lead > -exclusion
+    if not stretch.shape:
+        centre = median(windows[:, max(judged.start - CENTRE, 0) : judged.start or CENTRE, 0])[..., None]
+
+    def centred(rows: np.ndarray) -> np.ndarray:
+        level = np.einsum("...i->...", rows)[..., None] / stretch.parts if stretch.shape else centre
+        return (rows - level).clip(-1e15, 1e15).astype(np.float32)
+
+    candidates = centred(windows[:, known.start : stop : stretch.stride])
+    squares = _nearest(centred(windows[:, asked]), candidates, excluded, group, second=not causal)
+    return np.sqrt(squares.clip(0) / stretch.parts)
 
 
 def distances(values: np.ndarray, stretch: Stretch, causal: bool) -> np.ndarray:
     """The root mean square distance from the stretch that ends at each point to its nearest neighbour.
 
     Unless `causal` it is the second-nearest, so that a fault's later twin does not excuse it. NaN where there is none.
-    `values` has no gaps.
+    `values` is (series, time), without gaps.
     """
-    result = np.full(len(values), np.nan)
-    near = CANDIDATES * stretch.stride
-    if len(values) < stretch.width:
+    result = np.full(values.shape, np.nan, np.float32)
+    if values.shape[1] < stretch.width:
         return result
-    windows = sliding_window_view(running_median(values, stretch.part, causal), stretch.width)[:, :: stretch.part]
-    first = np.full(len(windows), np.inf)
-    for judged, known in stages(len(windows), causal, near, growth=0.25):
-        first[judged] = _search(windows, np.arange(judged.start, judged.stop), (judged, known), stretch, causal)
+    medians = running_median(values, stretch.part, causal, "edge" if causal else "reflect")
+    windows = sliding_window_view(medians, stretch.width, 1)[..., :: stretch.part]
+    count = windows.shape[1]
+    near = CANDIDATES * stretch.stride
+    first = np.full(windows.shape[:2], np.inf, np.float32)
+    for stage in stages(count, causal, memory=near, growth=0.25):
+        asked = np.arange(stage.judged.start, stage.judged.stop)
+        first[:, stage.judged] = _search(windows, asked, stage, stretch, causal)
     found = first.copy()
-    for judged, known in stages(len(windows), causal, FAR * near):  # only the largest matter, so look further for those
-        if known.stop - known.start > near:
-            asked = judged.start + np.flatnonzero(first[judged] > np.quantile(first[known], 0.95, method="lower"))
-            if len(asked):
-                found[asked] = np.minimum(first[asked], _search(windows, asked, (judged, known), stretch, causal))
-    result[stretch.width - 1 :] = np.where(np.isinf(found), np.nan, found)
-    return result
-
-
-def over_plateaus(ratios: np.ndarray, sizes: np.ndarray, values: np.ndarray, stretch: Stretch) -> np.ndarray:
-    """Spread high `ratios` of a level's distances (`sizes`) over all the adjoining points at that level.
-
-    The two ends of a long fault are neighbours to each other, which would leave only its middle standing out.
-    """
-    result = ratios.copy()
-    level = running_median(values, stretch.part, causal=False)
-    for first, last in spans(ratios > 0.5, 1):
-        peak = first + ratios[first : last + 1].argmax()
-        start = max(peak - 2 * stretch.apart, 0)
-        away = start + np.flatnonzero(np.abs(level[start : peak + 2 * stretch.apart] - level[peak]) > sizes[peak] / 2)
-        plateau = slice(
-            away[away < peak].max(initial=start - 1) + 1, away[away > peak].min(initial=peak + 2 * stretch.apart)
-        )
-        result[plateau] = result[plateau].clip(ratios[peak])
+    for stage in stages(count, causal, memory=FAR * near):  # only the largest matter, so look further for those
+        if stage.known.stop - stage.known.start <= near:
+            continue
+        is_large = first[:, stage.judged] > lower_quantile(first[:, stage.known], FAR_QUANTILE)
+        for row in np.flatnonzero(is_large.any(1)):
+            asked = stage.judged.start + np.flatnonzero(is_large[row])
+            further = _search(windows[row : row + 1], asked, stage, stretch, causal)[0]
+            found[row, asked] = np.minimum(first[row, asked], further)
+    result[:, stretch.width - 1 :] = np.where(np.isinf(found), np.nan, found)
     return result

@@ -1,177 +1,127 @@
-"""One series' evidence, and the score that it adds up to.
+"""Everything that is measured at each point of a batch of series. `thresholds.py` says how large each may be."""
 
-Each piece is divided by its limit, so that 1 is the edge of the ordinary, and a point takes the largest. The series is
-read first without models. They then see it without the faults found so far, which would mislead them.
-"""
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .cycles import cycle_errors, excuse
-from .discords import Stretch, distances, over_plateaus
+from ..stats.running import running_median
+from .batches import Batch
+from .cycles import LOCAL, Cycle, excuse, seasonality, smaller
+from .discords import Stretch, distances
 from .flat import stillness
-from .stages import running_max, running_median
-from .usual import distance_limit, error_limit, series_scale, usual_sizes
+from .null import BLOCK, Null, Statistic, with_null, without_faults
+from .scale import WINSORISED, Scale, series_scale
+from .settings import Settings
 
-HIGHEST = 1e6  # any change in a constant series is infinitely surprising
-SUSPECT = 0.4  # a point with less evidence of its own takes only part of the blame for an odd stretch
-AFTERMATH = 100  # an odd stretch within so many points of a worse point is put down to that one
-CONTEXT = 0.5  # the most that a point gets for merely lying in an odd stretch: it ranks higher, and is not flagged
-
-# How to read a stretch, and the weight of its distance. The weights were chosen on `benchmarks/faults.py`.
-VALUE = Stretch(1)
-LEVEL = Stretch(1, part=15, stride=4, apart=512)
-SHORT = Stretch(4)
 STRETCHES = {
-    VALUE: 0.3,
-    LEVEL: 0.3,
-    SHORT: 1.18,
-    Stretch(16, shape=True): 1.27,
-    Stretch(13, part=5, stride=2): 1.19,
+    "value": Stretch(1),
+    "level": Stretch(1, part=15, stride=4, exclusion=512),
+    "short": Stretch(4),
+    "shape": Stretch(16, shape=True),
+    "long": Stretch(13, part=5, stride=2),
 }
-# of errors; the last for those of both models
-CYCLE_WEIGHT = 0.4
-FORECAST_WEIGHT = 0.3
-SHARED_WEIGHT = 0.5
-# an error against a cycle lasts if it holds for most of so many points
-LASTING = 17
-LASTING_WEIGHT = 0.6
+AROUND = 5  # the points of the median that checks MOMENT where there is no forecast
 
 
-def _smaller(errors: np.ndarray, others: np.ndarray) -> np.ndarray:
-    return np.where(np.abs(others) < np.abs(errors), others, errors)
+@dataclass(frozen=True)
+class Mode:
+    """How the series of a job are judged."""
+
+    causal: bool
+    periods: list[int]  # the calendar's cycles, in steps
+    coarse: bool  # whether a step is a day or more
+    settings: Settings
 
 
+@dataclass(frozen=True)
 class Evidence:
-    """Arrays run along the observed points alone, but for those that the methods take and return."""
+    """Arrays are (series, points), in a batch's units, and run along the last observed points alone."""
 
-    def __init__(self, values: np.ndarray, calendar_periods: list[int], causal: bool) -> None:
-        self.causal = causal
-        self.seen = ~np.isnan(values)
-        steps = np.abs(np.diff(values[self.seen] / 2))
-        # Any magnitude must survive squaring. A power of two changes no digit, so it may depend on later points.
-        self.unit = 2.0 ** (np.frexp(np.median(steps[steps > 0]))[1] - 1) if steps.any() else 1.0
-        values = self._scaled(values)
-        self.values = values[self.seen]
-        self.scale = series_scale(self.values, 1 / self.unit, causal)
-        self.still = stillness(self.values, causal)
-        self.points = self.still.copy()  # the evidence against each point
-        self.stretches: list[tuple[int, np.ndarray]] = []  # (width, that against the stretch ending at each point)
-        self.surprise = np.zeros(len(self.values))  # the forecaster's, which shows where an odd stretch went wrong
-        self._add_neighbours()
-        self._add_cycles(values, calendar_periods)
+    values: np.ndarray
+    scale: Scale
+    stillness: np.ndarray
+    lows: Statistic  # of the negated values, so that their peaks are the series' lows
+    discords: dict[str, Statistic]
+    level: np.ndarray | None = None  # the running median that the discord "level" reads
+    cycles: list[Cycle] = field(default_factory=list)
+    least_residual: np.ndarray | None = None  # of any period
+    by_cycle: np.ndarray | None = None  # what the best real cycle expects; NaN without one
+    surprise: Statistic | None = None  # the forecaster's error; causally that of a running median, which needs no model
+    error: Statistic | None = None  # as much of that as a second opinion shares
 
-    def _scaled(self, values: np.ndarray) -> np.ndarray:
-        with np.errstate(over="ignore"):
-            return (values / self.unit).clip(-1e100, 1e100)
 
-    def _on_grid(self, observed: np.ndarray) -> np.ndarray:
-        result = np.full(len(self.seen), np.nan)
-        result[self.seen] = observed
-        return result
+def measure(batch: Batch, mode: Mode, start: int) -> Evidence:
+    """What needs neither cycles nor models, from the observed point number `start` on."""
+    causal = mode.causal
+    values = batch.observed(batch.grid)
+    discords = {
+        name: with_null(distances(values, stretch, causal), causal, start, max(BLOCK, stretch.exclusion // 4))
+        for name, stretch in STRETCHES.items()
+        if mode.settings.discord_weight(name)
+    }
+    has_level = "level" in discords and not causal
+    return Evidence(
+        values=values[:, start:],
+        scale=series_scale(values, 1 / batch.unit, causal, start),
+        stillness=stillness(values, causal, start),
+        lows=with_null(-values.astype(np.float32), causal, start, body=1 - WINSORISED),
+        discords=discords,
+        level=running_median(values, STRETCHES["level"].part, padding="reflect") if has_level else None,
+    )
 
-    def _add(self, ratios: np.ndarray) -> None:
-        np.fmax(self.points, ratios.clip(max=HIGHEST), out=self.points)
 
-    def _error_limit(self, sizes: np.ndarray) -> np.ndarray:
-        """Faults found so far must not make room for others. Causally they must, or nothing would grow usual."""
-        if not self.causal:
-            near_fault = running_max(running_max(self._ratios(), 9), 9, ahead=True) > 1
-            sizes = np.where(near_fault, sizes.clip(max=np.quantile(np.nan_to_num(sizes), 0.8)), sizes)
-        return error_limit(usual_sizes(sizes, self.causal), self.scale)
+def with_cycles(evidence: Evidence, batch: Batch, mode: Mode, faults: np.ndarray | None) -> Evidence:
+    """Add the seasonal residuals. The `faults` found so far are kept out of their null distributions."""
+    start = batch.places.shape[1] - evidence.values.shape[1]
+    offset = int(batch.places[:, start].min())
 
-    def _add_neighbours(self) -> None:
-        for stretch, weight in STRETCHES.items():
-            sizes = distances(self.values, stretch, self.causal)
-            usual = usual_sizes(sizes, self.causal, 128 if stretch == LEVEL else 32)
-            limit = distance_limit(usual, self.scale, stretch)
-            ratios = np.nan_to_num(weight * sizes / limit).clip(max=HIGHEST)
-            if stretch == VALUE:
-                self._add(ratios)
-            elif stretch == LEVEL and not self.causal:  # a causal median lags, so it speaks for a stretch
-                self._add(over_plateaus(ratios, sizes, self.values, stretch))
-            else:  # centred medians read a little beyond the stretch's end
-                late = 0 if self.causal else stretch.part // 2
-                self.stretches.append((stretch.width + stretch.part - 1, np.pad(ratios, (late, 0))[: len(ratios)]))
-            if stretch == SHORT and not self.causal:  # a point is odd itself if every stretch that holds it is
-                self._add(-running_max(-np.append(ratios, 0), stretch.width, ahead=True)[:-1])
+    def observed(on_grid: np.ndarray) -> np.ndarray:
+        return batch.observed(on_grid, start, offset)
 
-    def _add_cycles(self, values: np.ndarray, calendar_periods: list[int]) -> None:
-        errors, out_of_step, left = (rows[:, self.seen] for rows in cycle_errors(values, calendar_periods, self.causal))
-        self.cycle_errors = errors
-        self.by_cycle = np.full(len(self.values), np.nan)  # from the real cycle that errs least
-        least = np.full(len(self.values), np.inf)
-        for whole, other, rest in zip(errors, out_of_step, left, strict=True):
-            usual = usual_sizes(np.abs(whole), self.causal)
-            plain = usual_sizes(np.abs(other), self.causal)
-            real = (usual.peak * usual.doubt < 0.7 * plain.peak) | (usual.body * usual.doubt < 0.6 * plain.body)
-            if not real.any():
-                continue
-            best = real & (usual.peak < least)
-            self.by_cycle[best] = (self.values - whole)[best]
-            least[best] = usual.peak[best]
-            if self.causal:  # the earlier cycles would hold a lasting change against the series for weeks
-                rest = _smaller(rest, rest - running_median(rest, 129, causal=True))
-            self._add(real * CYCLE_WEIGHT * np.abs(rest) / self._error_limit(np.abs(rest)))
-            self._add(real * LASTING_WEIGHT * self._lasting(rest, usual.peak))
+    def of_observed(statistic: Statistic) -> Statistic:
+        return Statistic(observed(statistic.size), Null(*map(observed, statistic.null)))
 
-    def _lasting(self, errors: np.ndarray, peak: np.ndarray) -> np.ndarray:
-        """Errors that last, over a limit of their own: odd single hours, however common, must not hide an odd day.
+    faults = None if faults is None else batch.on_grid(faults) > 0
+    found = seasonality(batch.grid, mode.periods, mode.causal, offset, faults)
+    local = found.local._replace(size=excuse(found.local.size, found.least))
+    return replace(
+        evidence,
+        cycles=[Cycle(*map(of_observed, cycle)) for cycle in found.cycles],
+        least_residual=observed(found.least),
+        by_cycle=observed(found.expected),
+        surprise=of_observed(local) if mode.causal else None,
+    )
 
-        The single errors' recurring `peak` only sets a floor, for a rhythm that drifts out of step with its cycle.
-        """
-        level = running_median(np.pad(errors, LASTING), LASTING, self.causal)[LASTING:-LASTING]
-        usual = usual_sizes(np.abs(level), self.causal)
-        scale = self.scale
-        limit = (usual.peak + usual.body + 0.1 * scale.spread + scale.grain + scale.rounding) * usual.doubt
-        own = (errors * np.sign(level)).clip(0, np.abs(level))  # a point takes no more than its own error
-        return own / np.maximum(limit, 0.25 * peak)
 
-    def faults(self) -> np.ndarray:
-        """The points that the models should not see."""
-        return self._on_grid(self.points) > 1
+def with_forecast(evidence: Evidence, median: np.ndarray) -> Evidence:
+    """Causally, a point must surprise both the running median and the forecaster, whose `median` this is.
 
-    def add_models(self, quantiles: np.ndarray, filled: np.ndarray | None) -> None:
-        """Surprise under the forecast's 0.1, 0.5 and 0.9 `quantiles`, as far as MOMENT's `filled` values share it."""
-        low, median, high = self._scaled(quantiles[self.seen]).T
-        errors = self.values - median
-        # The forecast is some steps old. What it has been wrong by since then is no news.
-        errors = _smaller(errors, errors - np.append(np.nan, running_median(errors, 3, causal=True)[:-1]))
-        usual_band = usual_sizes(high - low, self.causal).body + self.scale.rounding
-        errors = errors * np.fmin(2 * usual_band / (high - low + usual_band), 1)  # a wide band was a warning
-        self.surprise = np.nan_to_num(FORECAST_WEIGHT * self._error_ratios(errors)).clip(max=HIGHEST)
-        if filled is None:
-            self._add(self.surprise)
-            return
-        # A fault nearby misleads MOMENT, so the forecast checks it, or a median where there is none.
-        errors = np.where(np.isnan(errors), self.values - running_median(self.values, 5, causal=False), errors)
-        self._add(SHARED_WEIGHT * self._error_ratios(_smaller(self.values - self._scaled(filled[self.seen]), errors)))
+    The threshold comes from the running median's errors, so that judging a new point takes a single forecast.
+    """
+    assert evidence.surprise is not None
+    size = np.minimum(evidence.surprise.size, np.abs(evidence.values - median), dtype=np.float32)
+    return replace(evidence, error=evidence.surprise._replace(size=size))
 
-    def _error_ratios(self, errors: np.ndarray) -> np.ndarray:
-        """A model's errors over their limit, but for those that a cycle explains."""
-        limit = np.maximum(self._error_limit(np.abs(errors)), 2 * self.scale.grain)
-        return np.abs(excuse(errors, self.cycle_errors)) / limit
 
-    def _ratios(self) -> np.ndarray:
-        """Each point's evidence. An odd stretch's goes to its oddest point, and to others as they come near that."""
-        result = self.points.copy()
-        blame = np.square(np.maximum(self.points, self.surprise))
-        worst = running_max(blame, AFTERMATH + 1)
-        worst = worst if self.causal else running_max(worst, AFTERMATH + 1, ahead=True)
-        for width, ratios in self.stretches:
-            around = ratios if self.causal else np.pad(ratios, (0, width // 2), "edge")[width // 2 :]
-            np.maximum(result, CONTEXT * np.tanh(around / CONTEXT), out=result)
-            shares = ratios / running_max(worst, width).clip(SUSPECT**2)
-            np.maximum(result, blame * (shares if self.causal else running_max(shares, width, ahead=True)), out=result)
-        return result
+def with_models(evidence: Evidence, quantiles: list[np.ndarray], filled: np.ndarray, faults: np.ndarray) -> Evidence:
+    """Add the smaller of two errors: of MOMENT's `filled` values, and of the forecast with these three `quantiles`.
 
-    def ratios(self) -> np.ndarray:
-        """Above 1 where a point is an anomaly; NaN where it is missing."""
-        return self._on_grid(self._ratios())
+    A fault nearby misleads MOMENT, which is why the forecast checks it.
+    """
 
-    def cycle_values(self) -> np.ndarray:
-        """What the series' cycle puts at each point; NaN if it has none."""
-        return self._on_grid(self.by_cycle) * self.unit
+    def statistic(errors: np.ndarray) -> Statistic:
+        assert evidence.least_residual is not None
+        sizes = np.abs(errors).astype(np.float32)
+        return Statistic(
+            excuse(sizes, evidence.least_residual), with_null(without_faults(sizes, faults), False, 0).null
+        )
 
-    def flat(self) -> np.ndarray:
-        """The points of runs that are long for this series, if not too long."""
-        return self._on_grid(self.still) > 0.75
+    values = evidence.values
+    low, median, high = quantiles
+    errors = values - median
+    so_far = np.pad(running_median(errors, LOCAL, trailing=True)[:, :-1], ((0, 0), (1, 0)), constant_values=np.nan)
+    errors = smaller(errors, errors - so_far)  # what the forecast has been wrong by since its origin is no news
+    usual_band = with_null(high - low, False, 0).null.body + evidence.scale.rounding
+    errors = errors * np.fmin(2 * usual_band / (high - low + usual_band), 1)  # a wide band was a warning
+    checks = np.where(np.isnan(errors), values - running_median(values, AROUND, padding="reflect"), errors)
+    return replace(evidence, surprise=statistic(errors), error=statistic(smaller(values - filled, checks)))

@@ -1,47 +1,61 @@
-"""Stretches in which a series stands still for longer than it otherwise does."""
+"""Run lengths: stretches in which a series stands still for longer than it otherwise does."""
 
 import numpy as np
 
-from .stages import stages
+from ..stats.order import median
+from .stages import shifted, stages
 
-SHORTEST = 7.5  # a run needs more points than this
+SHORTEST = 7.5  # a flagged run has more points than this
+NOTABLE = 4  # a shorter run gets no score at all
 STILL = 0.01  # of the median step
-CHANCE = 1e-4  # of so long a run anywhere in a healthy series
-
-
-def _runs(values: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
-    """(starts, lengths)."""
-    starts = np.flatnonzero(np.abs(np.diff(values, prepend=np.inf)) > tolerance)
-    return starts, np.diff(starts, append=len(values))
+CHANCE = 1e-4  # of so long a run anywhere in a healthy series, if run lengths are geometric
+FEWEST_RUNS = 8  # that show which lengths are usual. With so few, the longest usual length is doubled
+ROOM = 2.5  # times the third longest run, since the two longest may be faults
+RESTS = 4  # a value with so many runs of over two points is the series' resting value
 
 
 def _longest_usual(lengths: np.ndarray) -> float:
-    """From the runs of a series, which may hold two faults, if it has runs to spare."""
-    if len(lengths) < 8:
+    if len(lengths) < FEWEST_RUNS:
         return np.inf
     rival = np.sort(lengths)[-3]
     repeats = 1 - len(lengths) / (np.minimum(lengths, rival).sum() + 1)  # how often a value stays for another step
     by_chance = 1 + np.log(CHANCE / len(lengths)) / np.log(repeats)
-    return max(SHORTEST, max(2.5 * rival, by_chance) * (1 + 8 / len(lengths)))
+    return max(SHORTEST, max(ROOM * rival, by_chance) * (1 + FEWEST_RUNS / len(lengths)))
 
 
-def stillness(values: np.ndarray, causal: bool) -> np.ndarray:
-    """The length of each point's run (so far, if `causal`) over the longest that would be ordinary; 0 outside runs.
+def _limits(history: np.ndarray, is_start: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The longest usual run of each of the `values`, given the runs of one series' `history`."""
+    starts = np.flatnonzero(is_start)
+    lengths = np.diff(starts, append=len(history))
+    levels = history[starts]
+    distinct, counts = np.unique(levels[lengths > 2], return_counts=True)
+    rest = distinct[counts.argmax()] if counts.max(initial=0) >= RESTS else np.nan
+    elsewhere = _longest_usual(lengths[levels != rest])
+    return np.where(values == rest, max(_longest_usual(lengths[levels == rest]), elsewhere), elsewhere)
+
+
+def _run_so_far(is_start: np.ndarray) -> np.ndarray:
+    positions = np.arange(is_start.shape[1])
+    return positions + 1 - np.maximum.accumulate(is_start * positions, axis=1)
+
+
+def stillness(values: np.ndarray, causal: bool, start: int) -> np.ndarray:
+    """From `start` on, the length of each point's run (so far, if `causal`) over the longest that would be ordinary.
 
     A series' resting value, such as the zero of a shop at night, has ordinary lengths of its own.
     """
-    result = np.zeros(len(values))
-    for judged, known in stages(len(values), causal):
-        tolerance = STILL * np.median(np.abs(np.diff(values[known])))
-        starts, lengths = _runs(values[known], tolerance)
-        levels = values[known][starts]
-        distinct, counts = np.unique(levels[lengths > 2], return_counts=True)
-        rest = distinct[counts.argmax()] if counts.max(initial=0) >= 4 else np.nan
-        elsewhere = _longest_usual(lengths[levels != rest])
-        at_rest = _longest_usual(lengths[levels == rest])
-        seen = values[known.start : max(known.stop, judged.stop)]
-        starts, lengths = _runs(seen, tolerance)
-        run = np.arange(1, len(seen) + 1) - np.repeat(starts, lengths) if causal else np.repeat(lengths, lengths)
-        run = run[judged.start - known.start : judged.stop - known.start]
-        result[judged] = (run > 2) * run / np.where(values[judged] == rest, max(at_rest, elsewhere), elsewhere)
+    result = np.zeros((len(values), values.shape[1] - start), np.float32)
+    for judged, known in stages(values.shape[1], causal, start):
+        count = known.stop - known.start
+        window = values[:, known.start : max(known.stop, judged.stop)]
+        steps = np.abs(np.diff(window, prepend=np.inf))
+        is_start = steps > STILL * median(steps[:, 1:count])
+        runs = _run_so_far(is_start)
+        if not causal:
+            runs += _run_so_far(np.roll(is_start, -1, 1)[:, ::-1])[:, ::-1] - 1
+        runs = runs[:, shifted(judged, known.start)]
+        runs[runs < NOTABLE] = 0
+        for row in np.flatnonzero(runs.any(1)):
+            limits = _limits(window[row, :count], is_start[row, :count], values[row, judged])
+            result[row, shifted(judged, start)] = runs[row] / limits
     return result

@@ -7,6 +7,7 @@ from typing import Any
 from .. import limits
 from ..errors import InputError
 from ..files.options import Layout
+from ..forecasting.options import check_holidays
 from ..options import OneOf, option, switch
 
 
@@ -37,15 +38,20 @@ class DetectOptions(Layout):
         False, "Judge each point by earlier ones alone, so that later data never changes a score.", switch, written=bool
     )
     since: Any = option(
-        None, "Report from this time on, such as 2024-06-20, or from this position. Earlier points are still read."
+        None,
+        "Report from this time on, such as 2024-06-20; from this position; or `latest` for the last time with a value. "
+        "Earlier points are still read.",
     )
     events: bool = option(False, "Give one row for each event, instead of one for each point.", switch, written=bool)
+    holidays: Any = option(None, "A country or region, such as DE or US-TX; or a list of dates.", check_holidays)
     batch_size: int = option(8, "MOMENT's windows per forward pass.", limits.whole_number, written=int)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.causal and self.method == "reconstruction":
             raise InputError("The method 'reconstruction' looks both ways, so it cannot be causal. Use 'auto'.")
+        if self.holidays is not None and self.method == "reconstruction":
+            raise InputError("The method 'reconstruction' knows no dates, so it takes no `holidays`. Use 'auto'.")
 
     @property
     def layout(self) -> Layout:

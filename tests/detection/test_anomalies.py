@@ -10,12 +10,16 @@ from hypothesis import strategies as st
 from transformers import pipeline
 
 import mixcast
+from mixcast_core.detection import scoring
+from mixcast_core.detection.batches import Batch
 from mixcast_core.detection.discords import Stretch, distances
-from mixcast_core.detection.evidence import Evidence
+from mixcast_core.detection.evidence import Mode, measure, with_cycles
 from mixcast_core.detection.reconstruction import _windows
+from mixcast_core.detection.settings import LIVE, LOOKING_BACK
 from mixcast_core.evaluation.anomaly_metrics import adjusted_best_f1, average_precision, event_counts, event_f1
 from mixcast_core.reports.plots import plot_anomalies
 from mixcast_core.series.frames import Layout, to_panel
+from mixcast_core.series.ragged import Ragged
 
 
 @pytest.fixture(scope="module")
@@ -25,6 +29,13 @@ def detect():
 
 def cycle(length, seed=0):
     return np.sin(np.arange(length) * 2 * np.pi / 24) + 0.05 * np.random.default_rng(seed).standard_normal(length)
+
+
+def ratios(values, periods, causal):
+    """Without models."""
+    mode = Mode(causal, periods, False, LIVE if causal else LOOKING_BACK)
+    batch = Batch.of(Ragged.from_arrays([values]), np.zeros(1, int))
+    return batch.on_grid(scoring.ratios(with_cycles(measure(batch, mode, 0), batch, mode, None), mode))[0]
 
 
 def hourly(values, start="2024-06-01", freq="h", **keys):
@@ -74,7 +85,7 @@ def test_what_recurs_or_is_too_little_to_tell_raises_no_alarm(detect):
 def test_each_kind_of_fault_is_one_event_with_its_word(detect, seed):
     series, lengths = with_faults(seed)
     events = detect(list(series.values()), events=True)
-    assert list(events.columns) == ["item_id", "start", "end", "peak_score", "kind"]
+    assert list(events.columns) == ["item_id", "start", "end", "peak_score", "kind", "actual", "expected"]
     found = events[["kind", "start", "end"]].to_numpy().tolist()
     assert found == [[kind, 300, 299 + length] for kind, length in lengths.items()]
 
@@ -111,17 +122,19 @@ def test_causal_scores_do_not_change_when_later_points_arrive(detect):
 
 def test_causal_evidence_holds_beyond_the_reach_of_the_first_search():
     values = cycle(5500).cumsum()
-    whole, part = (Evidence(values[:length], [24], causal=True).ratios() for length in (5500, 4700))
+    whole, part = (ratios(values[:length], [24], causal=True) for length in (5500, 4700))
     np.testing.assert_allclose(part, whole[:4700], atol=1e-3)
 
 
 @pytest.mark.parametrize("causal", [False, True])
-@pytest.mark.parametrize("stretch", [Stretch(1, apart=1), Stretch(3, apart=1), Stretch(4, apart=1, shape=True)])
+@pytest.mark.parametrize(
+    "stretch", [Stretch(1, exclusion=1), Stretch(3, exclusion=1), Stretch(4, exclusion=1, shape=True)]
+)
 def test_distances_are_those_of_a_plain_loop(stretch, causal):
     values, width = np.random.default_rng(0).normal(size=60), stretch.width
     windows = [values[start : start + width] for start in range(61 - width)]
     windows = [window - window.mean() * stretch.shape for window in windows]
-    found = distances(values, stretch, causal)
+    found = distances(values[None], stretch, causal)[0]
     for at in range(16, len(windows)):
         apart = [other for start, other in enumerate(windows) if (at - start if causal else abs(at - start)) >= width]
         nearest = sorted(np.sqrt(np.mean((windows[at] - other) ** 2)) for other in apart)
@@ -131,7 +144,7 @@ def test_distances_are_those_of_a_plain_loop(stretch, causal):
 def test_a_twin_far_away_is_found():
     values = np.random.default_rng(0).normal(size=9000)
     values[[100, 4500, 8900]] = 50
-    assert distances(values, Stretch(1), causal=False)[[100, 4500, 8900]].max() < 0.1
+    assert distances(values[None], Stretch(1), causal=False)[0, [100, 4500, 8900]].max() < 0.1
 
 
 @settings(max_examples=12)
@@ -139,7 +152,7 @@ def test_a_twin_far_away_is_found():
 def test_evidence_does_not_depend_on_the_unit(seed, unit, causal):
     values = cycle(70, seed)
     values[np.random.default_rng(seed).integers(70, size=2)] = np.nan, 9
-    plain, scaled = (Evidence(factor * values, [], causal).ratios() for factor in (1, unit))
+    plain, scaled = (ratios(factor * values, [], causal) for factor in (1, unit))
     np.testing.assert_allclose(scaled, plain, atol=0.02, rtol=0.02)
 
 
@@ -171,10 +184,10 @@ def test_a_named_model_is_used(detect, name, causal):
 @pytest.mark.parametrize("causal", [False, True])
 def test_odd_single_hours_do_not_hide_an_odd_day(causal):
     rng = np.random.default_rng(0)
-    values = 2 + cycle(1500)
+    values = 3 + cycle(1500)
     values[rng.choice(1500, 30)] -= 1
     values[1300:1330] -= 0.8
-    flagged = np.flatnonzero(Evidence(values, [24, 168], causal).faults()[1000:]) + 1000
+    flagged = np.flatnonzero(ratios(values, [24, 168], causal)[1000:] > 1) + 1000
     assert len(flagged) > 15 and flagged.min() >= 1300 and flagged.max() < 1330
 
 
