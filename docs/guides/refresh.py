@@ -124,17 +124,24 @@ def photograph_the_page() -> None:
         "--disable-background-networking",
         "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     ]
-    expect.set_options(timeout=120_000)
+    expect.set_options(timeout=300_000)
     with serving(DEFAULT, "127.0.0.1", 0) as address, sync_playwright() as driver:
-        page = driver.chromium.launch(executable_path=browser, args=flags).new_page(reduced_motion="reduce")
-        page.set_default_timeout(120_000)
+        chromium = driver.chromium.launch(executable_path=browser, args=flags)
+        page = chromium.new_page(reduced_motion="reduce", viewport={"width": 1360, "height": 1220})
+        page.set_default_timeout(300_000)
         page.goto(address)
-        page.locator("#data input[type=file]").set_input_files(ROOT / "examples/co2.csv")
-        expect(page.locator("#reading")).to_contain_text("Read 1 series")
-        page.get_by_role("button", name="Forecast", exact=True).click()
-        expect(page.locator("#verdict")).to_contain_text("Tried on")
+        page.get_by_label("Holidays").fill("Germany")
+        page.get_by_role("button", name="Try a sample").click()
+        page.get_by_label("Which series").select_option("anomaly")  # which waits for the last check
+        page.get_by_role("button", name="Croissant").click()
+        page.get_by_label("Which series").select_option("")
+        for day in ("Tue 2", "Wed 3", "Thu 4", "Fri 5", "Sat 6"):
+            page.get_by_label(f"promotion, {day} Dec").check()
+        page.get_by_role("button", name="Forecast with this plan").click()
+        expect(page.locator("#status")).to_be_hidden()
+        page.evaluate("scrollTo(0, 0)")
         page.mouse.move(0, 0)
-        page.screenshot(path=ROOT / "docs/app.png", full_page=True, animations="disabled")
+        page.screenshot(path=ROOT / "docs/app.png", animations="disabled")
         page.close()
 
 
