@@ -46,8 +46,8 @@ def describe(reading: Reading) -> dict[str, Any]:
     panel = reading.job.panel
     unit = Unit.of(panel)
     every = np.arange(len(panel.series))
-    start = when(panel.times(every, 0 * every).min())
-    end = when(panel.times(every, panel.series.lengths - 1).max())
+    start = when(panel, panel.times(every, 0 * every).min())
+    end = when(panel, panel.times(every, panel.series.lengths - 1).max())
     notes = [note for note in panel.notes if note.code not in UNSAID]
     found = reading.roles()
     roles: dict[Hashable, str] = dict.fromkeys(

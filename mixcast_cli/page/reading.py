@@ -57,12 +57,13 @@ def _explains(column: Column) -> bool:
 
 
 def _static_targets(panel: Panel) -> list[Hashable]:
-    """The columns of numbers, such as a pack size, that never change within a series."""
+    """The columns of numbers, such as a pack size, that differ between series and never within one."""
     series = panel.series
-    is_flat = np.fmin.reduceat(series.values, series.offsets[:-1]) == np.fmax.reduceat(
-        series.values, series.offsets[:-1]
+    lows, highs = (
+        extreme.reduceat(series.values, series.offsets[:-1]).reshape(len(panel.items), -1)
+        for extreme in (np.fmin, np.fmax)
     )
-    is_static = is_flat.reshape(len(panel.items), -1).all(0) & (len(panel.items) > 1)
+    is_static = (lows == highs).all(0) & (np.ptp(lows, axis=0) > 0)
     return [name for name, holds in zip(panel.targets, is_static, strict=True) if holds]
 
 

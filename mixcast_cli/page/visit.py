@@ -16,7 +16,8 @@ import numpy as np
 from mixcast_core.errors import InputError
 from mixcast_core.files.output import write_table
 from mixcast_core.reports.payload import Json, payload, time_labels, view_payload
-from mixcast_core.reports.report import Grouping, Report
+from mixcast_core.reports.report import Report
+from mixcast_core.reports.view import Grouping
 
 from ..reports import save
 from . import preview

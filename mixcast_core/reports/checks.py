@@ -11,6 +11,7 @@ from ..detection.options import DetectOptions
 from ..errors import InputError
 from ..evaluation.backtest import backtest
 from ..evaluation.options import BacktestOptions
+from ..evaluation.windows import SHORTEST_HISTORY
 from ..forecasting.options import PlanOptions
 from ..forecasting.plan import Plan
 from ..series.panel import Panel
@@ -78,7 +79,7 @@ def _verdict(errors: pd.DataFrame, totals: Panel, options: BacktestOptions, seas
     if is_pooled:
         miss = f"{amount(errors['error'].item())} per {unit.one}" + (f" ({share})" if share else "") + " on average"
     else:
-        miss = f"{share or 'nothing'} in the typical series"
+        miss = f"{share or '0'} in the typical series"
     steps = (options.windows - 1) * (options.step or options.horizon) + options.horizon
     tried = f"Tried on the last {unit.span(steps)}" + (f", {options.horizon:,} at a time" * (options.windows > 1))
     ratio = (errors["error"] / errors["naive_error"]).fillna(1).median()
@@ -94,7 +95,7 @@ def run_trial(plan: Plan, panel: Panel, totals: Panel, options: BacktestOptions)
     try:
         result = backtest({_MODEL: plan}, panel, options, without_covariates=False)
     except InputError as error:
-        if totals.series.lengths.max() >= 2 * options.horizon:
+        if totals.series.lengths.max() >= 2 * options.horizon + SHORTEST_HISTORY:
             return Trial.empty(count, f"This forecast could not be checked. {error}")
         length = Unit.of(panel).count(options.horizon)
         return Trial.empty(count, f"The history is too short to check a forecast of {length}. Try a shorter one.")

@@ -15,6 +15,7 @@ from .wording import Unit, amount, when
 
 BAND = (0.1, 0.9)  # the quantile levels of a forecast's range
 COMPLETE_SHARE = 0.8  # of a period must be observed for it to be compared with
+SHORT_HISTORY = 24  # values; so is a history shorter than a cycle, or than two horizons
 MARKS = {
     "skipped": "Not forecast",
     "stopped": "Stopped feed",
@@ -67,9 +68,11 @@ def _earlier_total(panel: Panel, lag: int | None, horizon: int) -> np.ndarray:
 
 def describe_event(panel: Panel, event: Any) -> str:
     """Such as "Spike on 25 Nov 2025: 412", for a row of `find_events`."""
-    start, end = map(when, panel.times(np.full(2, event.series), np.array([event.first, event.last])))
+    times = panel.times(np.full(2, event.series), np.array([event.first, event.last]))
+    start, end = (when(panel, time) for time in times)
     value = panel.series[event.series][event.first]
-    time = f"on {start}: {amount(value)}" if start == end else f"from {start} to {end}"
+    preposition = "in" if isinstance(panel.calendar, Months) else "on"
+    time = f"{preposition} {start}: {amount(value)}" if start == end else f"from {start} to {end}"
     during = f", during {event.during}" if event.during else ""
     return f"{_KINDS.get(event.kind, event.kind).capitalize()} {time}{during}"
 
@@ -85,14 +88,14 @@ def steps_behind(panel: Panel) -> np.ndarray:
 
 
 def series_marks(panel: Panel, events: pd.DataFrame, horizon: int) -> list[list[Mark]]:
-    """The marks that follow from each history. An anomaly counts in the last horizon, or the last cycle up to a day."""
+    """The marks that follow from each history. An anomaly counts if it lies within a horizon of the end."""
     unit = Unit.of(panel)
     series = panel.series
     marks: list[list[Mark]] = [[] for _ in range(len(series))]
     behind = steps_behind(panel)
     lengths = series.observed_lengths()
     for index in np.flatnonzero(behind):
-        last = when(panel.times(np.array([index]), lengths[[index]] - 1)[0])
+        last = when(panel, panel.times(np.array([index]), lengths[[index]] - 1)[0])
         text = f"Its last value is from {last}, {unit.count(behind[index])} before the table's last."
         marks[index].append(Mark("stopped", text))
     is_recent = events["last"].to_numpy() >= lengths[events["series"].to_numpy(np.int64)] - horizon
@@ -100,15 +103,15 @@ def series_marks(panel: Panel, events: pd.DataFrame, horizon: int) -> list[list[
     for event in recent.drop_duplicates("series").itertuples():
         marks[event.series].append(Mark("anomaly", f"{describe_event(panel, event)}."))
     observed = series.observed_counts()
-    for index in np.flatnonzero(observed < 2 * max(horizon, panel.calendar.season)):
+    for index in np.flatnonzero(observed < max(2 * horizon, panel.calendar.season, SHORT_HISTORY)):
         marks[index].append(Mark("short", f"It has only {unit.count(observed[index])} of history."))
     return marks
 
 
 def group_marks(panel: Panel, total_of: np.ndarray, count: int) -> list[list[Mark]]:
-    """For totals: a stopped feed makes the end of the summed history too low."""
+    """A stopped feed is forecast, but its total's latest history lacks it. `total_of` is -1 for a series left out."""
     counts = np.bincount(total_of[(steps_behind(panel) > 0) & (total_of >= 0)], minlength=count)
-    text = "{:,} of its series stopped early, so its latest history lacks them."
+    text = "The latest history is too low, since {:,} of its series stopped early."
     return [[Mark("stopped", text.format(stopped))] if stopped else [] for stopped in counts]
 
 

@@ -12,7 +12,8 @@ from ..series.calendar import Months
 from ..series.panel import Panel
 from .overview import MARKS, band, describe_event
 from .plans import flagged_steps, is_flag
-from .report import Report, View
+from .report import Report
+from .view import View
 from .wording import decimals_for, sentence, when
 
 HISTORY_POINTS = 1_000_000  # in all the charts of a view, which is about 5 MB
@@ -105,7 +106,10 @@ def _add_periods(rows: list[Json], view: View) -> None:
     firsts = outcome.panel.times(periods.series, outcome.origins[periods.series] + periods.starts)
     lasts = outcome.panel.times(periods.series, outcome.origins[periods.series] + periods.stops - 1)
     for index, first, last, *values in zip(periods.series, firsts, lasts, outcome.median, *band(outcome), strict=True):
-        entry = [f"{when(first)} to {when(last)}", *_numbers(values, rows[index]["decimals"] + 1)]
+        entry = [
+            f"{when(outcome.panel, first)} to {when(outcome.panel, last)}",
+            *_numbers(values, rows[index]["decimals"] + 1),
+        ]
         rows[index].setdefault("periods", []).append(entry)
 
 

@@ -13,82 +13,22 @@ from ..evaluation.options import BacktestOptions
 from ..files.names import as_list, plain
 from ..forecasting.backend import Backend
 from ..forecasting.forecast import ForecastJob, ForecastResult
-from ..forecasting.outcome import COMPONENTS, Outcome
-from ..forecasting.totals.groups import find_groups
+from ..forecasting.outcome import Outcome
 from ..notes import Note
 from ..progress import track
 from ..series.panel import Panel
-from ..series.ragged import Ragged
 from ..stats.quantiles import DECILES
 from .caching import CachedPlan, cached_backend
 from .checks import EVENT_COLUMNS, Trial, backtest_options, find_events, judged_steps, run_trial
-from .overview import band, group_marks, overview, series_marks
+from .overview import group_marks, overview, series_marks
 from .plans import planned_columns
+from .totals import recorded_totals, without_blank_ends
+from .view import Grouping, View
 from .wording import Unit, countries, sentence, when
 
 MOST_SAVED_VIEWS = 8
 UNSAID = ("covariates",)  # codes of the notes that the report shows in other ways
 MOST_NAMED = 3  # columns in a heading
-
-Grouping = tuple[Hashable, ...] | None  # the columns that totals keep; () for the grand total, None for no totals
-
-
-@dataclass(frozen=True)
-class View:
-    """The series of a report, or their totals by some columns.
-
-    Args:
-        histories: A total's is the sum of the values that were recorded.
-        steps: The forecast of each step.
-        periods: The forecast of the periods that `sum_over` asks for.
-        overview: A row for each series.
-    """
-
-    by: Grouping
-    histories: Panel
-    steps: Outcome
-    periods: Outcome | None
-    trial: Trial
-    overview: pd.DataFrame
-    notes: list[Note]
-
-    @cached_property
-    def names(self) -> tuple[str, ...]:
-        return self.histories.names(np.arange(len(self.histories.series)))
-
-    @cached_property
-    def curves(self) -> dict[str, np.ndarray]:
-        """The `forecast`, and the `low` and `high` end of its range, each (series, horizon)."""
-        columns = dict(zip(("forecast", "low", "high"), (self.steps.median, *band(self.steps)), strict=True))
-        return {name: values.reshape(len(self.names), -1) for name, values in columns.items()}
-
-    @cached_property
-    def components(self) -> dict[str, np.ndarray]:
-        """The baseline and then the effects, under a planner's names, each (series, horizon). They add up."""
-        extras = dict(self.steps.extras)
-        extras.pop("mean", None)
-        baseline, calendar, covariates = (extras.pop(name) for name in COMPONENTS)
-        parts = {"Baseline": baseline, "Holidays and dates": calendar}
-        parts |= {f"Effect of {name.removesuffix('_effect')}": values for name, values in extras.items()}
-        parts["Other columns" if extras else "Effect of the plan"] = covariates - sum(extras.values())
-        noise = 1e-6 * np.abs(baseline).max()
-        kept = [name for name, values in parts.items() if name == "Baseline" or np.abs(values).max() > noise]
-        return {name: parts[name].reshape(len(self.names), -1) for name in kept}
-
-
-def _recorded_totals(panel: Panel, by: list[Hashable], horizon: int) -> tuple[Panel, np.ndarray]:
-    """(the totals, which are missing only where all their series are; each series' total)."""
-    series = panel.series
-    is_observed = ~np.isnan(series.values)
-    filled = replace(panel, series=Ragged(np.nan_to_num(series.values), series.offsets), notes=[])
-    groups = find_groups(filled, by, horizon)
-    sums = groups.totals.series
-    starts = sums.offsets[groups.total_of] + np.repeat(groups.shifts, len(panel.targets)) - series.offsets[:-1]
-    places = np.repeat(starts, series.lengths) + np.arange(len(is_observed))
-    counts = np.repeat(groups.total_of >= 0, series.lengths) & is_observed
-    is_recorded = np.bincount(places[counts], minlength=len(sums.values)) > 0
-    recorded = Ragged(np.where(is_recorded, sums.values, np.nan), sums.offsets)
-    return replace(groups.totals, series=recorded), groups.total_of
 
 
 @dataclass(frozen=True)
@@ -189,7 +129,7 @@ class Report:
         """What was forecast, and how."""
         panel = self.panel
         every = np.flatnonzero(panel.is_real)
-        last = when(panel.times(every, panel.series.observed_lengths()[every] - 1).max())
+        last = when(panel, panel.times(every, panel.series.observed_lengths()[every] - 1).max())
         what = (
             ", ".join(map(str, panel.targets)) if len(panel.targets) <= MOST_NAMED else f"{len(panel.targets)} columns"
         )
@@ -228,6 +168,8 @@ class Report:
         horizon = self.horizon
         sum_by = None if by is None else list(by)
         panel = replace(self.panel, notes=list(self.panel.notes))
+        if by not in (None, self.asked):  # the totals that were asked for are the command's own
+            panel = without_blank_ends(panel, horizon)
         if by:
             panel = replace(panel, items=self.labels[[name for name in self.labels if name in (*panel.items, *by)]])
         levels = DECILES if self.plan.backend.levels else []
@@ -242,7 +184,7 @@ class Report:
             histories = panel
             marks = series_marks(panel, self.events, horizon)
         else:
-            histories, total_of = _recorded_totals(panel, sum_by, horizon)
+            histories, total_of = recorded_totals(panel, sum_by, horizon)
             marks = group_marks(panel, total_of, len(histories.series))
         trial = Trial.empty(len(histories.series))
         if self.backtest is not None:

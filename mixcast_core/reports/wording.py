@@ -68,7 +68,7 @@ def amount(value: float) -> str:
 
 
 def percent(share: float) -> str:
-    return f"{100 * share:.1f} %" if abs(share) < 0.095 else f"{100 * share:,.0f} %"
+    return f"{100 * share:.1f} %" if abs(share) < 0.0995 else f"{100 * share:,.0f} %"
 
 
 def decimals_for(history: np.ndarray) -> int:
@@ -80,11 +80,14 @@ def decimals_for(history: np.ndarray) -> int:
     return int(np.clip(1 - np.floor(np.log10(change)), 0, MOST_DECIMALS))
 
 
-def when(time: object) -> str:
-    """Such as "24 Dec 2025", with the time of day unless it is midnight."""
+def when(panel: Panel, time: object) -> str:
+    """Such as "Dec 2025" or "24 Dec 2025", with the time of day unless it is midnight."""
     if not isinstance(time, pd.Timestamp):
         return str(time)
-    return f"{time.day} {time.month_name()[:3]} {time.year}" + ("" if time == time.normalize() else f" {time:%H:%M}")
+    month = f"{time.month_name()[:3]} {time.year}"
+    if isinstance(panel.calendar, Months):
+        return month
+    return f"{time.day} {month}" + ("" if time == time.normalize() else f" {time:%H:%M}")
 
 
 def sentence(text: str) -> str:

@@ -13,7 +13,8 @@ from ..atomic import atomic_file
 from ..errors import InputError
 from ..files.output import with_text_times
 from .overview import MARKS, band, describe_event
-from .report import Report, View
+from .report import Report
+from .view import View
 from .wording import decimals_for, sentence
 
 SHEET_ROWS = 1_048_575

@@ -101,6 +101,15 @@ def test_totals_by_a_static_column_are_those_of_sum_by(report, sales):
     assert [mark.code for mark in view.overview["marks"][1]] == ["stopped"]
 
 
+def test_a_discontinued_product_adds_its_history_to_a_total_but_no_forecast():
+    table = pd.concat([shops(), shops(30, ["old"])]).drop(columns="promo")
+    report = report_of(table, origin="latest")
+    view = report.view(())
+    assert view.histories.series[0] == pytest.approx(table.groupby("date")["sales"].sum().to_numpy())
+    assert view.overview["total"][0] == pytest.approx(report.view().overview["total"][:2].sum(), rel=0.05)
+    assert {note.code: note.series for note in view.notes}["ended_early"] == ("old",)
+
+
 def test_the_model_is_asked_once_however_the_series_are_summed():
     requests = []
 

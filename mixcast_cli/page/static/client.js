@@ -51,7 +51,12 @@ class Visit {
 
   /** Run a job, and call `onMessage` with each line that it sends. Aborting `signal` cancels it on the server too. */
   async run(path, asked, signal, onMessage) {
-    const options = { method: "POST", headers: { "content-type": "application/json" }, body: JSON.stringify(asked), signal };
+    const options = {
+      method: "POST",
+      headers: { "content-type": "application/json" },
+      body: JSON.stringify(asked),
+      signal,
+    };
     const reader = (await request(this.address(path), options)).body.pipeThrough(new TextDecoderStream()).getReader();
     let unfinished = "";
     for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {

@@ -49,13 +49,34 @@ class Form {
     const choices = models.map(({ name, download }) => [name, download ? `${name} (download)` : name]);
     this.model = menu(choices, models[0].name, { onchange: () => this.chooseModel() });
     this.about = element("small", {}, models[0].about);
-    const model = element("div", { className: "field" }, element("label", {}, "Model", this.model), this.about, this.warning);
-    fill(document.getElementById("main-controls"), this.fields.get(HORIZON), this.fields.get("holidays"), model, this.countries);
+    const model = element(
+      "div",
+      { className: "field" },
+      element("label", {}, "Model", this.model),
+      this.about,
+      this.warning,
+    );
+    fill(
+      document.getElementById("main-controls"),
+      this.fields.get(HORIZON),
+      this.fields.get("holidays"),
+      model,
+      this.countries,
+    );
 
     const others = controls.filter(({ name }) => name !== HORIZON && name !== "holidays");
-    fill(document.getElementById("more-controls"), HEADINGS.map((heading, at) =>
-      element("details", {}, element("summary", {}, heading), at === 0 && planBox.node,
-        others.filter((control) => control.heading === heading).map(({ name }) => this.fields.get(name)))));
+    fill(
+      document.getElementById("more-controls"),
+      HEADINGS.map((heading, at) =>
+        element(
+          "details",
+          {},
+          element("summary", {}, heading),
+          at === 0 && planBox.node,
+          others.filter((control) => control.heading === heading).map(({ name }) => this.fields.get(name)),
+        ),
+      ),
+    );
     this.draw();
   }
 
@@ -121,8 +142,12 @@ class Form {
     }
     if (kind === "menu" || kind === "column") {
       const [found] = this.reading.found?.[name] ?? [];
-      const choices = kind === "menu" ? control.menu : this.reading.columns.slice(0, MOST_COLUMNS).map((column) => [column, column]);
-      const all = [["", found ? `automatic (${found})` : control.heading === "More" ? "none" : "automatic"], ...choices];
+      const choices =
+        kind === "menu" ? control.menu : this.reading.columns.slice(0, MOST_COLUMNS).map((column) => [column, column]);
+      const all = [
+        ["", found ? `automatic (${found})` : control.heading === "More" ? "none" : "automatic"],
+        ...choices,
+      ];
       if (value != null && !all.some(([choice]) => choice === value)) all.push([value, String(value)]);
       const onchange = ({ target }) => this.set(control, all[target.selectedIndex][0]);
       return element("label", {}, title, menu(all, value ?? "", { onchange }));
@@ -145,14 +170,18 @@ class Form {
   }
 
   async loadCountries() {
-    fill(this.countries, (await fetchJson("countries")).map((value) => element("option", { value })));
+    fill(
+      this.countries,
+      (await fetchJson("countries")).map((value) => element("option", { value })),
+    );
   }
 
   /** The columns in one role. A column has one role, so ticking it takes it out of the others. */
   ticks(control) {
     const chosenFor = (name) => this.settings[name] ?? this.reading.found?.[name] ?? [];
-    const columns = [...new Set([...this.reading.columns, ...[chosenFor(control.name)].flat()])]
-      .filter((column) => column && column !== this.reading.found?.timestamp_column[0]);
+    const columns = [...new Set([...this.reading.columns, ...[chosenFor(control.name)].flat()])].filter(
+      (column) => column && column !== this.reading.found?.timestamp_column[0],
+    );
     const boxes = columns.slice(0, MOST_COLUMNS).map((column) => {
       const onchange = ({ target }) => {
         const without = (name) => [chosenFor(name)].flat().filter((other) => other !== column);
@@ -165,7 +194,11 @@ class Form {
       const box = element("input", { type: "checkbox", checked: chosenFor(control.name).includes(column), onchange });
       return element("label", { className: "tick" }, box, column);
     });
-    const list = element("div", { className: "ticks" }, boxes.length ? boxes : element("small", {}, "Choose a spreadsheet first."));
+    const list = element(
+      "div",
+      { className: "ticks" },
+      boxes.length ? boxes : element("small", {}, "Choose a spreadsheet first."),
+    );
     return element("fieldset", { title: control.help }, element("legend", {}, control.title), list);
   }
 
@@ -180,7 +213,10 @@ class Form {
       for (const [name, value] of entries) this.set(this.controls.get(name), value);
       this.draw();
     };
-    return words.length > 0 && element("button", { type: "button", className: "primary", onclick }, `Use ${words.join("; ")}`);
+    return (
+      words.length > 0 &&
+      element("button", { type: "button", className: "primary", onclick }, `Use ${words.join("; ")}`)
+    );
   }
 
   /** Buttons that lead to these controls. */
@@ -191,7 +227,10 @@ class Form {
         field.closest("details")?.setAttribute("open", "");
         field.querySelector("input, select")?.focus();
       };
-      return [" ", element("button", { type: "button", className: "link", onclick }, `Set “${this.controls.get(name).title}”`)];
+      return [
+        " ",
+        element("button", { type: "button", className: "link", onclick }, `Set “${this.controls.get(name).title}”`),
+      ];
     });
   }
 }

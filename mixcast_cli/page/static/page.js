@@ -15,7 +15,10 @@ class Page {
     this.dataBox = new FileBox("Choose or drop a spreadsheet", kinds, (file) => this.takeData(file));
     this.planBox = new FileBox("Choose or drop a plan", planHint, (file) => this.takePlan(file));
     this.form = new Form(description, this.planBox, (control) => this.changed(control));
-    this.editor = new PlanEditor(() => this.markStale(), () => this.forecast());
+    this.editor = new PlanEditor(
+      () => this.markStale(),
+      () => this.forecast(),
+    );
     fill(byId("data"), this.dataBox.node);
 
     byId("form").addEventListener("submit", (event) => {
@@ -122,10 +125,16 @@ class Page {
     await this.ask("reading", signal, (message) => (reading = message.reading));
     this.form.show(reading);
     const { columns, cells, roles = {}, notes = [], summary, problem } = reading;
-    const headings = columns.slice(0, cells[0]?.length ?? 0).map((name) =>
-      [name, !problem && element("small", {}, Object.hasOwn(roles, name) ? roles[name] : "\u00a0")]);
+    const headings = columns
+      .slice(0, cells[0]?.length ?? 0)
+      .map((name) => [name, !problem && element("small", {}, Object.hasOwn(roles, name) ? roles[name] : "\u00a0")]);
     const items = notes.map((note) => element("li", {}, note.text, this.form.links(note.controls)));
-    fill(byId("reading"), element("summary", {}, summary ?? "The table's first rows"), simpleTable(headings, cells), element("ul", {}, items));
+    fill(
+      byId("reading"),
+      element("summary", {}, summary ?? "The table's first rows"),
+      simpleTable(headings, cells),
+      element("ul", {}, items),
+    );
     byId("reading").hidden = !columns.length;
     byId("reading").open = opens || Boolean(problem);
     if (problem) throw new Problem(problem, reading);
@@ -133,7 +142,9 @@ class Page {
 
   checkSize(file) {
     if (file?.size > this.megabytes * 2 ** 20) {
-      throw new Problem(`${file.name} is over this page's limit of ${this.megabytes} MB. The command takes larger files.`);
+      throw new Problem(
+        `${file.name} is over this page's limit of ${this.megabytes} MB. The command takes larger files.`,
+      );
     }
   }
 
@@ -178,16 +189,25 @@ class Page {
   }
 
   forecast() {
-    return this.run("Forecasting…", async (signal) => {
-      const asked = structuredClone(this.asked);
-      const state = this.state;
-      await this.ask("forecast", signal, ({ report, next }) => {
-        this.madeFor = state;
-        this.form.modelIsReady(asked.model);
-        this.show(report);
-        if (next) this.showActivity(next);
-      }, asked);
-    }, true);
+    return this.run(
+      "Forecasting…",
+      async (signal) => {
+        const asked = structuredClone(this.asked);
+        const state = this.state;
+        await this.ask(
+          "forecast",
+          signal,
+          ({ report, next }) => {
+            this.madeFor = state;
+            this.form.modelIsReady(asked.model);
+            this.show(report);
+            if (next) this.showActivity(next);
+          },
+          asked,
+        );
+      },
+      true,
+    );
   }
 
   show(report) {
@@ -208,14 +228,16 @@ class Page {
     const grouping = this.report.groupings[index];
     while (this.isForecasting) await new Promise((resolve) => setTimeout(resolve, 100));
     await this.run("Adding up…", (signal) =>
-      this.ask("view", signal, ({ view }) => (this.report.views[index] = view), { grouping }));
+      this.ask("view", signal, ({ view }) => (this.report.views[index] = view), { grouping }),
+    );
   }
 
   download(kind) {
     return this.run("Writing the file…", (signal) =>
       this.ask(`downloads/${kind}`, signal, ({ file }) => {
         element("a", { href: this.visit.address(`downloads/${encodeURIComponent(file)}`), download: file }).click();
-      }));
+      }),
+    );
   }
 }
 

@@ -9,7 +9,11 @@ class PlanEditor {
       this.clear();
       onApply();
     };
-    this.apply = element("button", { type: "button", className: "primary", onclick: onApply }, "Forecast with this plan");
+    this.apply = element(
+      "button",
+      { type: "button", className: "primary", onclick: onApply },
+      "Forecast with this plan",
+    );
     this.undo = element("button", { type: "button", onclick: undo }, "Undo all edits");
     this.hint = element("span", { className: "aside" });
     this.buttons = element("div", { className: "bar" }, this.apply, this.undo, this.hint);
@@ -46,6 +50,8 @@ class PlanEditor {
   show(isStale) {
     this.apply.disabled = !isStale;
     this.undo.hidden = this.edits.size === 0;
-    this.hint.textContent = isStale ? "The forecast below does not have your changes yet." : "You can also edit single cells.";
+    this.hint.textContent = isStale
+      ? "The forecast below does not have your changes yet."
+      : "You can also edit single cells.";
   }
 }

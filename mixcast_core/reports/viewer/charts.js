@@ -1,7 +1,15 @@
 // A series' two charts, drawn by Plotly: its history and forecast, and what the forecast is made of.
 
-const COLOURS = { ink: "#2b3440", blue: "#1f6fb2", band: "#1f6fb22e", red: "#c62f2a", orange: "#d97706", grey: "#7b8794" };
-const EFFECT_COLOURS = ["#8e5bb5", "#009e73", "#e69f00", "#56b4e9", "#cc79a7", "#d55e00"];
+const COLOURS = {
+  ink: "#2b3440",
+  blue: "#1f6fb2",
+  band: "#1f6fb22e",
+  red: "#c62f2a",
+  orange: "#d97706",
+  grey: "#7b8794",
+  purple: "#8e5bb5",
+};
+const EFFECT_COLOURS = ["#009e73", "#e69f00", "#56b4e9", "#cc79a7", "#d55e00"];
 const SPAN_COLOURS = ["#009e7322", "#e69f0026", "#8e5bb522", "#56b4e926"];
 const CHART_CONFIG = { displayModeBar: false, responsive: true, doubleClick: false, showTips: false };
 
@@ -20,12 +28,21 @@ class Series {
     this.origin = row.start + row.history.length;
     this.end = this.origin + report.horizon;
     this.isDated = report.times !== "numbers";
+    this.hasClock = this.isDated && this.times[0].includes(" ");
     this.hoverFormat = `,.${row.decimals}f`;
   }
 
   /** A fiscal year such as 2023-24 is drawn at its first year. */
   x(index) {
     return this.isDated ? this.times[index] : parseFloat(this.times[index]);
+  }
+
+  /** Half a step after the last point, so that it is drawn whole. */
+  get rightEdge() {
+    const moment = (index) =>
+      this.isDated ? Date.parse(`${this.x(index).replace(" ", "T")}${this.hasClock ? "Z" : ""}`) : this.x(index);
+    const edge = 1.5 * moment(this.end - 1) - 0.5 * moment(this.end - 2);
+    return this.isDated ? new Date(edge).toISOString().replace("T", " ").slice(0, -1) : edge;
   }
 
   xs(start, count) {
@@ -41,8 +58,7 @@ class Series {
   }
 
   layout() {
-    const hasClock = this.isDated && this.times[0].includes(" ");
-    const hoverformat = { months: "%b %Y", dates: `%a %-d %b %Y${hasClock ? " %H:%M" : ""}`, numbers: "~f" };
+    const hoverformat = { months: "%b %Y", dates: `%a %-d %b %Y${this.hasClock ? " %H:%M" : ""}`, numbers: "~f" };
     return {
       margin: { l: 10, r: 10, t: 8, b: 10 },
       font: { family: "system-ui, sans-serif", size: 12, color: COLOURS.ink },
@@ -51,7 +67,6 @@ class Series {
       legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
       showlegend: true,
       hovermode: "x unified",
-      hoverdistance: 6,
       hoverlabel: { namelength: -1 },
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger must still scroll the page
     };
@@ -93,17 +108,19 @@ function holidayTraces(series) {
   const last = series.times[series.end - 1];
   const days = Object.entries(series.view.holidays).filter(([day]) => day >= first.slice(0, 10) && day <= last);
   if (!days.length) return [];
-  return [{
-    name: "Holiday",
-    x: days.map(([day]) => day),
-    y: days.map(() => 0.02),
-    text: days.map(([, name]) => plotlyText(name)),
-    yaxis: "y",
-    mode: "markers",
-    marker: { symbol: "triangle-up", size: 9, color: EFFECT_COLOURS[0] },
-    hovertemplate: "%{text}",
-    legendrank: 1500,
-  }];
+  return [
+    {
+      name: "Holiday",
+      x: days.map(([day]) => day),
+      y: days.map(() => 0.02),
+      text: days.map(([, name]) => plotlyText(name)),
+      yaxis: "y",
+      mode: "markers",
+      marker: { symbol: "triangle-up", size: 9, color: COLOURS.purple },
+      hovertemplate: "%{text}",
+      legendrank: 1500,
+    },
+  ];
 }
 
 function anomalyTraces(series) {
@@ -112,15 +129,17 @@ function anomalyTraces(series) {
     Array.from({ length: event.last - event.first + 1 }, (_, step) => [event.first + step, event.text]),
   );
   if (!points.length) return [];
-  return [{
-    name: "Anomaly",
-    x: points.map(([index]) => series.x(index)),
-    y: points.map(([index]) => row.history[index - row.start]),
-    text: points.map(([, text]) => plotlyText(text)),
-    mode: "markers",
-    marker: { symbol: "circle-open", size: 10, color: COLOURS.red, line: { width: 2 } },
-    hovertemplate: "%{text}",
-  }];
+  return [
+    {
+      name: "Anomaly",
+      x: points.map(([index]) => series.x(index)),
+      y: points.map(([index]) => row.history[index - row.start]),
+      text: points.map(([, text]) => plotlyText(text)),
+      mode: "markers",
+      marker: { symbol: "circle-open", size: 10, color: COLOURS.red, line: { width: 2 } },
+      hovertemplate: "%{text}",
+    },
+  ];
 }
 
 /** The least and the greatest value between two times, with a margin. Plotly fits all of the data, seen or not. */
@@ -144,10 +163,16 @@ async function drawForecast(node, series, steps) {
   const { row } = series;
   const { forecast, before } = row.curves;
   const past = row.past.map((window, at) =>
-    series.line("Past forecasts", window.start, window.values, { color: COLOURS.orange, width: 1.5 }, {
-      legendgroup: "past",
-      showlegend: at === 0,
-    }),
+    series.line(
+      "Past forecasts",
+      window.start,
+      window.values,
+      { color: COLOURS.orange, width: 1.5 },
+      {
+        legendgroup: "past",
+        showlegend: at === 0,
+      },
+    ),
   );
   const isReplanned = before?.some((value, step) => value !== forecast[step]);
   const dotted = { color: COLOURS.grey, width: 2, dash: "dot" };
@@ -162,9 +187,11 @@ async function drawForecast(node, series, steps) {
     ...anomalyTraces(series),
   ].map((trace) => ({ ...trace, yaxis: "y2" })); // the second axis is drawn over the first, which has the shading
 
-  const range = [series.x(Math.max(series.origin - steps, row.start)), series.x(series.end - 1)];
+  const range = [series.x(Math.max(series.origin - steps, row.start)), series.rightEdge];
   const layout = series.layout();
   layout.yaxis2 = { ...layout.yaxis, overlaying: "y", range: visibleRange(values, range), tickmode: "auto" };
+  const stepWidth = node.clientWidth / (Math.min(steps, row.history.length) + forecast.length);
+  layout.hoverdistance = Math.max(Math.ceil(stepWidth / 2), 5); // so that a holiday shows on its own day alone
   layout.yaxis = { range: [0, 1], visible: false, fixedrange: true };
   Object.assign(layout.xaxis, { range: [...range], showgrid: false });
   const marks = [...spanTraces(series), ...(series.isDated ? holidayTraces(series) : [])];
@@ -197,7 +224,7 @@ function drawParts(node, series) {
       x: series.xs(series.origin, values.length),
       y: values,
       base,
-      marker: { color: EFFECT_COLOURS[at % EFFECT_COLOURS.length] },
+      marker: { color: name === "Holidays and dates" ? COLOURS.purple : EFFECT_COLOURS[at % EFFECT_COLOURS.length] },
       hovertext: values.map((value) => formatSigned(value, series.row.decimals)),
       hovertemplate: "%{hovertext}",
     };

@@ -24,8 +24,18 @@ function menu(choices, chosen, properties = {}) {
 }
 
 function simpleTable(headings, rows) {
-  const head = element("tr", {}, headings.map((heading) => element("th", { scope: "col" }, heading)));
-  const body = rows.map((cells) => element("tr", {}, cells.map((cell) => element("td", {}, cell))));
+  const head = element(
+    "tr",
+    {},
+    headings.map((heading) => element("th", { scope: "col" }, heading)),
+  );
+  const body = rows.map((cells) =>
+    element(
+      "tr",
+      {},
+      cells.map((cell) => element("td", {}, cell)),
+    ),
+  );
   const table = element("table", { className: "plain" }, element("thead", {}, head), element("tbody", {}, body));
   return element("div", { className: "scroll" }, table);
 }
@@ -51,7 +61,7 @@ function formatChange(value, before, decimals) {
 }
 
 function formatPercent(share, format = formatNumber) {
-  return share == null ? "–" : `${format(100 * share, Math.abs(share) < 0.0095 ? 1 : 0)}\u00a0%`;
+  return share == null ? "–" : `${format(100 * share, Math.abs(share) < 0.0995 ? 1 : 0)}\u00a0%`;
 }
 
 function formatRange(low, high, decimals) {

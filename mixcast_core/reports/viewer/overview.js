@@ -5,7 +5,10 @@ const NAME_ORDER = new Intl.Collator("en", { numeric: true, sensitivity: "base" 
 
 /** Without capitals or accents, so that "creme" finds "Crème". */
 function searchable(text) {
-  return text.normalize("NFD").replace(/\p{Diacritic}/gu, "").toLowerCase();
+  return text
+    .normalize("NFD")
+    .replace(/\p{Diacritic}/gu, "")
+    .toLowerCase();
 }
 
 /** A row's figure over the horizon: as it is, or as the average step. Long totals need fewer decimals. */
@@ -63,7 +66,10 @@ function overviewColumns(report, isAverage) {
       value: (row) => row.error_share ?? (row.error == null ? null : 0),
       cell: (row) => {
         const decimals = row.decimals || Number(row.error < 10);
-        return [formatPercent(row.error_share), row.error == null ? "" : `${formatNumber(row.error, decimals)} per ${one}`];
+        return [
+          formatPercent(row.error_share),
+          row.error == null ? "" : `${formatNumber(row.error, decimals)} per ${one}`,
+        ];
       },
     },
     { title: "Attention", value: (row) => row.marks.length, isMarks: true },
@@ -84,7 +90,13 @@ class Overview {
       this.draw();
     };
     const onkeydown = (event) => event.key === "Enter" && this.listed.length && this.onPick(this.listed[0], true);
-    this.search = element("input", { type: "search", placeholder: "Search", "aria-label": "Search", oninput: narrow, onkeydown });
+    this.search = element("input", {
+      type: "search",
+      placeholder: "Search",
+      "aria-label": "Search",
+      oninput: narrow,
+      onkeydown,
+    });
     this.filter = element("select", { "aria-label": "Which series", onchange: narrow });
     this.head = element("tr");
     this.body = element("tbody", { onkeydown: (event) => this.move(event) });
@@ -102,7 +114,10 @@ class Overview {
       .filter(([, , count]) => count)
       .map(([code, words, count]) => [code, `${words} (${formatNumber(count)})`]);
     const chosen = this.filter.value;
-    fill(this.filter, choices.map(([value, words]) => element("option", { value }, words)));
+    fill(
+      this.filter,
+      choices.map(([value, words]) => element("option", { value }, words)),
+    );
     this.filter.value = choices.some(([code]) => code === chosen) ? chosen : "";
     this.draw();
   }
@@ -129,14 +144,22 @@ class Overview {
     const columns = overviewColumns(this.report, this.isAverage);
     const words = searchable(this.search.value).split(/\s+/);
     const { value, isText } = columns[this.sort.column];
-    this.listed = this.rows.filter((row) => this.matches(row, words)).sort((one, other) => {
-      const [first, second] = [value(one), value(other)];
-      if (first == null || second == null) return (first == null) - (second == null); // blanks come last either way
-      return this.sort.direction * (isText ? NAME_ORDER.compare(first, second) : first - second);
-    });
+    this.listed = this.rows
+      .filter((row) => this.matches(row, words))
+      .sort((one, other) => {
+        const [first, second] = [value(one), value(other)];
+        if (first == null || second == null) return (first == null) - (second == null); // blanks come last either way
+        return this.sort.direction * (isText ? NAME_ORDER.compare(first, second) : first - second);
+      });
     const shown = columns.filter((column) => this.rows.some((row) => column.value(row) != null));
-    fill(this.head, shown.map((column) => this.heading(column, columns.indexOf(column))));
-    fill(this.body, this.listed.slice(0, this.room).map((row) => this.line(row, shown)));
+    fill(
+      this.head,
+      shown.map((column) => this.heading(column, columns.indexOf(column))),
+    );
+    fill(
+      this.body,
+      this.listed.slice(0, this.room).map((row) => this.line(row, shown)),
+    );
     this.highlight(this.picked);
 
     const link = (words, onclick) => [" ", element("button", { type: "button", className: "link", onclick }, words)];
@@ -145,11 +168,13 @@ class Overview {
       this.draw();
     };
     const count = Math.min(this.listed.length, this.room);
-    fill(this.count,
+    fill(
+      this.count,
       count < this.rows.length && `${formatNumber(count)} of `,
       this.rows.length > 1 && `${formatNumber(this.rows.length)} series. Pick one for its chart.`,
       count < this.listed.length && link("Show more", showMore),
-      this.listed.length < this.rows.length && link("List all", () => this.restrict(null)));
+      this.listed.length < this.rows.length && link("List all", () => this.restrict(null)),
+    );
   }
 
   heading(column, at) {
@@ -171,7 +196,12 @@ class Overview {
         const labels = element("small", {}, (row.labels ?? []).filter(Boolean).join(" · "));
         return element("td", { className: "name" }, element("button", { type: "button" }, row.name), labels);
       }
-      if (column.isMarks) return element("td", { className: "marks" }, row.marks.map((mark) => markBadge(this.report, mark)));
+      if (column.isMarks)
+        return element(
+          "td",
+          { className: "marks" },
+          row.marks.map((mark) => markBadge(this.report, mark)),
+        );
       const [figure, detail] = row.total == null ? ["–", ""] : column.cell(row);
       const className = figure === "–" && !detail ? "figure blank" : "figure";
       return element("td", { className, "data-title": column.title }, figure, element("small", {}, detail));

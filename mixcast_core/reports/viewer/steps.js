@@ -35,15 +35,29 @@ function stretchForm(series, editor, listed, redraw) {
   const steps = times.map((time, step) => [step, formatTime(time, report.times)]);
   const from = menu(steps, 0, { "aria-label": "From" });
   const to = menu(steps, steps.length - 1, { "aria-label": "To" });
-  const scope = menu([["one", "this series"], ["listed", "every series listed"]], "one", { "aria-label": "For" });
-  const columns = menu(view.plan.map((column, at) => [at, column.name]), 0, { "aria-label": "Column to set" });
+  const scope = menu(
+    [
+      ["one", "this series"],
+      ["listed", "every series listed"],
+    ],
+    "one",
+    { "aria-label": "For" },
+  );
+  const columns = menu(
+    view.plan.map((column, at) => [at, column.name]),
+    0,
+    { "aria-label": "Column to set" },
+  );
   const slot = element("span");
   let value;
   const showControl = () => {
     const column = view.plan[columns.value];
     const control = column.kind === "flag" ? { kind: "category", choices: FLAG_CHOICES } : column;
     value = column.kind === "flag" ? 1 : row.plan[columns.value][0];
-    fill(slot, planControl(control, value, "Value to set", (changed) => (value = changed)));
+    fill(
+      slot,
+      planControl(control, value, "Value to set", (changed) => (value = changed)),
+    );
   };
   columns.addEventListener("change", showControl);
   showControl();
@@ -51,15 +65,22 @@ function stretchForm(series, editor, listed, redraw) {
     if (value == null) return;
     const [first, last] = [+from.value, +to.value].sort((one, other) => one - other);
     for (const other of scope.value === "one" ? [row] : listed()) {
-      for (const time of times.slice(first, last + 1)) editor.set(other.name, view.plan[columns.value].name, time, value);
+      for (const time of times.slice(first, last + 1))
+        editor.set(other.name, view.plan[columns.value].name, time, value);
     }
     redraw();
   };
   const part = (words, control) => element("label", {}, words, control);
-  return element("div", { className: "bar" },
-    part("Set", columns), part("to", slot), part("from", from), part("to", to),
+  return element(
+    "div",
+    { className: "bar" },
+    part("Set", columns),
+    part("to", slot),
+    part("from", from),
+    part("to", to),
     view.rows.length > 1 && part("for", scope),
-    element("button", { type: "button", onclick }, "Set"));
+    element("button", { type: "button", onclick }, "Set"),
+  );
 }
 
 function stepRows(series, editor) {
@@ -87,7 +108,8 @@ function stepRows(series, editor) {
       figure(element("b", {}, number(value)), formatRange(low[step], high[step], row.decimals)),
     ];
     const change = before && formatChange(value, before[step], row.decimals);
-    if (before) cells.push(change && [change, element("small", { className: "beside was" }, `from ${number(before[step])}`)]);
+    if (before)
+      cells.push(change && [change, element("small", { className: "beside was" }, `from ${number(before[step])}`)]);
     return cells;
   });
 }

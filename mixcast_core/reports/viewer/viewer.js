@@ -54,7 +54,8 @@ class Viewer {
     const wasInside = this.detail.contains(document.activeElement);
     redraw();
     if (scrolled && steps()) steps().scrollTop = scrolled;
-    if (wasInside && label) this.detail.querySelector(`[aria-label="${CSS.escape(label)}"]`)?.focus({ preventScroll: true });
+    if (wasInside && label)
+      this.detail.querySelector(`[aria-label="${CSS.escape(label)}"]`)?.focus({ preventScroll: true });
   }
 
   async regroup(index) {
@@ -69,17 +70,24 @@ class Viewer {
   drawTools() {
     const { report, overview } = this;
     const groupings = report.groupings.map((words, at) => [at, words]).filter(([at]) => this.host || report.views[at]);
-    const measures = [["total", "Total"], ["average", `Average per ${report.unit.one}`]];
+    const measures = [
+      ["total", "Total"],
+      ["average", `Average per ${report.unit.one}`],
+    ];
     const onMeasure = ({ target }) => {
       overview.isAverage = target.value === "average";
       overview.draw();
       this.pick(this.row, false);
     };
     const onGrouping = ({ target }) => this.regroup(Number(target.value));
-    if (!this.tools.children.length) fill(this.tools, overview.search, overview.filter, element("span"), element("span"));
+    if (!this.tools.children.length)
+      fill(this.tools, overview.search, overview.filter, element("span"), element("span"));
     const [, , groupingSlot, measureSlot] = this.tools.children;
     overview.search.hidden = overview.filter.hidden = this.view.rows.length < 2;
-    fill(groupingSlot, groupings.length > 1 && menu(groupings, this.index, { "aria-label": "Totals", onchange: onGrouping }));
+    fill(
+      groupingSlot,
+      groupings.length > 1 && menu(groupings, this.index, { "aria-label": "Totals", onchange: onGrouping }),
+    );
     const measure = overview.isAverage ? "average" : "total";
     fill(measureSlot, report.horizon > 1 && menu(measures, measure, { "aria-label": "Measure", onchange: onMeasure }));
   }
@@ -100,9 +108,11 @@ class Viewer {
     });
     const scores = report.scores;
     const scoreRow = ([name, ...figures]) => [name, ...figures.map((figure) => formatNumber(figure, 3))];
-    fill(this.notes,
+    fill(
+      this.notes,
       scores && [element("h2", {}, "Models compared"), simpleTable(scores.columns, scores.rows.map(scoreRow))],
-      items.length > 0 && [element("h2", {}, "Notes"), element("ul", {}, items)]);
+      items.length > 0 && [element("h2", {}, "Notes"), element("ul", {}, items)],
+    );
   }
 
   pick(row, isDone) {
@@ -187,11 +197,22 @@ class Viewer {
     const contents = {
       steps: () => stepsPanel(series, this.host?.editor, () => this.overview.listed),
       parts: () => this.partsPanel(row),
-      periods: () => simpleTable(["Period", "Forecast", "80 % range"], row.periods.map(([words, value, low, high]) =>
-        [words, formatNumber(value, row.decimals), formatRange(low, high, row.decimals)])),
-      events: () => element("ul", {},
-        row.events.slice(0, MOST_EVENTS).map((event) => element("li", {}, event.text)),
-        row.events.length > MOST_EVENTS && element("li", {}, "The weaker ones are circled in the chart.")),
+      periods: () =>
+        simpleTable(
+          ["Period", "Forecast", "80 % range"],
+          row.periods.map(([words, value, low, high]) => [
+            words,
+            formatNumber(value, row.decimals),
+            formatRange(low, high, row.decimals),
+          ]),
+        ),
+      events: () =>
+        element(
+          "ul",
+          {},
+          row.events.slice(0, MOST_EVENTS).map((event) => element("li", {}, event.text)),
+          row.events.length > MOST_EVENTS && element("li", {}, "The weaker ones are circled in the chart."),
+        ),
     };
     this.drawSwitch(node, choices, choices.some(([key]) => key === this.tab) ? this.tab : "steps", (key, isFirst) => {
       if (!isFirst) this.tab = key;
