@@ -1,6 +1,7 @@
 # The last stage of timeexpert-g-mini-v3. It starts from the output of timeexpert-g-mini-v3-stage2.yaml.
 model:
   from: runs/v3b
+  fewest_view_blocks: 2048
 pretraining:
   batches: [[128, 64, 18], [56, 192, 26], [28, 768, 96], [16, 2048, 364], [8, 8192, 48], [6, 8192, 720]]
   synthetic: 0.52

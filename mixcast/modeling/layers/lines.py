@@ -24,6 +24,7 @@ class Lines(NamedTuple):
 
 class Bursts(NamedTuple):
     sizes: Tensor  # (series, 2): of the large falls, and of the large rises
+    rates: Tensor  # (series, 2): the share of the points that are such
     features: Tensor  # (series, BURST_FEATURES)
 
 
@@ -73,4 +74,4 @@ def measure_bursts(window: Tensor, unit: Tensor) -> Bursts:
     rates = second / (sizes.square() + SMALL**2)
     typical = departures.abs().sum(1, keepdim=True) / count
     features = [log_ratio(sizes, unit), log_ratio(sizes, typical) - 1, (rates + 1e-3).log() + 3]
-    return Bursts(sizes, torch.cat(features, 1))
+    return Bursts(sizes, rates, torch.cat(features, 1))
