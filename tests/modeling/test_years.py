@@ -71,7 +71,9 @@ def test_the_whole_line_is_numpys(length, seed):
 def test_bursts_are_measured_at_their_size():
     rng = np.random.default_rng(0)
     values = 0.1 * rng.standard_normal(1000) + 10 * (rng.random(1000) < 0.02)
-    falls, rises = measure_bursts(torch.tensor(values)[None], UNIT).sizes[0]
+    bursts = measure_bursts(torch.tensor(values)[None], UNIT)
+    assert bursts.rates[0, 1] == pytest.approx(np.mean(values > 5), rel=0.15)
+    falls, rises = bursts.sizes[0]
     assert falls < 1
     assert 9 < rises < 10
 
