@@ -9,7 +9,7 @@ from ..errors import InputError
 from .cells import TOTAL
 from .codes import coded_dates
 from .dates import LIKELY_YEARS, MONTHS, are_year_spans, looks_like_date, parse_date, within, without_footnote, year_of
-from .names import unaccented
+from .names import names_a_time, unaccented
 
 GRAINS = ("year", "half", "quarter", "season", "month", "week", "day", "hour")  # ever finer
 COUNTS = {"half": 2, "quarter": 4, "season": 12, "month": 12, "week": 53, "day": 31, "hour": 25}
@@ -18,6 +18,9 @@ FEWEST_PERIODS = 3  # that make a header one of times
 LONGEST_LABEL = 40  # characters
 LONGEST_YEAR_STEP = 10  # between the years across a table, as in a census
 MOST_SPREAD = 1.5  # columns for each period across the top; the others are totals or remarks
+FEWEST_EXCEL_DAYS = 6
+RECENT_EXCEL_DAYS = (32_874, 54_789)  # 1990 to 2049
+_STEP_DAYS = ((1, 1), (7, 7), (28, 31), (90, 92), (365, 366))  # the shortest and longest of each usual period
 _WORDS = {
     "half": "h s hy half sem semester halbjahr",
     "quarter": "q qtr quarter quartal trimestre trim t k kwartaal",
@@ -80,9 +83,20 @@ def day_of_any_year(text: str) -> tuple[int, int] | None:
     return (number, int(day)) if day.isdecimal() and 1 <= number <= 12 and 1 <= int(day) <= 31 else None
 
 
+def _excel_day_columns(names: list[str]) -> list[int]:
+    """The positions of dates that lost their format, such as 45292: many, evenly spaced, and beside no other time."""
+    found = [at for at, name in enumerate(names) if len(name) == len("45292") and name.isdecimal()]
+    if len(found) < FEWEST_EXCEL_DAYS or any(map(names_a_time, names)):
+        return []
+    days = np.array([names[at] for at in found], int)
+    gaps = np.abs(np.diff(days))
+    return found if within(days, RECENT_EXCEL_DAYS) and any(within(gaps, step) for step in _STEP_DAYS) else []
+
+
 def period_columns(names: list[str], least: int = FEWEST_PERIODS) -> list[int]:
     """The positions of the headers that are whole times (2024, 2024Q1, Jan 2024), if these run across the top."""
     found = [at for at, name in enumerate(names) if are_year_spans([name], 1) or looks_like_date(name)]
+    found = found or _excel_day_columns(names)
     if len(found) < least:
         years = [year_of(name) or (int(name) if name.isdecimal() and len(name) in (4, 6, 8) else 0) for name in names]
         found = np.flatnonzero(years).tolist()

@@ -476,3 +476,9 @@ def test_a_column_that_ends_before_the_others_is_named(read):
     content = text("month,actual,budget", *((f"{t:%F}", "-" if t > MONTHS[-4] else M[t], N[t]) for t in MONTHS))
     assert "--target actual" in read(content).summary()
     assert_holds(read(content, target="actual"), M[:-3])
+
+
+def test_dates_across_that_lost_their_format(read):
+    serials = (MONTHS - pd.Timestamp("1899-12-30")).days
+    assert_holds(read(text(("shop", *serials), ("a", *M), ("b", *N))), M, N)
+    assert len(read(text(("year", *range(45001, 45031)), (2023, *M), (2024, *N))).series) == 30
