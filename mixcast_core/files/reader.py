@@ -127,7 +127,9 @@ def _read_text(data: bytes, encoding: str | None, notes: list[Note]) -> pd.DataF
         raise InputError("it is empty")
     if is_tsf(text):
         return read_tsf(text)
-    if re.match(rb"<[!?a-zA-Z]", start) and not re.match(rb"<[A-Z]+>[,;\t]", start):  # but for <DATE>,<CLOSE>
+    if re.match(rb"(?i)<([!?]|html|table|[a-z][^\n]*>\s*(\n|$))", start) and not re.match(
+        rb"<[A-Z]+>[,;\t]", start
+    ):  # but for <DATE>,<CLOSE>
         raise InputError("it is HTML or XML, not a table. Export it as CSV or xlsx")
     is_json = start.startswith(b"{") or (start.startswith(b"[") and start[1:].lstrip()[:1] in b"{[-0123456789]")
     return _read_json(text) if is_json else read_delimited(text, notes)

@@ -178,6 +178,14 @@ def test_a_days_total_is_not_summed_with_its_rows_but_a_series_of_totals_stays(r
     assert_holds(read(text("date,memo,amount", *rows), aggregate="sum"), D + E)
     shops = [(day, name.rstrip("0123456789"), value) for day, name, value in rows]
     assert_holds(read(text("date,shop,amount", *shops)), D, E, D + E)
+    described = text("date,shop,amount,kind", *((*row, "" if row[1] == "Total" else "shop") for row in shops))
+    assert_holds(read(described), D, E, D + E)
+    assert_holds(read(described.replace("Total", "all").replace(",\n", ",Total\n"), id_column="shop"), D, E, D + E)
+    nested = [
+        (day, "North Total", "", value) if name == "Total" else (day, "North", name, value)
+        for day, name, value in shops
+    ]
+    assert_holds(read(text("date,region,shop,amount", *nested)), D, E)
 
 
 def test_only_rows_that_add_up_are_totals_across(read):

@@ -63,7 +63,7 @@ def series_in_rows(
     if not has_values.any():
         long[value].check_calculated()
         has_values = ~has_values
-    totals = has_values & np.any([table[name].is_total for name in kept], axis=0)
+    totals = has_values & np.any([table[name].is_total for name in kept], axis=0) & table.provenance.is_file
     if totals.any():
         totals &= adds_up(amounts, totals | ~has_values, in_every_column=True)
     ids, rows = name_rows(table, kept, amounts, has_values & ~totals)

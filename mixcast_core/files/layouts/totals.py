@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..column import Column
 from ..headers import is_value
-from ..names import names_a_time, part_named
+from ..names import lookup, names_a_time, part_named
 from ..periods import period_columns
 from ..table import Table
 from .years import dated_columns, grain_of, year_column
@@ -118,6 +118,20 @@ def undated_totals(table: Table) -> Table:
     return _without(table, dropped, times) if dropped.any() and not dropped.all() else table
 
 
+def _is_a_series(table: Table, labelled: list[Column], labels: list[Column], marked: np.ndarray) -> bool:
+    """Whether the `marked` rows, totals by the `labelled` among the text columns `labels`, have ids of their own."""
+
+    def repeats(columns: list[Column]) -> np.ndarray:
+        keys = pd.DataFrame(np.column_stack([column.codes for column in (table[table.time], *columns)]))
+        return keys.duplicated(keep=False).to_numpy()
+
+    if table.layout.id_column is not None:
+        ids = lookup(table, table.layout.id_column, "`id_column` (--id-column)")
+        return not repeats([table[name] for name in ids])[marked].any()
+    lacks_an_id = any(np.array_equal(column.is_blank, marked) for column in labels) and repeats(labelled).any()
+    return all(column.recurs for column in labelled) and not lacks_an_id
+
+
 def dated_totals(table: Table) -> Table:
     """A total that has a time is left out if it adds up, unless it is a series beside the others."""
     if table.time is None or table.values is not None:
@@ -126,8 +140,7 @@ def dated_totals(table: Table) -> Table:
     if not labels or not (labelled := [column for column in labels if column.is_total.any()]):
         return table
     marked = np.any([column.is_total for column in labelled], axis=0)
-    is_id = table.layout.id_column is None and all(column.recurs for column in labelled)
-    if is_id and not any(np.array_equal(column.is_blank, marked) for column in labels):
+    if _is_a_series(table, labelled, labels, marked):
         return table
     dropped = adds_up(_amounts(table, [table.time]), marked, in_every_column=False)
     if 2 * dropped.sum() <= marked.sum():  # chance: these are names, such as that of a filling station
