@@ -177,8 +177,7 @@ def _is_ambiguous(top: _Top, names: list[str], start: int) -> bool:
 def _completed(top: _Top, rows: list[list[str]], best: int, skipped: int, start: int) -> tuple[list[str], int]:
     """(the `best` row, with what the rows beside it add to its names; the row after these)."""
     if _is_ambiguous(top, rows[best], start):
-        is_key = ~top.number[start:].any(0)
-        is_key[0] = True
+        is_key = ~top.number[start:].any(0) | (np.arange(top.cells.shape[1]) == 0)
         for up, down in _HEADER_REACHES:
             reach = slice(best - up, best + down + 1)
             has_numbers = best > 0 and top.filled[best - 1, ~is_key].sum() > 1  # these may look like facts

@@ -29,6 +29,7 @@ _STARTS_AS_A_DATE = re.compile(
     r"(19|20)\d\d([-/._ ]\d\d?[-/._ ]\d|[01]\d[0-3]\d[T ])|\d\d?([-/.]\d\d?[-/.]|\.? [^\W\d]{3,}\.?,? )(19|20)\d\d"
 )
 _COUNTED = re.compile(r"nth_(hour|day|week|month)|(hour|day|week|month)_index")
+_UNIT_CODES = {"hour": "h", "day": "D", "week": "W", "month": "M"}
 _FIRST_DAY = re.compile(r"(?im)start date\W+(\d{4}-?\d\d-?\d\d)|^\W*(\d{8})-\d{8}\W*$")
 
 
@@ -156,7 +157,7 @@ def time_column(table: Table) -> Table:
 
 def counted_from_start(table: Table) -> Table:
     """Days, weeks or months that count from 0, with their start above the table, as Google Analytics exports them."""
-    units = {name: unit[1] or unit[2] for name in table.free if (unit := _COUNTED.fullmatch(plain(name)))}
+    units = {name: match[1] or match[2] for name in table.free if (match := _COUNTED.fullmatch(plain(name)))}
     if table.time is not None or len(units) != 1 or not (stated := _FIRST_DAY.search(table.provenance.titles)):
         return table
     name, unit = units.popitem()
@@ -164,6 +165,6 @@ def counted_from_start(table: Table) -> Table:
     if counts.min() != 0 or (start := parse_date(stated[1] or stated[2], "ymd")) is None:
         return table
     first = np.datetime64(start, "M" if unit == "month" else "D")
-    step = np.timedelta64(1, {"hour": "h", "day": "D", "week": "W", "month": "M"}[unit])
+    steps = counts.astype(f"timedelta64[{_UNIT_CODES[unit]}]")
     table.note("counted_from_start", f"counted {name!r} from {start}, the start that the file gives")
-    return table.with_time("date", (first + counts * step).astype("datetime64[us]"), [name])
+    return table.with_time("date", (first + steps).astype("datetime64[us]"), [name])
