@@ -7,7 +7,7 @@ PIP := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt
 # Nothing is compiled at install time, so Python must be free to keep what it compiles: imports are then much quicker.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint graphs guides floors wheel
+.PHONY: demo test lint graphs large guides floors wheel
 
 demo: $(VENV)/.installed
 	$(BIN)/mixcast forecast examples/co2.csv --horizon 52 --plot forecast.png
@@ -24,6 +24,10 @@ lint: $(VENV)/.testable
 # The default model's ONNX graphs. Make them again when its code or its config changes.
 graphs: $(VENV)/.testable
 	$(BIN)/python -m mixcast.loading.graphs
+
+# The checks on the real Chronos-2 and TimesFM 2.5. They download 1.4 GB, once.
+large: $(VENV)/.testable
+	$(BIN)/python tests/downloads.py amazon/chronos-2 google/timesfm-2.5-200m-transformers ensemble-large
 
 # The outputs and pictures in docs/guides, and docs/app.png. `make guides GUIDES=shop` refreshes one.
 guides: $(VENV)/.testable

@@ -1,25 +1,36 @@
 """`mixcast models`."""
 
+from mixcast_core.catalogue import LISTINGS, Listing
+from mixcast_core.checkpoints import DEFAULT
+
 from .console import print_table
 
-_USES = {
-    "timeexpert-g-mini-v2": "forecasting (the default)",
-    "timeexpert-g-mini": "forecasting; anomaly detection",
-    "mofe-time-tiny-v2": "forecasting",
-    "mofe-time-tiny": "forecasting",
-    "moment-tiny": "anomaly detection; forecasting once fine-tuned",
-}
+_CAPTION = (
+    "business, short: quantile loss over seasonal naive's, so lower is better, on 14 business tasks and 11 of mostly "
+    "short series. Both guided mixcast's design.\nseries/s: of 512 points, on one core. Give a name as --model.\n"
+    'Chronos and ensemble-large need the extra: pip install ".[chronos]"'
+)
+
+
+def _row(listing: Listing) -> dict[str, str]:
+    def figure(value: float | None, style: str) -> str:
+        return "-" if value is None else format(value, style)
+
+    return {
+        "name": listing.name,
+        "parameters": f"{listing.parameters:,}",
+        "context": f"{listing.context:,}",
+        "download": f"{listing.download} MB" if listing.download else "none",
+        "licence": listing.license,
+        "business": figure(listing.business, ".3f"),
+        "short": figure(listing.short, ".3f"),
+        "series/s": figure(listing.speed, ",.0f"),
+        "about": "the default" if listing.name == DEFAULT else listing.about,
+    }
 
 
 def models() -> None:
-    """List the checkpoints that ship with mixcast."""
+    """List the models that can be had by name, with their size, licence, accuracy and speed."""
     import pandas as pd
 
-    from mixcast.loading.models import load_model
-
-    loaded = {name: load_model(name, "anomaly-detection") for name in _USES}
-    rows = [
-        (name, f"{model.num_parameters():,}", model.config.context_length, _USES[name])
-        for name, model in loaded.items()
-    ]
-    print_table(pd.DataFrame(rows, columns=["name", "parameters", "context", "use"]))
+    print_table(pd.DataFrame(map(_row, LISTINGS)), _CAPTION)

@@ -37,7 +37,7 @@ def forecast_in_parts(
     settings = {name: value for name, value in keywords.items() if name not in elsewhere}
     settings["floor_at_zero"] = options.floor_at_zero
     settings["origin"] = options.origin
-    settings["model"] = weights_hash(loaded)
+    settings["model"] = weights_hash(loaded) + str(getattr(loaded.config, "weights", ""))  # those of an ensemble
     settings["precision"] = None if precision == "float32" else precision
     backend = as_pipeline(loaded, precision=precision).backend
 

@@ -15,7 +15,8 @@ class EnsembleConfig(PreTrainedConfig):
 
     Args:
         members: For each, its `model`: a bundled name, a Hub id, or with `is_copy` a folder in the ensemble's own. A
-            Hub id has a `revision`, and may have the `sha256` of its file of weights.
+            Hub id has a `revision`, and may have the `sha256` of its file of weights. A Chronos may have
+            `cross_learning`.
         weights: One for each member. They add up to 1.
     """
 

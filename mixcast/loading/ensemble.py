@@ -45,6 +45,8 @@ def _load_member(member: dict[str, Any], source: str, **kwargs: Any) -> Any:
         if Path(source).is_dir():
             return load_model(source / place, **options)
         return load_model(source, revision=kwargs.get("revision"), subfolder=place.as_posix(), **options)
+    if "cross_learning" in member:
+        options["cross_learning"] = member["cross_learning"]
     if "sha256" not in member or _has_revision(name, member["revision"], **options):
         return load_model(name, revision=member.get("revision"), **options)
     # A mirror of the Hub may not know the commit. Its main branch will do, if that has the very same weights.

@@ -11,7 +11,7 @@ from ..progress import track
 from ..series.covariates import Covariates
 from ..series.panel import Panel
 from ..series.ragged import Ragged
-from ..stats.quantiles import at_levels, interpolate
+from ..stats.quantiles import DECILES, at_levels, interpolate
 from .backend import Backend, NotFinite, Request
 
 MOST_ROWS = 128  # of a batch, and targets of a group: attention across rows takes time by the square of their number
@@ -32,6 +32,47 @@ class Group:
     known: int
     shift: np.ndarray  # (targets,): a target's value is its row's, times `scale`, plus this
     scale: np.ndarray
+
+
+@dataclass(frozen=True)
+class _Batch:
+    members: list[np.ndarray]  # the series of each group
+    is_joint: bool
+
+    def size(self) -> int:
+        return sum(map(len, self.members))
+
+
+def _runs(
+    members: list[np.ndarray], covariates: int, rows: int | Callable[[np.ndarray], int]
+) -> Iterator[list[np.ndarray]]:
+    """Runs of neighbouring groups. Each ends once it has `rows`, which may be a function of its first group."""
+    run: list[np.ndarray] = []
+    count = 0
+    for series in members:
+        run.append(series)
+        count += len(series) + covariates
+        if count >= (rows(run[0]) if callable(rows) else rows):
+            yield run
+            run = []
+            count = 0
+    if run:
+        yield run
+
+
+def _aligned(panel: Panel, members: list[np.ndarray], columns: np.ndarray) -> list[list[np.ndarray]]:
+    """The groups, in sets whose items end at one time and agree in these columns of the covariates."""
+    ends = panel.first + panel.series.lengths[:: len(panel.targets)] * panel.calendar.step
+    covariates = panel.covariates
+    sets: dict[tuple[int, bytes], list[np.ndarray]] = {}
+    for series in members:
+        item = series[0] // len(panel.targets)
+        values = b""
+        if covariates is not None and len(columns):
+            past = covariates.past[covariates.offsets[item] : covariates.offsets[item + 1]]
+            values = np.concatenate([past, covariates.future[item]])[:, columns].tobytes()
+        sets.setdefault((ends[item], values), []).append(series)
+    return list(sets.values())
 
 
 def _float32_scaling(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -82,6 +123,8 @@ class GroupedBackend(Backend):
         batch_points: How many points make a batch that suits the device.
         reads_groups: Whether an item's targets form one group. Otherwise each series is its own.
         joint_rows: If not 0, neighbouring groups are read jointly, until they have this many rows.
+        joins_aligned: Whether only items that end at one time and have the same covariates are, wherever they stand.
+            Read jointly, nothing tells the network whose covariate a row is, so items with their own stay alone.
     """
 
     forecast: Callable[[list[Group], int, Panel, bool], np.ndarray]
@@ -93,6 +136,7 @@ class GroupedBackend(Backend):
     reads_covariates: bool = False
     reads_groups: bool = False
     joint_rows: int = 0
+    joins_aligned: bool = False
 
     def predict(self, request: Request) -> np.ndarray:
         panel = request.panel
@@ -100,11 +144,14 @@ class GroupedBackend(Backend):
         self._note_long_horizon(request)
         covariates = panel.covariates if self.reads_covariates else None
         columns = np.empty(0, np.int64) if covariates is None else _varying_columns(covariates)
-        members = self._members(panel)
         result = np.empty((len(panel.series), request.horizon, len(request.levels)))
-        for batch in track(list(self._batches(request, members, len(columns))), "series", lambda b: sum(map(len, b))):
-            groups = [self._group(request, series, columns) for series in batch]
-            quantiles = self.forecast(groups, request.horizon, panel, self.joint_rows > 0)
+        for batch in track(self._batches(request, columns), "series", _Batch.size):
+            shared = batch.is_joint and self.joins_aligned  # their covariates are given once, with the first
+            groups = [
+                self._group(request, series, columns[:0] if shared and at else columns)
+                for at, series in enumerate(batch.members)
+            ]
+            quantiles = self.forecast(groups, request.horizon, panel, batch.is_joint)
             if not np.isfinite(quantiles).all():
                 raise NotFinite(
                     "The model gave values that are not finite. Its weights are damaged, or its training diverged."
@@ -112,7 +159,7 @@ class GroupedBackend(Backend):
             scale = np.concatenate([group.scale for group in groups])[:, None, None]
             shift = np.concatenate([group.shift for group in groups])[:, None, None]
             quantiles = _at_levels(np.sort(quantiles), self.levels, request.levels)
-            result[np.concatenate(batch)] = quantiles * scale + shift
+            result[np.concatenate(batch.members)] = quantiles * scale + shift
         return result
 
     def predict_series(self, series: Ragged, horizon: int, levels: Sequence[float]) -> np.ndarray:
@@ -134,24 +181,34 @@ class GroupedBackend(Backend):
         items = np.arange(len(panel.series)).reshape(-1, width)
         return [item[start : start + MOST_ROWS] for item in items for start in range(0, width, MOST_ROWS)]
 
-    def _batches(self, request: Request, members: list[np.ndarray], covariates: int) -> Iterator[list[np.ndarray]]:
-        """Joint groups in the table's order. Others from the longest down, so that little is padded."""
-        widths = np.minimum(request.panel.series.lengths, self._longest(request))
+    def _batches(self, request: Request, columns: np.ndarray) -> list[_Batch]:
+        members = self._members(request.panel)
         if not self.joint_rows:
-            members = sorted(members, key=lambda series: -widths[series[0]])
-        paths = 1 if request.horizon <= self.steps_a_pass else 9
-        batch: list[np.ndarray] = []
-        rows = 0
-        for series in members:
-            batch.append(series)
-            rows += len(series) + covariates
-            points = paths * (widths[batch[0][0]] + min(request.horizon, self.steps_a_pass))
-            if rows >= (self.joint_rows or request.batch_size or min(self.batch_points // points, MOST_ROWS)):
-                yield batch
-                batch = []
-                rows = 0
-        if batch:
-            yield batch
+            return list(self._separate_batches(request, members, len(columns)))
+        if not self.joins_aligned:
+            return [_Batch(run, True) for run in _runs(members, len(columns), self.joint_rows)]
+        batches = []
+        alone = []
+        for aligned in _aligned(request.panel, members, columns):
+            rows = sum(map(len, aligned))
+            even_size = -(-rows // -(-rows // self.joint_rows))
+            if len(aligned) > 1:
+                batches += [_Batch(run, True) for run in _runs(aligned, 0, even_size)]
+            else:
+                alone += aligned
+        return [*batches, *self._separate_batches(request, alone, len(columns))]
+
+    def _separate_batches(self, request: Request, members: list[np.ndarray], covariates: int) -> Iterator[_Batch]:
+        """From the longest down, so that little is padded."""
+        widths = np.minimum(request.panel.series.lengths, self._longest(request))
+        paths = 1 if request.horizon <= self.steps_a_pass else len(DECILES)
+
+        def fitting_rows(first: np.ndarray) -> int:
+            points = paths * (widths[first[0]] + min(request.horizon, self.steps_a_pass))
+            return request.batch_size or min(self.batch_points // points, MOST_ROWS)
+
+        for run in _runs(sorted(members, key=lambda series: -widths[series[0]]), covariates, fitting_rows):
+            yield _Batch(run, False)
 
     def _group(self, request: Request, series: np.ndarray, columns: np.ndarray) -> Group:
         panel = request.panel

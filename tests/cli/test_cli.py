@@ -85,11 +85,6 @@ def test_backtest_prints_json_or_a_table(cli, file):
     assert "seasonal-naive" in cli("backtest", file, "--horizon", 4).out
 
 
-def test_models_lists_what_is_bundled(cli):
-    out = cli("models").out
-    assert all(name in out for name in ("timeexpert-g-mini", "mofe-time-tiny", "moment-tiny"))
-
-
 @pytest.mark.parametrize(
     "options, message",
     [

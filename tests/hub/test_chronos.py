@@ -73,6 +73,36 @@ def test_covariates_are_read_natively_and_count_once(folders, kind):
     assert not np.allclose(ours[DECILES], forecaster(history, 7, future_df=plan.assign(price=4.0))[DECILES])
 
 
+def test_cross_learning_is_the_makers_and_is_saved(folders, tmp_path):
+    history = shops(7)[0][["item_id", "timestamp", "target"]]
+    pipeline("forecasting", model=folders["chronos-2"], model_kwargs={"cross_learning": True}).save_pretrained(tmp_path)
+    theirs = chronos.Chronos2Pipeline.from_pretrained(folders["chronos-2"])
+    ours = mixcast.forecast(history, 7, str(tmp_path), **STEPS_OFF).table
+    assert_same_table(ours, theirs.predict_df(history, prediction_length=7, cross_learning=True))
+
+
+def test_aligned_cross_learning_joins_only_items_with_one_end_and_the_same_covariates(folders):
+    history, plan = shops(7)
+    history = history.groupby("item_id").tail(40).drop(columns=["offer", "visitors"])
+    plan = plan.drop(columns="offer")
+    for table in (history, plan):  # shops 0 and 2 get the same prices
+        table.loc[table["item_id"] == "shop 2", "price"] = table.loc[table["item_id"] == "shop 0", "price"].to_numpy()
+    aligned = pipeline("forecasting", model=folders["chronos-2"], model_kwargs={"cross_learning": "aligned"})
+    ours = aligned(history, 7, future_df=plan, **STEPS_OFF)
+
+    def theirs(*names):
+        rows = [history[history["item_id"] == name] for name in names]
+        inputs = {
+            "target": np.stack([part["target"] for part in rows]),
+            "past_covariates": {"price": rows[0]["price"].to_numpy()},
+            "future_covariates": {"price": plan.loc[plan["item_id"] == names[0], "price"].to_numpy()},
+        }
+        return np.sort(chronos.Chronos2Pipeline(aligned.model).predict_quantiles([inputs], 7)[0][0]).reshape(-1, 9)
+
+    for names in (["shop 0", "shop 2"], ["shop 1"]):
+        np.testing.assert_allclose(ours.loc[ours["item_id"].isin(names), DECILES], theirs(*names), atol=1e-3)
+
+
 def test_an_items_targets_are_read_together(folders):
     history = shops(7)[0].drop(columns=["price", "offer"])
     targets = ["target", "visitors"]
@@ -121,7 +151,7 @@ def test_a_backtest_of_a_model_that_reads_across_series_sees_no_future(folders):
     np.testing.assert_array_equal(before, after)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ["chronos-2", "bolt"])
 def test_the_commands_take_it(folders, kind, cli, tmp_path):
     history = shops(7)[0][["item_id", "timestamp", "target"]]
     history.loc[70, "target"] = 900

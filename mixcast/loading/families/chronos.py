@@ -14,13 +14,13 @@ from torch import Tensor
 from mixcast_core.extras import require
 from mixcast_core.forecasting.backend import Backend
 from mixcast_core.forecasting.grouped import Group, GroupedBackend
+from mixcast_core.options import OneOf
 from mixcast_core.series.panel import Panel
 
 from ...hub.layout import hub_options
 from .base import Foreign, batch_factor, model_name
 
 _BATCH_TOKENS = 4096  # what suits a CPU's cache
-_CHRONOS_3_ROWS = 128  # that learn from each other, by its makers' default
 
 
 def chronos_class(path: str) -> Any:
@@ -105,15 +105,30 @@ class Chronos(Foreign):
 
 
 class Chronos2(Chronos):
-    """It reads an item's targets and covariates together."""
+    """It reads an item's targets and covariates together.
+
+    Attributes:
+        cross_learning: Whether the items of a table are read together too, unless the model's config says.
+        joint_rows: How many rows are then read together. Both are as its makers have them.
+    """
 
     name = "Chronos-2"
     module = "chronos2"
     class_name = "Chronos2Model"
     pipeline_name = "Chronos2Pipeline"
+    cross_learning = False
+    joint_rows = 100
+
+    def load(self, source: str, config: Any, task: str, cross_learning: bool | str | None = None, **kwargs: Any) -> Any:
+        model = super().load(source, config, task, **kwargs)
+        if cross_learning is not None:
+            model.config.cross_learning = OneOf((True, False, "aligned"))("cross_learning", cross_learning)
+        return model
 
     def backend(self, model: Any) -> Backend:
-        return self._backend(model, reads_covariates=True, reads_groups=True)
+        mode = getattr(model.config, "cross_learning", self.cross_learning)
+        joining = {"joint_rows": self.joint_rows if mode else 0, "joins_aligned": mode == "aligned"}
+        return self._backend(model, reads_covariates=True, reads_groups=True, **joining)
 
     def one_pass(self, model: Any, context: Tensor, horizon: int) -> Tensor:
         settings = model.chronos_config
@@ -128,12 +143,11 @@ class Chronos3(Chronos2):
     module = "chronos3"
     class_name = "Chronos3Model"
     pipeline_name = "Chronos3Pipeline"
+    cross_learning = True
+    joint_rows = 128
 
     def has_config(self, config: Any) -> bool:
         return config.model_type == "chronos3"
-
-    def backend(self, model: Any) -> Backend:
-        return self._backend(model, reads_covariates=True, reads_groups=True, joint_rows=_CHRONOS_3_ROWS)
 
     def _options(self, panel: Panel) -> dict[str, Any]:
         if not panel.is_dated:
