@@ -1,150 +1,151 @@
-"""The size of each recurring date's effect, one date after another, so that no two take credit for the same day."""
+"""The size of each recurring date's effect, by forward stagewise fitting. Arrays are (series, cells)."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from .adjustment import average, ratio
-from .search import NEIGHBOURS, Occasions, Shortlist, by_weekday, noise, usual
+from ..stats.arithmetic import divide
+from ..stats.shrinkage import james_stein, random_effects
+from .adjustment import is_positive, mean_or_zero
+from .settings import DateSettings
+from .surprises import by_weekday, local_noise
 
-# An effect is a share of the usual value; or a step towards the week's quietest day, as when a holiday is like a
-# Sunday; or a fixed amount. The later forms must fit better by this much.
+# The forms of an effect: a share of the usual value; a step towards the week's quietest day, as when a holiday is like
+# a Sunday; a fixed amount.
 SHARE, QUIET, AMOUNT = range(3)
-HANDICAP = np.array([0, 2, 4], np.float32)[:, None]
+FEWEST_POOLED = 3  # series
+_LARGEST_MISS = 3  # times the mean miss, beyond which one occasion pulls no further
+_LONGEST_QUIET_STEP = 2  # times the way to the quietest day
+_LEAST_SPREAD = 0.1  # of the table's effect, by which its series differ
+_LARGEST_VARIANCE = 1e30  # keeps an impossible form from making NaN
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """For each of some series."""
+    """One date's effect in each of some series."""
 
+    rows: np.ndarray
+    cells: np.ndarray  # (rows, occasions)
     form: np.ndarray
     size: np.ndarray
-    error: np.ndarray  # its standard error
-    scatter: np.ndarray  # between occasions, beyond the noise
+    std_error: np.ndarray
+    scatter: np.ndarray  # the standard deviation between occasions, beyond the noise
+    z: np.ndarray  # the standard errors by which it fits better than the effects so far
+    weight: np.ndarray  # how far it replaces those
 
 
-class Ledger:
-    """The effects so far, on (series, cells). The axis runs on past the histories, where values are NaN."""
+class StagewiseFit:
+    """The effects so far. The axis runs on past the histories, where values are NaN, and its last cell is spare.
 
-    def __init__(self, values: np.ndarray, base: np.ndarray, week: int, special: np.ndarray) -> None:
-        """`base` is the usual value. `special` cells do not count towards the noise."""
-        self.left = values - base
-        self.noise = noise(np.where(special, np.nan, self.left), week)
-        weeks = by_weekday(base, week)
+    A day has the effect of one date only, so that none counts twice. A more particular date replaces a more general
+    one as far as it fits better, and of two equal ones the first keeps the day.
+    """
+
+    def __init__(
+        self, values: np.ndarray, usual: np.ndarray, week: int, is_special: np.ndarray, settings: DateSettings
+    ) -> None:
+        """Cells that are special do not count towards the noise."""
+        self.settings = settings
+        self.spare = values.shape[1] - 1
+        self.residuals = values - usual
+        self.noise = local_noise(np.where(is_special, np.nan, self.residuals), week)
+        weeks = by_weekday(usual, week)
         latest = np.maximum.accumulate(~np.isnan(weeks) * np.arange(weeks.shape[1])[:, None], axis=1)
         weeks = np.take_along_axis(weeks, latest, axis=1)
-        above = np.nan_to_num(weeks - np.fmin.reduce(weeks, axis=2, keepdims=True)).reshape(base.shape)
-        self.base = np.nan_to_num(weeks.reshape(base.shape))
-        self.positive = (values < 0).sum(1) <= 0.01 * (values > 0).sum(1)
-        self.shapes = np.stack([self.base.clip(0) * self.positive[:, None], above, np.ones_like(base)])
-        self.reach = NEIGHBOURS * week
-        self.swing = average(np.abs(base - average(base)))[:, 0]
-        self.share, self.amount, self.variance = np.zeros((3, *base.shape), np.float32)
+        above_quietest = np.nan_to_num(weeks - np.fmin.reduce(weeks, axis=2, keepdims=True)).reshape(usual.shape)
+        self.usual = np.nan_to_num(weeks.reshape(usual.shape))
+        self.is_positive = is_positive(values)
+        self.shapes = np.stack([self.usual.clip(0) * self.is_positive[:, None], above_quietest, np.ones_like(usual)])
+        self.swing = mean_or_zero(np.abs(usual - mean_or_zero(usual)))[:, 0]
+        self.share = np.zeros(usual.shape, np.float32)
+        self.amount = np.zeros(usual.shape, np.float32)
+        self.variance = np.zeros(usual.shape, np.float32)
+        self.precedence = np.full(usual.shape, -1, np.int8)
 
-    @classmethod
-    def of(cls, values: np.ndarray, rough: np.ndarray, week: int, special: np.ndarray) -> "Ledger":
-        """With `special` cells kept out of what is usual too, which `rough` has them in."""
-        return cls(values, usual(np.where(special & ~np.isnan(values), rough, values), week), week, special)
+    def free(self, rows: np.ndarray, cells: np.ndarray, precedence: np.ndarray) -> np.ndarray:
+        """`cells`, with the spare one for each that a date of this precedence may not take."""
+        return np.where(self.precedence[rows[:, None], cells] < precedence[:, None], cells, self.spare)
 
     def estimate(self, rows: np.ndarray, cells: np.ndarray, only: int | None = None) -> Estimate:
-        """By least squares on each row's `cells`, with wild occasions pulled in."""
+        """By winsorised least squares in the form that fits best, or `only` that one, with James-Stein shrinkage."""
         at = rows[:, None], cells
-        scale = self.noise[at]
-        surprise = self.left[at] / scale
+        surprise = self.residuals[at] / self.noise[at]
         seen = ~np.isnan(surprise)
         count = seen.sum(1).clip(1)
         surprise = np.where(seen, surprise, 0)
-        shapes = self.shapes[:, *at] * (seen / scale)
-        weight = (shapes**2).sum(2)
-        size = ratio((shapes * surprise).sum(2), weight)
+        scale = seen / self.noise[at]
+        shapes = self.shapes[:, *at] * scale
+        information = (shapes**2).sum(2)
+        size = divide((shapes * surprise).sum(2), information, 0)
         misses = surprise - size[..., None] * shapes
-        bound = 3 * (np.abs(misses).sum(2) / count).clip(1)[..., None]
-        misses = misses.clip(-bound, bound)
-        size += ratio((shapes * misses).sum(2), weight)
-        squares = (misses**2).sum(2)
+        bound = _LARGEST_MISS * (np.abs(misses).sum(2) / count).clip(1)[..., None]
+        winsorised = size[..., None] * shapes + misses.clip(-bound, bound)
+        size = divide((shapes * winsorised).sum(2), information, 0)
+
         cost = ((surprise - size[..., None] * shapes) ** 2).sum(2)
-        cost[QUIET, (size[QUIET] > 0) | (size[QUIET] < -2)] = np.inf
-        cost[weight == 0] = np.inf
-        form = (cost + HANDICAP * (cost.min(0) / count).clip(1, 1e30)).argmin(0) if only is None else 0 * rows + only
-        size, weight, squares = (part[form, np.arange(len(rows))] for part in (size, weight, squares))
+        cost[QUIET, (size[QUIET] > 0) | (size[QUIET] < -_LONGEST_QUIET_STEP)] = np.inf
+        cost[information == 0] = np.inf
+        penalties = np.outer(self.settings.form_penalties, (cost.min(0) / count).clip(1, _LARGEST_VARIANCE))
+        form = (cost + penalties).argmin(0) if only is None else np.full(len(rows), only)
+        best = form, np.arange(len(rows))
+
+        squares = ((winsorised[best] - size[best][:, None] * shapes[best]) ** 2).sum(1)
+        so_far = (self.share[at] * self.usual[at] + self.amount[at]) * scale
+        gain = ((winsorised[best] - so_far) ** 2).sum(1) - squares
         variance = (squares / (count - 1).clip(1)).clip(1)
-        scaled_noise = np.where(form == SHARE, 1 + size, 1).clip(1) ** 2
-        error = np.where(weight > 0, np.sqrt(ratio(variance, weight)), np.inf)
-        return Estimate(form, size, error, np.sqrt(ratio((variance - scaled_noise).clip(0) * count, weight)))
+        z = np.sqrt(gain.clip(0) / variance)
+        explained = np.where(form == SHARE, 1 + size[best], 1).clip(1) ** 2  # a rise lifts the noise too
+        scatter = np.sqrt(divide((variance - explained).clip(0) * count, information[best], 0))
+        std_error = np.sqrt(divide(variance, information[best], np.inf))
+        return Estimate(rows, cells, form, size[best], std_error, scatter, z, james_stein(z))
 
-    def matters(self, rows: np.ndarray, cells: np.ndarray, found: Estimate) -> np.ndarray:
-        """Whether an effect is more than the error that a median makes at the peak of a season, or at its edge."""
-        largest = self.shapes[found.form[:, None], rows[:, None], cells].max(1)
-        before, after = (
-            self.base[rows[:, None], (cells + reach).clip(0, self.base.shape[1] - 1)]
-            for reach in (-self.reach, self.reach)
+    def pooled_estimate(self, cells: np.ndarray) -> Estimate:
+        """For a date that the table shares: a series that says little itself takes the others' share."""
+        rows = np.arange(len(cells))
+        own = self.estimate(rows, cells)
+        shares = self.estimate(rows, cells, SHARE)
+        if np.isfinite(shares.std_error).sum() < FEWEST_POOLED:
+            return own
+        size, std_error = random_effects(shares.size, shares.std_error, _LEAST_SPREAD)
+        is_real = cells < self.spare
+        so_far = mean_or_zero(np.where(is_real, self.share[rows[:, None], cells], np.nan))[:, 0]
+        borrows = (own.z < self.settings.least_z_alone) & self.is_positive & (std_error > 0)
+        return Estimate(
+            rows,
+            cells,
+            np.where(borrows, SHARE, own.form),
+            np.where(borrows, size, own.size),
+            np.where(borrows, std_error, own.std_error),
+            np.where(borrows, 0, own.scatter),
+            np.where(borrows, divide(np.abs(size - so_far), std_error, 0), own.z),
+            np.where(borrows, 1, own.weight),
         )
-        step = average(np.where(np.isnan(self.left[rows[:, None], cells]), np.nan, np.abs(after - before)))[:, 0]
-        level = np.abs(self.base[rows[:, None], cells]).max(1)
-        least = (0.01 * level).clip(0.08 * self.swing[rows], 0.4 * self.swing[rows])
-        return np.abs(found.size) * largest > np.maximum(least, 0.3 * step)
 
-    def enter(self, rows: np.ndarray, cells: np.ndarray, found: Estimate, keep: np.ndarray) -> np.ndarray:
+    def matters(self, found: Estimate) -> np.ndarray:
+        """Whether the change is more than the error that a running median makes at the peak of a season."""
+        at = found.rows[:, None], found.cells
+        change = found.size[:, None] * self.shapes[found.form[:, None], *at]
+        change -= self.share[at] * self.usual[at] + self.amount[at]
+        change *= found.cells < self.spare
+        low, high = np.outer(self.settings.least_swing_shares, self.swing[found.rows])
+        return np.abs(change).max(1) > (self.settings.least_share * np.abs(self.usual[at]).max(1)).clip(low, high)
+
+    def accept(self, found: Estimate, keep: np.ndarray, precedence: np.ndarray) -> np.ndarray:
         """Take in the effects of the rows to `keep`, and give each as a share of the usual value, or NaN."""
-        at = (rows[keep, None], cells[keep])
+        at = found.rows[keep, None], found.cells[keep]
         form = found.form[keep, None]
+        size = found.size[keep, None]
+        weight = found.weight[keep, None]
         shape = self.shapes[form, *at]
-        base = self.base[at]
-        effect = found.size[keep, None] * shape
-        as_share = (form != AMOUNT) & self.positive[at[0]]
-        self.left[at] -= effect
-        self.share[at] += np.where(form == SHARE, found.size[keep, None], ratio(effect, base)) * as_share
-        self.amount[at] += effect * ~as_share
-        self.variance[at] = (found.error[keep, None] ** 2 + found.scatter[keep, None] ** 2) * shape**2
-        self.noise[at] *= 1.2 * (1 + ratio(effect, base)).clip(1, 3)  # a second date on these days needs more proof
-        seen = ~np.isnan(self.left[at])
-        level = (base * seen).sum(1) * self.positive[rows[keep]]
-        return np.where(level > 0, ratio((effect * seen).sum(1), level), np.nan)
-
-
-def shrunk(found: Estimate) -> tuple[Estimate, np.ndarray]:
-    """(the estimate, pulled towards none as far as it is unsure; its size in standard errors)."""
-    errors = np.abs(found.size) / found.error
-    return Estimate(found.form, found.size * (1 - 1 / errors.clip(1) ** 2), found.error, found.scatter), errors
-
-
-def pooled(ledger: Ledger, rows: np.ndarray, cells: np.ndarray) -> tuple[Estimate, np.ndarray]:
-    """As `shrunk`, for a date that the table shares: a series that says little itself takes the others' share."""
-    own, errors = shrunk(ledger.estimate(rows, cells))
-    shares = ledger.estimate(rows, cells, SHARE)
-    variance = shares.error.astype(float) ** 2
-    between = 0.0
-    if np.isfinite(variance).sum() < 3:
-        return own, errors
-    for _ in range(4):
-        weight = 1 / (variance + between)
-        centre = np.average(shares.size, weights=weight)
-        excess = (shares.size - centre) ** 2 - np.nan_to_num(variance, posinf=0)
-        between = max(np.average(excess, weights=weight**2), (0.1 * centre) ** 2, 1e-8)
-    between += 1 / weight.sum()
-    trust = between / (between + variance)
-    size = centre + trust * (shares.size - centre)
-    error = np.sqrt((1 - trust) * between)
-    lean = (errors < 4) & ledger.positive[rows] & (error > 0)
-    mixed = Estimate(
-        *(
-            np.where(lean, one, other)
-            for one, other in ((SHARE, own.form), (size, own.size), (error, own.error), (0, own.scatter))
-        )
-    )
-    return mixed, np.where(lean, ratio(np.abs(size), error), errors)
-
-
-def turns(tried: Shortlist) -> Iterator[np.ndarray]:
-    """Indexes of every series' first pair, then of its second, and so on."""
-    place = np.arange(len(tried.rows)) - np.searchsorted(tried.rows, tried.rows)
-    return (np.flatnonzero(place == turn) for turn in range(place.max(initial=-1) + 1))
-
-
-def marked(shape: tuple[int, ...], rows: np.ndarray, candidates: np.ndarray, occasions: Occasions) -> np.ndarray:
-    """(series, cells): where those of the candidates fall that come once a year, or are the user's."""
-    rare = occasions.about.kinds[candidates] > 0
-    special = np.zeros(shape, bool)
-    special[rows[rare, None], occasions.of(candidates[rare])] = True
-    return special
+        usual = self.usual[at]
+        is_share = (form != AMOUNT) & self.is_positive[at[0]]
+        share = np.where(form == SHARE, size, divide(size * shape, usual, 0)) * is_share
+        self.share[at] += weight * (share - self.share[at])
+        self.amount[at] += weight * (size * shape * ~is_share - self.amount[at])
+        self.variance[at] = (found.std_error[keep, None] ** 2 + found.scatter[keep, None] ** 2) * shape**2
+        self.precedence[at] = precedence[keep, None]
+        for part in (self.share, self.amount):
+            part[:, -1] = 0
+        seen = ~np.isnan(self.residuals[at])
+        total = ((self.share[at] * usual + self.amount[at]) * seen).sum(1)
+        return divide(total, (usual * seen).sum(1) * self.is_positive[found.rows[keep]], np.nan)

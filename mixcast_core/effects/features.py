@@ -2,30 +2,53 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import partial
 from itertools import combinations
 
 import numpy as np
-import pandas as pd
 
-from .clock import YEAR, Clock
-from .drivers import Driver
+from ..stats.smoothing import exponential_mean
+from .clock import SATURDAY, YEAR, Clock
+from .regressors import Regressor
+from .settings import CovariateSettings
 
-MAX_COLUMNS = 480
-# rhythms: within a day or week, and within a month or year
+# The sources of the columns that belong to no covariate: the usual day and week, and the usual month and year.
 WEEKLY = -1
 YEARLY = -2
-SLOW = (0.15, 0.6, 2.5)  # half-lives, in days, of the means through which a covariate acts on data finer than daily
+ROWS_PER_COLUMN = 3
+MOST_CROSSED = 8  # covariates that are multiplied by each other
+MOST_CROSSED_FLAGS = 3  # of one covariate's categories
+MOST_SHIFTED_FLAGS = 6  # a covariate with more categories has no columns for its neighbouring steps
+FEW_KNOTS = np.s_[2::4]  # three of `KNOTS`, for a curve that is multiplied by something
+STEP_KNOTS = np.s_[2:-1:2]  # five, for thresholds
+STEEPNESS = 4  # of a threshold, for each standard deviation
+MONDAY = 0
+FRIDAY = 4
+
+
+class Rank(IntEnum):
+    """Where there is no room for all groups, the earlier ones go first. The first always do."""
+
+    LINE = 0
+    PATTERN = 1
+    CURVE = 2
+    NEIGHBOUR = 3
+    MEAN = 4
+    PRODUCT = 5
+    DETAIL = 6
 
 
 @dataclass(frozen=True)
 class Group:
     """Columns (series, columns, time) whose coefficients are expected to be of one size."""
 
+    rank: Rank
     make: Callable[[], np.ndarray]
-    source: int  # the covariate, or else a rhythm
+    source: int  # the covariate, `WEEKLY` or `YEARLY`
     lag: int = 0
     event: bool = False  # whether the columns are 0 but on certain occasions
+    partner: int | None = None  # the other covariate of a product
 
 
 @dataclass(frozen=True)
@@ -33,11 +56,12 @@ class Design:
     columns: np.ndarray  # (series, columns, time) float32
     group: np.ndarray  # (columns,) from 0
     source: np.ndarray  # (columns,) as in `Group`
+    partner: np.ndarray  # the same as `source`, but in a product
     lag: np.ndarray
     event: np.ndarray
 
 
-def shift(values: np.ndarray, lag: int) -> np.ndarray:
+def _shift(values: np.ndarray, lag: int) -> np.ndarray:
     """Past the horizon a value is taken to last, unless it is an event of a single step."""
     shifted = values[..., (np.arange(values.shape[-1]) - lag).clip(0, values.shape[-1] - 1)]
     if lag < 0 and 2 * np.count_nonzero(values * shifted) < np.count_nonzero(values):
@@ -45,20 +69,19 @@ def shift(values: np.ndarray, lag: int) -> np.ndarray:
     return shifted
 
 
-def _bends(amount: np.ndarray, knots: np.ndarray) -> np.ndarray:
-    """Hinges that open away from 0, so that a curve is straight unless the data bend it."""
+def _hinges(amount: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """A hinge basis that opens away from 0, so that a curve is straight unless the data bend it."""
     knots = np.unique(knots)[:, None]
     return np.maximum(np.where(knots < 0, np.float32(-1), np.float32(1)) * (amount - knots), 0)
 
 
-def smooth(amount: np.ndarray, steps: float) -> np.ndarray:
-    """The exponential mean of the values so far, with a half-life of `steps`."""
-    # All series go through as one, which is far quicker, and each then loses what the one before it left.
-    means = pd.Series(np.append(0, amount)).ewm(halflife=steps, adjust=False).mean().to_numpy()
-    length = amount.shape[-1]
-    left = 0.5 ** (np.arange(1, length + 1) / steps)
-    own = means[1:].reshape(amount.shape) - means[:-1:length, None, None] * left
-    return (own / (1 - left)).astype(np.float32)
+def _curve(amount: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    return np.concatenate([amount, _hinges(amount, knots[FEW_KNOTS])], axis=1)
+
+
+def _steps(regressor: Regressor) -> np.ndarray:
+    """Smooth thresholds of an amount."""
+    return np.tanh(STEEPNESS * (regressor.main - regressor.knots[STEP_KNOTS, None]))
 
 
 def _cross(one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -70,94 +93,107 @@ def _one_hot(codes: np.ndarray) -> np.ndarray:
     return (codes[:, None] == np.unique(codes)[:, None]).astype(np.float32)
 
 
-def _rhythms(clock: Clock, past: int) -> Iterator[tuple[int, Group]]:
+def _patterns(clock: Clock, past: int) -> Iterator[Group]:
     """The usual day, week and year, without which a covariate would take the credit for them."""
-    if not clock.dated or clock.per_day < 0.1:
+    if not clock.dated or clock.per_day < 0.1:  # coarser than weekly
         if 1 < clock.season <= past / 3:
-            place = np.arange(clock.days.shape[1])[None] % clock.season
-            yield 1, Group(partial(_one_hot, place), WEEKLY)
+            yield Group(Rank.PATTERN, partial(_one_hot, np.arange(clock.days.shape[1])[None] % clock.season), WEEKLY)
         return
     years = (clock.days[0, past - 1] - clock.days[0, 0]) / YEAR
     weekday = clock.weekday
-    if clock.per_day > 0.5:
-        yield 1, Group(partial(_one_hot, weekday), WEEKLY)
-    if clock.per_day > 1:
-
-        def day(count: int) -> np.ndarray:
-            return clock.waves(1, min(count, int(clock.per_day // 2) + 1))
-
-        yield 1, Group(partial(day, 12), WEEKLY)
-        yield 1, Group(lambda: _cross(np.stack([weekday == 5, weekday == 6], axis=1), day(5)), WEEKLY)
-        yield 1, Group(lambda: _cross(np.stack([weekday == 0, weekday == 4], axis=1), day(2)), WEEKLY)
-        if years > 1:
-            yield 1, Group(lambda: _cross(clock.waves(YEAR, 1), day(7)), WEEKLY)
-            yield 1, Group(lambda: _cross(clock.waves(YEAR / 2, 1), day(5)), WEEKLY)
+    if clock.has_weekdays:
+        yield Group(Rank.PATTERN, partial(_one_hot, weekday), WEEKLY)
+    if not clock.has_hours:
+        if years > 0.5:
+            yield Group(Rank.NEIGHBOUR, partial(clock.waves, YEAR / 12, 2 if clock.has_weekdays else 1), YEARLY)
+        if years > 1.1:
+            yield Group(Rank.NEIGHBOUR, partial(clock.tents, 52), YEARLY)
         return
-    if years > 0.5:
-        yield 3, Group(partial(clock.waves, YEAR / 12, 2 if clock.per_day > 0.5 else 1), YEARLY)
-    if years > 1.1:
-        yield 3, Group(partial(clock.bumps, 52), YEARLY)
+    most = min(12, int(clock.per_day // 2) + 1)
+    day = clock.waves(1, most)
+    yield Group(Rank.PATTERN, lambda: day, WEEKLY)
+    # What changes the day's pattern, and the harmonics of the day that it changes.
+    changes = [
+        (_one_hot(weekday.clip(SATURDAY - 1))[:, 1:], 5),
+        (np.stack([weekday == MONDAY, weekday == FRIDAY], 1), 2),
+    ]
+    changes += [(clock.waves(YEAR, 1), 7), (clock.waves(YEAR / 2, 1), 5)] if years > 1 else []
+    for columns, harmonics in changes:
+        yield Group(Rank.PATTERN, partial(_cross, columns, day[:, np.arange(2 * most) % most < harmonics]), WEEKLY)
 
 
-def _shapes(driver: Driver, lags: list[int], clock: Clock, past: int) -> Iterator[tuple[int, Group]]:
-    """(rank, group). Where there is no room for all, the groups of low rank go first."""
-    amount = driver.amount
-    flags = driver.flags
-    knots = driver.knots
-    main = driver.main
+def _shapes(regressor: Regressor, clock: Clock, past: int, settings: CovariateSettings) -> Iterator[Group]:
+    amount = regressor.amount
+    flags = regressor.flags
+    knots = regressor.knots if settings.curves else regressor.knots[:0]
+    main = regressor.main
+    lags = regressor.lags
+    group = partial(Group, source=regressor.source, event=flags is not None)
 
-    def group(make: Callable[[], np.ndarray], lag: int = 0) -> Group:
-        return Group(make, driver.source, lag, flags is not None)
-
-    near = [1, -1, 2] if driver.known and main.shape[1] <= 6 else []
-    for lag in dict.fromkeys([*lags, *near]):
-        yield 1 if lag in lags else 3, group(partial(shift, main, lag), lag)
+    neighbours = settings.neighbours if regressor.known and main.shape[1] <= MOST_SHIFTED_FLAGS else ()
+    for lag in dict.fromkeys([*lags, *neighbours]):
+        yield group(Rank.PATTERN if lag in lags else Rank.NEIGHBOUR, partial(_shift, main, lag), lag=lag)
     if lags and amount is not None:
-        yield 3, group(lambda: _bends(shift(amount, lags[0]), knots[2::4]), lags[0])
+        yield group(Rank.NEIGHBOUR, lambda: _hinges(_shift(amount, lags[0]), knots[FEW_KNOTS]), lag=lags[0])
     if flags is not None:
-        yield 0, group(lambda: flags)
-    if amount is not None and (driver.known or flags is not None):
-        yield 0, group(lambda: amount)
-    if not driver.known:
+        yield group(Rank.LINE, lambda: flags)
+    if amount is not None and (regressor.known or flags is not None):
+        yield group(Rank.LINE, lambda: amount)
+    if not regressor.known:
         return
-    curve = main[:, :3]
     if amount is not None:
-        curve = np.concatenate([amount, _bends(amount, knots[2::4])], axis=1)
-        yield 2, group(lambda: _bends(amount, knots))
-    within_day = clock.dated and clock.per_day > 1
-    if within_day:
-        yield 4, group(lambda: _cross(curve, clock.waves(1, 2)))
-    if clock.dated and clock.per_day > 0.5:
-        yield 5, group(lambda: curve * (clock.weekday >= 5)[:, None])
-    for at, steps in enumerate(np.array(SLOW) * clock.per_day if within_day else (2, 7)):
-        if main.shape[1] > 1:
-            break
-        slow = smooth(main, steps)
-        if amount is not None and flags is None:
-            slow = np.concatenate([slow, _bends(slow, knots[2::4])], axis=1)
-        yield 4, group(partial(np.asarray, slow))
-        if within_day and at < 2:
-            yield 6, group(partial(_cross, slow, clock.waves(1, 2)))
-    if clock.dated and amount is not None and past > YEAR * clock.per_day > 100:
-        yield 7, group(lambda: _cross(curve, clock.waves(YEAR, 1)))
+        yield group(Rank.CURVE, lambda: _hinges(amount, knots))
+    curve = main[:, :MOST_CROSSED_FLAGS] if amount is None else _curve(amount, knots)
+    time_of_day = clock.waves(1, 2) if clock.has_hours and settings.interactions else None
+    if time_of_day is not None:
+        yield group(Rank.MEAN, partial(_cross, curve, time_of_day))
+    if clock.has_weekdays and settings.interactions:
+        yield group(Rank.PRODUCT, lambda: curve * (clock.weekday >= SATURDAY)[:, None])
+    in_days = np.multiply(settings.half_lives_in_days, clock.per_day)
+    half_lives = in_days if clock.has_hours else settings.half_lives_in_steps
+    for half_life in half_lives if main.shape[1] == 1 else ():
+        mean = exponential_mean(main, half_life)
+        mean = _curve(mean, knots) if flags is None else mean
+        yield group(Rank.MEAN, partial(np.asarray, mean))
+        if time_of_day is not None and half_life < clock.per_day:
+            yield group(Rank.DETAIL, partial(_cross, mean, time_of_day))
+    if settings.interactions and clock.has_weekdays and amount is not None and past > YEAR * clock.per_day:
+        yield group(Rank.DETAIL, lambda: _cross(curve, clock.waves(YEAR, 1)))
 
 
-def build(drivers: list[tuple[Driver, list[int]]], clock: Clock, past: int, rows: int) -> Design:
-    """As many groups as `rows` observations can carry, of `drivers` that each come with their delays."""
-    ranked = list(_rhythms(clock, past))
-    for driver, found in drivers:
-        ranked += _shapes(driver, found, clock, past)
-    for one, other in combinations([driver for driver, _ in drivers if driver.known][:8], 2):
-        event = one.flags is not None or other.flags is not None
-        ranked.append((5, Group(partial(_cross, one.main[:, :3], other.main[:, :3]), one.source, 0, event)))
-    room = min(MAX_COLUMNS, rows // 3)
+def _products(one: Regressor, other: Regressor, has_thresholds: bool) -> Iterator[Group]:
+    is_event = one.flags is not None or other.flags is not None
+    group = partial(Group, source=one.source, event=is_event, partner=other.source)
+    yield group(Rank.PRODUCT, lambda: _cross(one.main[:, :MOST_CROSSED_FLAGS], other.main[:, :MOST_CROSSED_FLAGS]))
+    if has_thresholds and not is_event:
+        yield group(Rank.DETAIL, lambda: _cross(_steps(one), _steps(other)))
+
+
+def build(regressors: list[Regressor], clock: Clock, past: int, rows: int, settings: CovariateSettings) -> Design:
+    """As many groups as `rows` observations can carry."""
+    offered = list(_patterns(clock, past))
+    for regressor in regressors:
+        offered += _shapes(regressor, clock, past, settings)
+    crossed = [regressor for regressor in regressors if regressor.known and settings.interactions][:MOST_CROSSED]
+    for one, other in combinations(crossed, 2):
+        offered += _products(one, other, past >= settings.steps_for_thresholds)
+    room = min(settings.most_columns, rows // ROWS_PER_COLUMN)
     groups = []
     parts = []
-    for rank, group in sorted(ranked, key=lambda entry: entry[0]):
-        if (rank == 0 or room > 0) and ((part := group.make()).shape[1] <= room or rank == 0):
+    for group in sorted(offered, key=lambda group: group.rank):
+        if group.rank != Rank.LINE and room <= 0:
+            break
+        part = group.make()
+        if group.rank == Rank.LINE or 0 < part.shape[1] <= room:
             groups.append(group)
-            parts.append(np.broadcast_to(part, (len(drivers[0][0].main), *part.shape[1:])))
+            parts.append(np.broadcast_to(part, (len(regressors[0].main), *part.shape[1:])))
             room -= part.shape[1]
     index = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
-    about = (np.array([getattr(group, name) for group in groups])[index] for name in ("source", "lag", "event"))
-    return Design(np.concatenate(parts, axis=1, dtype=np.float32), index, *about)
+    return Design(
+        columns=np.concatenate(parts, axis=1, dtype=np.float32),
+        group=index,
+        source=np.array([group.source for group in groups])[index],
+        partner=np.array([group.source if group.partner is None else group.partner for group in groups])[index],
+        lag=np.array([group.lag for group in groups])[index],
+        event=np.array([group.event for group in groups])[index],
+    )

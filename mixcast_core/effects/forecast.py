@@ -1,159 +1,207 @@
-"""Take out what dates and covariates explain, let the model forecast the rest, and put the effects back."""
+"""Take out what seasons, dates and covariates explain, let the model forecast the rest, and put the effects back."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..notes import Note
-from ..series.covariates import Covariates
 from ..series.panel import Panel
 from ..series.ragged import Ragged
-from . import calendar
-from .adjustment import Model, ends, widen, write_ends
-from .closures import find_closures
-from .dates import Holidays, read_holidays
-from .learning import Account, Learner
+from ..stats.arithmetic import divide
+from .adjustment import CalendarEffects, Model, ends, widen, write_ends
+from .calendar import describe, find_calendar_effects
+from .candidates import ADDITIVE, PLAIN, PROPORTIONAL, SEASONAL, YEAR_ON_YEAR, Candidate
+from .clock import YEAR, steps_per_day, steps_per_year
+from .clock_changes import on_local_clock
+from .closures import OPEN, find_closures
+from .covariate_model import Components, CovariateModel
+from .dates import Holidays
+from .findings import QUARTERS, Findings, covariate_notes, season_notes
 from .pools import Pool, pools
-from .trees import second_opinion
-from .weighing import PLAIN, TREES, UNTESTED, weigh
+from .settings import DEFAULT_SETTINGS, EffectSettings
+from .weighing import weigh
 
 
 @dataclass(frozen=True)
 class Explained:
-    """A forecast, and how much of its median the dates and the covariates account for."""
+    """A forecast, and how much of its median the dates and each covariate account for."""
 
     quantiles: np.ndarray  # (series, horizon, levels)
     calendar: np.ndarray  # (series, horizon)
-    covariate: np.ndarray  # (series, horizon)
+    by_covariate: np.ndarray  # (series, covariates, horizon)
     remainder: Ragged  # the histories without them
     notes: list[Note] = field(default_factory=list)
+
+    @property
+    def covariate(self) -> np.ndarray:
+        return self.by_covariate.sum(1)
 
 
 @dataclass(frozen=True)
 class _Job:
     model: Model
-    panel: Panel
     horizon: int
     levels: list[float]
-    search: bool  # for recurring dates
+    search: bool  # for seasons and recurring dates
     holidays: Holidays | None
+    settings: EffectSettings
+    findings: Findings = field(default_factory=Findings)
 
     def median(self, quantiles: np.ndarray) -> np.ndarray:
         return quantiles[..., self.levels.index(0.5)]
 
-    def dates(self, panel: Panel) -> calendar.CalendarEffects:
-        return calendar.find_calendar_effects(panel, self.horizon, self.holidays, self.search)
+    def dates(self, panel: Panel) -> CalendarEffects:
+        return find_calendar_effects(panel, self.horizon, self.holidays, self.search, self.settings)
 
-    def with_dates(self, quantiles: np.ndarray, found: calendar.CalendarEffects) -> Explained:
-        dated = found.effect.put_back(quantiles, self.levels)
-        return Explained(dated, self.median(dated) - self.median(quantiles), np.zeros(dated.shape[:2]), found.rest)
-
-    def plain(self, panel: Panel) -> tuple[Explained, list[calendar.Finding]]:
-        found = self.dates(panel)
-        return self.with_dates(
-            self.model(replace(panel, series=found.rest), self.horizon, self.levels), found
-        ), found.findings
-
-    def with_covariates(
-        self, pool: Pool, history: np.ndarray, account: Account
-    ) -> tuple[Explained, list[calendar.Finding]]:
-        """Covariates come out first, so that dates are judged on a calmer history that still has its week."""
-        scale = account.scale
-        past = history.shape[1]
-
-        def add(quantiles: np.ndarray, effect: np.ndarray) -> np.ndarray:
-            return np.moveaxis(scale.add(np.moveaxis(quantiles, 2, 0), effect[:, past:]), 0, 2)
-
-        rest = scale.remove(scale.remove(history, account.covariate[:, :past]), account.yearly[:, :past])
-        found = self.dates(pool.as_panel(self.panel, rest))
-        weekly = account.weekly * account.takes_week
-        rest = scale.remove(ends(found.rest, past), weekly[:, :past])
-        quantiles = self.model(pool.as_panel(self.panel, rest), self.horizon, self.levels)
-        dated = self.with_dates(add(quantiles, weekly), found)
-        quantiles = add(dated.quantiles, account.yearly)
-        quantiles, before = add(quantiles, account.covariate), self.median(quantiles)
-        low, high = (scale.add(before, account.covariate[:, past:] + sign * account.doubt) for sign in (-1, 1))
-        quantiles = widen(quantiles, self.levels, np.abs(high - low) / 2)
-        return Explained(quantiles, dated.calendar, self.median(quantiles) - before, found.rest), found.findings
+    def may_have_season(self, panel: Panel) -> bool:
+        year = self.settings.year
+        per_year = steps_per_year(panel)
+        if not self.search or not year.years or per_year < QUARTERS:
+            return False
+        is_far_enough = (steps_per_day(panel) or 0) <= 1 or self.horizon / per_year * YEAR > year.least_days_ahead
+        return is_far_enough and panel.series.lengths.max() >= round(year.least_years * per_year)
 
 
-@dataclass
-class _Record:
-    """What the notes will say."""
-
-    findings: list[calendar.Finding] = field(default_factory=list)
-    sources: set[int] = field(default_factory=set)
-    closers: set[int] = field(default_factory=set)
-    used: int = 0  # series
-    closed: int = 0  # steps
-
-
-def _forecast_pool(job: _Job, pool: Pool, about: Covariates, record: _Record) -> Explained:
+def _candidates(
+    job: _Job, pool: Pool, fits: list[Components], dates: CalendarEffects
+) -> list[tuple[Candidate, CalendarEffects]]:
+    """Each with the dates that are out of its history, the fullest first. `dates` are the plain history's."""
     past = pool.history.shape[1]
-    closed, closers = find_closures(pool.history, pool.covariates)
-    history = np.where(closed[:, :past], np.nan, pool.history)
-    learner = Learner.of(pool, history, about)
-    accounts = learner.accounts() if learner else []
-    weights = np.zeros((len(UNTESTED), len(history), job.horizon))
-    weights[PLAIN] = 1
-    if learner and any(len(account.sources) for account in accounts):
-        trees = second_opinion(learner, history, accounts[1])
-        accounts += [trees] if trees else []
-        mix = weigh(job.model, learner, trees, history)
-        # The latest windows may hold no event like one that is coming, and then say nothing against it.
-        trusting = np.append(mix[:TREES] / mix[:TREES].sum(), [0, 0]) if mix[:TREES].any() else UNTESTED
-        weights = np.where(accounts[0].sure | accounts[1].sure, trusting[:, None, None], mix[:, None, None])
-    del learner  # its columns are the bulk of the memory
-    quantiles, dates, covariates = np.zeros((*weights.shape[1:], len(job.levels))), *np.zeros((2, *weights.shape[1:]))
-    for at in np.flatnonzero(weights.any((1, 2))):
-        if at == PLAIN:
-            part, findings = job.plain(pool.as_panel(job.panel, history))
-        else:
-            part, findings = job.with_covariates(pool, history, accounts[at])
-            record.sources |= set(accounts[at].sources.tolist())
-        quantiles += weights[at, ..., None] * part.quantiles
-        dates += weights[at] * part.calendar
-        covariates += weights[at] * part.covariate
-        if at == weights.sum((1, 2)).argmax():
-            remainder = part.remainder
-            record.findings += [replace(finding, rows=pool.rows[finding.rows]) for finding in findings]
-    ahead = closed[:, past:]
-    covariates[ahead] -= job.median(quantiles)[ahead]
-    quantiles[ahead] = 0
-    record.closers |= set(closers)
-    record.closed += int(ahead.sum())
-    record.used += int((weights[:PLAIN].any((0, 2)) | closed.any(1)).sum())
-    return Explained(quantiles, dates, covariates, remainder)
+    base = Candidate(PLAIN, pool, ends(dates.rest, past), None, job.settings.year)
+    found = [(base, dates)]
+    if fits:
+        # Dates are sought again without the covariates, so that a holiday which one of them flags counts once.
+        additive, proportional = fits
+        scale = proportional.scale
+        effect = proportional.covariate[:, :past]
+        dates = job.dates(pool.as_panel(pool.ragged(scale.remove(pool.history, effect))))
+        history = scale.add(ends(dates.rest, past), effect) if dates.findings else pool.history
+        base = replace(base, name=PROPORTIONAL, history=history, components=proportional)
+        found = [(base, dates), (replace(base, name=ADDITIVE, components=additive), dates), *found]
+    seasonal = replace(base, name=SEASONAL)
+    if job.may_have_season(pool.panel) and seasonal.shape is not None:
+        found = [(seasonal, dates), *found, (replace(base, name=YEAR_ON_YEAR), dates)]
+    return [entry for entry in found if entry[0].name in job.settings.weighing.priors]
 
 
-def _covariate_notes(record: _Record, about: Covariates, count: int) -> list[Note]:
-    def named(sources: set[int]) -> str:
-        return ", ".join(str(about.names[source]) for source in sorted(sources))
-
-    text = f"covariates were used in {record.used:,} of {count:,} series"
-    if sources := record.sources | record.closers:
-        text += f" ({named(sources)})"
-    notes = [Note("covariates_used", text)]
-    low, high = about.ranges()
-    changes_ahead = (abs(about.future - low[:, None]) > 0).any((0, 1))
-    if untried := set(np.flatnonzero(changes_ahead & ~(high > low).any(0)).tolist()):
-        notes.append(
-            Note(
-                "constant_covariate",
-                f"{named(untried)} never changed in the history, so the change ahead is given no effect",
-            )
+def _run(
+    job: _Job, candidate: Candidate, dates: CalendarEffects, covariates: CovariateModel | None
+) -> tuple[Explained, np.ndarray]:
+    """(one candidate's forecast, the series for which it is usable)."""
+    pool = candidate.pool
+    count, past = pool.history.shape
+    every = np.arange(count)
+    adjusted = candidate.adjust(every, past, job.horizon)
+    quantiles = job.model(pool.as_panel(adjusted.contexts), job.horizon, job.levels)
+    quantiles, without = candidate.restore(adjusted, quantiles, job.levels, every, past)
+    by_covariate = np.zeros((count, len(pool.covariates), job.horizon))
+    if covariates and (components := candidate.components):
+        before = job.median(without)
+        scale = components.scale
+        effect = components.covariate[:, past:]
+        deviation = covariates.deviation(components.fit)
+        spread = np.abs(scale.add(before, effect + deviation) - scale.add(before, effect - deviation)) / 2
+        quantiles = widen(quantiles, job.levels, spread)
+        # What the covariates do together, beyond what each does alone, is shared out by the sizes of the latter.
+        alone = np.moveaxis(
+            scale.add(before, np.moveaxis(covariates.by_covariate(components.fit), 1, 0)) - before, 0, 1
         )
-    if record.closed:
-        notes.append(
-            Note(
-                "closed_steps",
-                f"{record.closed:,} step(s) are forecast as 0, as always at such values of {named(record.closers)}",
-            )
-        )
-    return notes
+        together = job.median(quantiles) - before - alone.sum(1)
+        by_covariate = alone + together[:, None] * divide(np.abs(alone), np.abs(alone).sum(1, keepdims=True), 0)
+    undated = job.median(quantiles)
+    quantiles = dates.effect.put_back(quantiles, job.levels)
+    calendar = job.median(quantiles) - undated
+    return Explained(quantiles, calendar, by_covariate, pool.ragged(adjusted.remainder)), adjusted.is_usable
+
+
+def _note_covariates(job: _Job, pool: Pool, covariates: CovariateModel, used: set[int]) -> None:
+    job.findings.used |= used
+    job.findings.with_covariates.append(pool.rows)
+    is_beyond = (covariates.excess() > job.settings.covariates.noted_excess).any(2)
+    for source in used:
+        job.findings.extrapolated.setdefault(source, []).append(pool.rows[is_beyond[:, source]])
+
+
+def _forecast_open(job: _Job, pool: Pool) -> Explained:
+    """The weighted mean of the candidates' quantiles."""
+    covariates = CovariateModel.of(pool, job.settings.covariates)
+    fits = covariates.components(pool.history.shape[1]) if covariates else []
+    used = set().union(*(covariates.significant(part.fit) for part in fits)) if covariates else set()
+    if covariates and used:
+        _note_covariates(job, pool, covariates, used)
+    else:
+        covariates = None
+        fits = []
+    candidates = _candidates(job, pool, fits, job.dates(pool.as_panel(pool.ragged(pool.history))))
+    weights = weigh(
+        job.model, [candidate for candidate, _ in candidates], covariates, job.horizon, job.settings.weighing
+    )
+
+    # The longest contexts go first, which lets a backend serve the later calls with what it has set up.
+    is_needed = (weights.values > 0) & (weights.limits > 0)
+    others = {at: _run(job, *candidates[at], covariates) for at in np.flatnonzero(is_needed) if at}
+    candidate, dates = candidates[0]
+    fullest = _run(job, candidate, dates, covariates)[0]
+    job.findings.dates += [replace(finding, rows=pool.rows[finding.rows]) for finding in dates.findings]
+    if candidate.name == SEASONAL and candidate.shape is not None:
+        job.findings.seasonal.append(pool.rows[candidate.shape.values.any(1)])
+
+    mixed = replace(
+        fullest,
+        quantiles=fullest.quantiles.copy(),
+        calendar=fullest.calendar.copy(),
+        by_covariate=fullest.by_covariate.copy(),
+    )
+    for at, (other, is_usable) in others.items():
+        weight = weights.by_step(at, other.quantiles, fullest.quantiles) * is_usable[:, None]
+        mixed.quantiles[:] += weight[..., None] * (other.quantiles - fullest.quantiles)
+        mixed.calendar[:] += weight * (other.calendar - fullest.calendar)
+        mixed.by_covariate[:] += weight[:, None] * (other.by_covariate - fullest.by_covariate)
+    return mixed
+
+
+def _forecast_pool(job: _Job, pool: Pool) -> Explained:
+    """Closed steps count as missing in the history, and are 0 in the forecast."""
+    past = pool.history.shape[1]
+    closed_by = find_closures(pool.history, pool.covariates, job.settings.covariates.closures)
+    is_closed = closed_by != OPEN
+    result = _forecast_open(job, replace(pool, history=np.where(is_closed[:, :past], np.nan, pool.history)))
+    rows, steps = np.nonzero(is_closed[:, past:])
+    result.by_covariate[rows, closed_by[rows, past + steps], steps] -= job.median(result.quantiles)[rows, steps]
+    result.quantiles[rows, steps] = 0
+    job.findings.closing |= set(np.unique(closed_by[is_closed]).tolist())
+    job.findings.closed_steps += len(rows)
+    job.findings.with_covariates.append(pool.rows[is_closed.any(1)])
+    return result
+
+
+def _forecast_pools(job: _Job, panel: Panel) -> Explained:
+    count = len(panel.series)
+    width = len(panel.covariates.names) if panel.covariates else 0
+    result = Explained(
+        np.empty((count, job.horizon, len(job.levels))),
+        np.empty((count, job.horizon)),
+        np.empty((count, width, job.horizon)),
+        Ragged(panel.series.values.astype(float), panel.series.offsets),
+    )
+    for pool in pools(panel, job.horizon, job.settings.covariates):
+        part = _forecast_pool(job, pool)
+        result.quantiles[pool.rows] = part.quantiles
+        result.calendar[pool.rows] = part.calendar
+        result.by_covariate[pool.rows] = part.by_covariate
+        write_ends(result.remainder, pool.rows, ends(part.remainder, pool.history.shape[1]))
+    return result
+
+
+def _forecast_whole(job: _Job, panel: Panel) -> Explained:
+    """One call of the model, on the panel as it is but for its dates."""
+    dates = job.dates(panel)
+    job.findings.dates += dates.findings
+    undated = job.model(replace(panel, series=dates.rest), job.horizon, job.levels)
+    quantiles = dates.effect.put_back(undated, job.levels)
+    calendar = job.median(quantiles) - job.median(undated)
+    return Explained(quantiles, calendar, np.zeros((len(calendar), 0, job.horizon)), dates.rest)
 
 
 def forecast_with_effects(
@@ -162,39 +210,29 @@ def forecast_with_effects(
     horizon: int,
     levels: Sequence[float],
     calendar_effects: bool = True,
-    holidays: Any = None,
+    holidays: Holidays | None = None,
+    reads_covariates: bool = False,
+    settings: EffectSettings = DEFAULT_SETTINGS,
 ) -> Explained:
-    """Forecast a panel, with the effects of its dates and its covariates.
+    """Forecast a panel, with the effects of its seasons, its dates and its covariates.
 
     Args:
         model: Maps (panel, horizon, levels) to (series, horizon, levels). It is given histories without the effects.
-        panel: The histories, and their covariates if any.
-        horizon: The steps to forecast.
         levels: The quantile levels, 0.5 among them.
-        calendar_effects: Whether to search the histories for recurring dates.
-        holidays: A country, a region or a list of dates, which are tried even without `calendar_effects`.
-
-    Returns:
-        The quantiles, the effects on the median, and notes on what was found.
+        calendar_effects: Whether to search the histories for a yearly shape and for recurring dates.
+        holidays: These are tried even without `calendar_effects`.
+        reads_covariates: Whether the model does. It is then called once, with the panel's own items and covariates,
+            and only the dates are taken out.
     """
-    if not isinstance(calendar_effects, bool | np.bool_):
-        raise InputError(f"`calendar_effects` must be True or False; found {calendar_effects!r}.")
-    job = _Job(model, panel, horizon, list(levels), bool(calendar_effects), read_holidays(holidays))
-    about = panel.covariates
-    count = len(panel.series)
-    record = _Record()
-    if about is None or not about.names:
-        result, record.findings = job.plain(panel)
-        notes = []
+    if calendar_effects and settings.local_clock:
+        model = on_local_clock(model)
+    job = _Job(model, horizon, list(levels), calendar_effects, holidays, settings)
+    about = None if reads_covariates or not panel.covariates or not panel.covariates.names else panel.covariates
+    if about or (job.may_have_season(panel) and not reads_covariates):
+        result = _forecast_pools(job, replace(panel, covariates=about))
     else:
-        remainder = Ragged(panel.series.values.astype(float), panel.series.offsets)
-        shape = count, horizon
-        result = Explained(np.empty((*shape, len(levels))), np.empty(shape), np.empty(shape), remainder)
-        for pool in pools(panel, about, horizon):
-            part = _forecast_pool(job, pool, about, record)
-            result.quantiles[pool.rows] = part.quantiles
-            result.calendar[pool.rows] = part.calendar
-            result.covariate[pool.rows] = part.covariate
-            write_ends(remainder.values, remainder, pool.rows, ends(part.remainder, pool.history.shape[1]))
-        notes = _covariate_notes(record, about, count)
-    return replace(result, notes=calendar.describe(record.findings, panel, job.holidays) + notes)
+        result = _forecast_whole(job, panel)
+    notes = describe(job.findings.dates, panel, holidays)
+    notes += covariate_notes(job.findings, panel, about) if about else ()
+    notes += season_notes(job.findings, panel, horizon, settings.year) if calendar_effects else ()
+    return replace(result, notes=notes)

@@ -4,9 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .adjustment import average, local_mean
+from ..stats.order import middle_pair
+from ..stats.smoothing import moving_average
+from .adjustment import is_positive, mean_or_zero
 
-CALM = 2  # spreads from the mean within which a series is hardly drawn in
+_LINEAR_SPREADS = 2  # from the mean, within which asinh is nearly a straight line
+_LEAST_STEP = 0.25  # of the spread
+_LEAST_PAD = 0.03  # of the mean
+_LEAST_NONZERO = 0.01  # the share of values that count as other than 0
+_LARGEST_EFFECT = 8  # in logarithms; it only guards against overflow
+_LEAST_FACTOR = 0.02  # by which a history is divided
 
 
 @dataclass(frozen=True)
@@ -18,17 +25,16 @@ class Additive:
 
     @classmethod
     def of(cls, history: np.ndarray, reach: int) -> "Additive":
-        centre = average(history)
-        spread = average(np.abs(history - centre - local_mean(history - centre, reach)))
+        centre = mean_or_zero(history)
+        spread = mean_or_zero(np.abs(history - centre - moving_average(history - centre, reach)))
         return cls(centre, np.where(spread > 0, spread, 1))
 
     def by_steps(self, history: np.ndarray) -> "Additive":
         """In units of the median step, which is the same whether or not a series has met an event."""
-        steps = np.sort(np.abs(np.diff(history, axis=1, append=np.nan)), axis=1)
-        median = np.take_along_axis(steps, (~np.isnan(steps)).sum(1, keepdims=True) // 2, axis=1)
-        return Additive(self.centre, np.fmax(median, self.spread / 4))
+        median = middle_pair(np.abs(np.diff(history, axis=1, append=np.nan)))[1]
+        return Additive(self.centre, np.fmax(median, _LEAST_STEP * self.spread))
 
-    def of_rows(self, rows: np.ndarray) -> "Additive":
+    def take(self, rows: np.ndarray) -> "Additive":
         return Additive(self.centre[rows], self.spread[rows])
 
     def to_scale(self, values: np.ndarray) -> np.ndarray:
@@ -45,7 +51,7 @@ class Additive:
 class Proportional:
     """An effect is the log of a factor.
 
-    A series that goes below 0 has no such thing. Its extremes are drawn in instead (by asinh), so that an effect
+    A series that goes below 0 has no such thing. It goes through asinh instead, so that an effect
     counts for more at a price spike than on a calm day.
     """
 
@@ -55,26 +61,26 @@ class Proportional:
 
     @classmethod
     def of(cls, history: np.ndarray, linear: Additive) -> "Proportional":
-        positive = ((history < 0).sum(1) <= 0.01 * (history > 0).sum(1))[:, None] & (linear.centre > 0)
-        empty = average(np.where(np.isnan(history), np.nan, history <= 0))
-        return cls(linear, positive, 0.03 + empty / (1 - empty).clip(0.01))
+        positive = is_positive(history)[:, None] & (linear.centre > 0)
+        empty = mean_or_zero(np.where(np.isnan(history), np.nan, history <= 0))
+        return cls(linear, positive, _LEAST_PAD + empty / (1 - empty).clip(_LEAST_NONZERO))
 
-    def of_rows(self, rows: np.ndarray) -> "Proportional":
-        return Proportional(self.linear.of_rows(rows), self.positive[rows], self.pad[rows])
+    def take(self, rows: np.ndarray) -> "Proportional":
+        return Proportional(self.linear.take(rows), self.positive[rows], self.pad[rows])
 
     def to_scale(self, values: np.ndarray) -> np.ndarray:
         shares = values.clip(0) / np.where(self.positive, self.linear.centre, 1)
-        return np.where(self.positive, np.log(shares + self.pad), self._drawn_in(values))
+        return np.where(self.positive, np.log(shares + self.pad), self._asinh(values))
 
-    def _drawn_in(self, values: np.ndarray) -> np.ndarray:
-        return np.arcsinh(self.linear.to_scale(values) / CALM)
+    def _asinh(self, values: np.ndarray) -> np.ndarray:
+        return np.arcsinh(self.linear.to_scale(values) / _LINEAR_SPREADS)
 
     def _move(self, values: np.ndarray, effect: np.ndarray, sign: int) -> np.ndarray:
-        effect = effect.clip(-8, 8)
-        result = values * ((1 + self.pad) * np.exp(effect) - self.pad).clip(0.02) ** sign
+        effect = effect.clip(-_LARGEST_EFFECT, _LARGEST_EFFECT)
+        result = values * ((1 + self.pad) * np.exp(effect) - self.pad).clip(_LEAST_FACTOR) ** sign
         if self.positive.all():
             return result
-        moved = CALM * np.sinh(self._drawn_in(values) + sign * effect)
+        moved = _LINEAR_SPREADS * np.sinh(self._asinh(values) + sign * effect)
         return np.where(self.positive, result, self.linear.centre + self.linear.spread * moved)
 
     def add(self, values: np.ndarray, effect: np.ndarray) -> np.ndarray:

@@ -1,86 +1,133 @@
-"""How far to trust the additive, the proportional, the trees' and the plain forecast, by their latest errors."""
+"""The weights of a pool's candidates, by stacking on the latest windows of its histories."""
 
-from itertools import product
+from dataclasses import dataclass
 
 import numpy as np
 
+from ..series.arrays import concatenate
 from ..series.panel import Panel
-from ..series.ragged import Ragged
-from .adjustment import Model, average, ratio
-from .learning import Account, Learner
+from ..stats.arithmetic import divide
+from ..stats.stacking import stacking_weights
+from .adjustment import Model, mean_or_zero
+from .candidates import ADDITIVE, PLAIN, SEASONAL, Candidate
+from .covariate_model import CovariateModel
+from .settings import WeighingSettings
 
-CONTEXT = 512  # points that the model reads for each window
-POINTS = 24_000  # that it reads for all windows of one kind of forecast
-ORIGINS = 17
-HANDICAP = 0.08  # the others must beat the plain forecast by this, as it is tried without its dates or long context
-OTHERS = 48  # about how many series without a window join the fit
-LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
-# their places among the weights, after the two scales
-TREES = 2
-PLAIN = 3
-UNTESTED = np.array([0.5, 0.5, 0, 0])
-_MIXES = np.array([tenths for tenths in product(range(11), repeat=4) if sum(tenths) == 10]) / 10
+LEVELS = [0.1, 0.3, 0.5, 0.7, 0.9]
+_LEAST_HELD_REACHES = 8  # of the clock, over which the windows of a short horizon are spread
+_LEAST_STEPS = 7  # of a window, where there is room
+_FEWEST_STEPS = 2
+_FEWEST_POINTS = 4  # before a window
+_FEWEST_FITTED = 20  # points of all series before the first window
 
 
-def _windows(history: np.ndarray, first: int, steps: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """(series, origins) of some windows from `first` on that have values, and values before them."""
-    span = history.shape[1] - steps - first
-    origins = first + np.unique(np.linspace(span, 0, min(ORIGINS, 1 + 3 * span // steps)).astype(int))
+@dataclass(frozen=True)
+class Weights:
+    """Candidate 0 is the fullest: the one that holds every effect that was found."""
+
+    values: np.ndarray  # (candidates,)
+    limits: np.ndarray  # (candidates,): how far each was seen to depart from the fullest, in units of `scale`
+    scale: np.ndarray  # (series, 1)
+
+    def by_step(self, at: int, quantiles: np.ndarray, fullest: np.ndarray) -> np.ndarray:
+        """(series, steps): the weight of candidate `at`, whose forecast is `quantiles`.
+
+        The windows may have held no event, price or season like the one that is coming, and then say nothing against
+        its effect. So a candidate pulls away from the fullest no further than it did in them.
+        """
+        departure = divide(np.abs(quantiles - fullest).mean(-1), self.scale, 0)
+        return self.values[at] * np.minimum(divide(self.limits[at], departure, 1), 1)
+
+
+def _windows(history: np.ndarray, origins: np.ndarray, steps: int, most: int, context: int) -> np.ndarray:
+    """(origins, series): which windows are tried. They have values, and values before them."""
     counts = np.pad(np.cumsum(~np.isnan(history), axis=1), ((0, 0), (1, 0)))
-    before = counts[:, origins] - counts[:, (origins - CONTEXT).clip(0)]
-    rows, which = np.nonzero((before >= 4) & (counts[:, origins + steps] > counts[:, origins]))
-    chosen = rng.permutation(len(rows))[: min(POINTS // min(first, CONTEXT), 12 + 5 * len(history), 400)]
-    return rows[chosen], origins[which[chosen]]
+    before = counts[:, origins] - counts[:, (origins - context).clip(0)]
+    usable = np.flatnonzero(((before >= _FEWEST_POINTS) & (counts[:, origins + steps] > counts[:, origins])).T)
+    is_tried = np.zeros((len(origins), len(history)), bool)
+    is_tried.flat[np.random.default_rng(0).permutation(usable)[:most]] = True
+    return is_tried
 
 
-def weigh(model: Model, learner: Learner, trees: Account | None, history: np.ndarray) -> np.ndarray:
-    """The weights of the four, from fits that have not seen the windows.
+def _errors(
+    model: Model, candidates: list[Candidate], origins: np.ndarray, is_tried: np.ndarray, steps: int, context: int
+) -> np.ndarray:
+    """(candidates, windows, steps, levels), from one call of the model. The windows are in the order of `is_tried`."""
+    trials = [
+        (candidate, rows, origin, candidate.adjust(rows, origin, steps, context))
+        for candidate in candidates
+        for origin, rows in zip(origins, map(np.flatnonzero, is_tried), strict=True)
+        if len(rows)
+    ]
+    forecasts = model(Panel.of_series(concatenate([adjusted.contexts for *_, adjusted in trials])), steps, LEVELS)
+    stops = np.cumsum([len(rows) for _, rows, *_ in trials])
+    parts = []
+    for (candidate, rows, origin, adjusted), quantiles in zip(trials, np.split(forecasts, stops[:-1]), strict=True):
+        quantiles = candidate.restore(adjusted, quantiles, LEVELS, rows, origin)[0]
+        parts.append(candidate.history[rows, origin : origin + steps, None] - quantiles)
+    errors = np.concatenate(parts).reshape(len(candidates), -1, steps, len(LEVELS))
+    is_usable = np.concatenate([adjusted.is_usable for *_, adjusted in trials]).reshape(len(candidates), -1, 1, 1)
+    return np.where(is_usable, errors, errors[0])
 
-    The best mix of a few windows is partly luck, so the result is the mean of the best mixes of many resamples.
+
+def weigh(
+    model: Model,
+    candidates: list[Candidate],
+    covariates: CovariateModel | None,
+    horizon: int,
+    settings: WeighingSettings,
+) -> Weights:
+    """From fits that have not seen the windows. The first of the `candidates` is the fullest.
+
+    A lone series without covariates is tried only if it has two years of days. Fewer points would say little, and
+    the windows would be most of the time that its forecast takes.
     """
-    past = learner.past
-    horizon = learner.horizon
-    clock = learner.pool.clock
-    rng = np.random.default_rng(0)
-    held = min((past - learner.start) // 4, max(12 * horizon, 8 * clock.reach))
-    steps = min(max(horizon, 7), 2 * held // 3, CONTEXT // 2)
-    if steps < 3 or (learner.weights[:, :-held] > 0).sum() < 20:
-        return UNTESTED
-    rows, origins = _windows(history, past - held, steps, rng)
-    if not len(rows):
-        return UNTESTED
-    fitted = np.union1d(rows, np.arange(0, len(history), max(len(history) // OTHERS, 1)))
-    learner = learner.among(fitted)
-    history = history[fitted]
-    rows = np.searchsorted(fitted, rows)
-    at = rows[:, None], origins[:, None] + np.arange(steps)
-    lived = (~np.isnan(history)).argmax(1)[rows]
+    pool = candidates[0].pool
+    history = pool.history
+    count, past = history.shape
+    names = [candidate.name for candidate in candidates]
+    prior = np.array([settings.priors[name] for name in names])
+    scale = mean_or_zero(np.abs(np.diff(history, axis=1)))
+    # Untried, the plain forecast keeps its weight only where the model can see for itself what the others know.
+    is_blind = covariates is not None or past < 2 * pool.years.steps_per_year
+    untried = Weights(
+        prior / prior.sum(), np.array([0 if name == PLAIN and is_blind else np.inf for name in names]), scale
+    )
 
-    def forecast(values: np.ndarray) -> np.ndarray:
-        contexts = Ragged.from_matrix(values).slices(rows, np.maximum(origins - CONTEXT, lived), origins)
-        return model(Panel.of_series(contexts), steps, LEVELS.tolist())
+    span = max(settings.held_horizons * horizon, _LEAST_HELD_REACHES * pool.clock.reach)
+    held = min(int(settings.held_share * past), span)
+    steps = min(max(horizon, _LEAST_STEPS), 2 * held // 3, settings.context // 2)
+    first = past - held
+    has_many_points = pool.clock.has_weekdays and not is_blind
+    is_lone = count == 1 and covariates is None and not has_many_points
+    if len(names) == 1 or is_lone or steps < _FEWEST_STEPS or (~np.isnan(history[:, :first])).sum() < _FEWEST_FITTED:
+        return untried
+    most_origins = settings.seasonal_origins if SEASONAL in names else settings.origins
+    origins = np.unique(
+        np.linspace(past - steps, first, min(most_origins, 1 + 3 * (held - steps) // steps)).astype(int)
+    )
+    most = min(
+        settings.points // min(first, settings.context),
+        settings.origins + settings.windows_per_series * count,
+        settings.most_windows,
+    )
+    is_tried = _windows(history, origins, steps, most, settings.context)
+    if not is_tried.any():
+        return untried
 
-    forecasts = []
-    ways = list(zip(learner.scales, learner.effects_from(past - held), strict=True))
-    if trees:
-        ways.append((trees.scale, (trees.covariate + trees.yearly + trees.weekly)[:, :past]))
-    for scale, effect in ways:
-        quantiles = np.moveaxis(forecast(scale.remove(history, effect)), 2, 0)
-        forecasts.append(np.moveaxis(scale.of_rows(rows).add(quantiles, effect[at]), 0, 2))
-    change = average(np.abs(np.diff(history, axis=1)))[rows, None]
-    misses = ratio(history[at][..., None] - np.stack([*forecasts, forecast(history)]), change)
-    misses = np.nan_to_num(misses).clip(-1e6, 1e6).astype(np.float32)
-    # The trees have seen what lies around the windows, which flatters them.
-    mixes = _MIXES[_MIXES[:, TREES] <= (0.5 if trees else 0)]
-    losses = np.empty((len(rows), len(mixes)))
-    for index, mix in enumerate(mixes):
-        miss = np.tensordot(mix if trees else np.delete(mix, TREES), misses, 1)
-        losses[:, index] = (miss * (LEVELS - (miss < 0))).sum((1, 2))
-    losses /= np.maximum(losses.min(1) / (3 * np.median(losses.min(1)) + 1e-9), 1)[:, None]  # no window decides alone
-    # Windows that start together err together, and so are resampled together too.
-    which = np.unique(origins, return_inverse=True)[1]
-    draws = rng.exponential(size=(200, len(rows))) * rng.exponential(size=(200, which.max() + 1))[:, which]
-    losses *= 1 + HANDICAP * (1 - mixes[:, PLAIN])
-    weights = mixes[(draws @ losses * (1 + 1e-4 * ((mixes - UNTESTED) ** 2).sum(1))).argmin(1)].mean(0)
-    weights *= weights >= 0.08  # too little to be worth a pass of the model
-    return weights / weights.sum()
+    rows = np.union1d(np.flatnonzero(is_tried.any(0)), np.arange(0, count, max(count // settings.companions, 1)))
+    additive, proportional = covariates.take(rows).components(first) if covariates else (None, None)
+    fits = {PLAIN: None, ADDITIVE: additive}
+    tried = [candidate.take(rows, fits.get(candidate.name, proportional)) for candidate in candidates]
+    which, series = np.nonzero(is_tried)
+    errors = _errors(model, tried, origins, is_tried[:, rows], steps, settings.context)
+    errors = divide(errors, scale[series, None], np.nan)
+    weights = stacking_weights(errors, LEVELS, prior, which, settings.stacking)
+    weights *= weights >= settings.least_weight
+    departures = np.abs(errors - errors[0]).mean(-1).reshape(len(names), -1)
+    departures = departures[:, np.isfinite(departures).all(0)]
+    if not departures.size:
+        return untried
+    is_limited = settings.tested_level <= 1
+    limits = np.quantile(departures, settings.tested_level, axis=1) if is_limited else np.full(len(names), np.inf)
+    return Weights(weights / weights.sum(), limits, scale)

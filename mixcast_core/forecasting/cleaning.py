@@ -13,9 +13,12 @@ from .backend import Request
 from .steps import Forecast, Predict, Step
 
 REACH = 2048  # the latest points of a history, in which faults are looked for
+# The thresholds are set by judgement, so that only gross faults are passed over.
 SHORTEST_RUN = 5
+LONE_RUN = 4  # times as long as any other run
+LARGEST_RUN = 1 / 3  # of the history
 MOST_WILD = 3  # on each side
-# observed points. In a longer history a few wild ones barely move the scale
+# The observed points of a history in which wild ones are sought. In a longer one they barely move the scale.
 SHORTEST = 16
 LONGEST = 256
 MARGIN = 1.0  # how far outside the range of the other points a wild one lies, in units of that range
@@ -39,7 +42,7 @@ def _recent(series: Ragged, reach: int) -> tuple[np.ndarray, np.ndarray, np.ndar
 def find_stuck(series: Ragged, reach: int = REACH) -> tuple[np.ndarray, np.ndarray]:
     """(start, stop) in `values` of each lone run of one value, as an outage or a zero fill leaves.
 
-    The run must be four times as long as any other, be over, and cover at most a third of the history. Nights,
+    The run must be far longer than any other, be over, and cover only a small part of the history. Nights,
     intermittent demand, stepped prices and a shutdown that still lasts are therefore left alone.
     """
     repeats = np.zeros(len(series.values) + 1, bool)
@@ -56,8 +59,8 @@ def find_stuck(series: Ragged, reach: int = REACH) -> tuple[np.ndarray, np.ndarr
     sizes = stops - starts
     longest = np.zeros(len(series), np.int64)
     np.maximum.at(longest, rows, sizes)
-    rivals = np.bincount(rows[4 * sizes > longest[rows]], minlength=len(series))
-    is_lone = (rivals == 1) & (longest >= SHORTEST_RUN) & (3 * longest <= observed)
+    rivals = np.bincount(rows[LONE_RUN * sizes > longest[rows]], minlength=len(series))
+    is_lone = (rivals == 1) & (longest >= SHORTEST_RUN) & (longest <= LARGEST_RUN * observed)
     found = is_lone[rows] & (sizes == longest[rows]) & (stops < last[rows])
     return starts[found], stops[found]
 

@@ -11,7 +11,10 @@ from ..series.ragged import Ragged
 from .steps import Forecast
 from .totals.periods import Periods
 
-COMPONENTS = ("baseline", "calendar_effect", "covariate_effect")
+BASELINE = "baseline"
+CALENDAR_EFFECT = "calendar_effect"
+COVARIATE_EFFECT = "covariate_effect"
+COMPONENTS = (BASELINE, CALENDAR_EFFECT, COVARIATE_EFFECT)
 SUMMED = "steps_summed"  # in the `attrs` of a table of totals, so that a plot can sum the history likewise
 
 

@@ -17,7 +17,7 @@ from .effects import Effects
 from .ensemble import EnsembleBackend
 from .new_series import widen_new_series
 from .options import PlanOptions
-from .outcome import COMPONENTS, Members, Outcome
+from .outcome import BASELINE, CALENDAR_EFFECT, COVARIATE_EFFECT, Members, Outcome
 from .partial_load import PartialLoad
 from .steps import Forecast, Step, chain
 from .totals.dependence import Dependence
@@ -122,8 +122,12 @@ class Plan:
                 tables = add_distributions(distributions, dependence, members.total_of, len(origins), periods)
                 quantiles[is_sum] = read(tables[is_sum], (0.5, *wanted))
         if options.components:
-            none = np.zeros(forecast.quantiles.shape[:2])
-            effects = {name: added(forecast.effects.get(name, none)) for name in COMPONENTS[1:]}
-            extras |= {COMPONENTS[0]: quantiles[:, 0] - sum(effects.values()), **effects}
+            none = np.zeros(len(quantiles))
+            effects = {name: added(part) for name, part in forecast.effects.items()}
+            calendar = effects.pop(CALENDAR_EFFECT, none)
+            covariates = sum(effects.values(), none)
+            extras[BASELINE] = quantiles[:, 0] - calendar - covariates
+            effects.pop(COVARIATE_EFFECT, None)
+            extras |= {CALENDAR_EFFECT: calendar, COVARIATE_EFFECT: covariates, **effects}
         size = int(np.median(periods.stops - periods.starts))
         return Outcome(totals, origins, periods, quantiles[:, 0], quantiles[:, 1:], wanted, extras, size)

@@ -75,9 +75,22 @@ def encode(parts: Sequence[Column]) -> tuple[list[np.ndarray], bool]:
     numbers = read_numbers(parts)
     if any(np.isinf(values).any() for values in numbers):
         raise InputError(f"The covariate {parts[0].name!r} holds infinity. Give a number, or leave the cell empty.")
-    if np.isnan(numbers[0]).mean() > 0.5 and not (numbers[0] == 0).any():  # an amount that is blank when there is none
-        numbers = [np.nan_to_num(values) for values in numbers]
     return numbers, False
+
+
+def is_blank_for_none(cells: np.ndarray, places: np.ndarray, offsets: np.ndarray) -> bool:
+    """Whether a column is an amount, such as a discount, that is left blank when there is none.
+
+    It is never 0, and is mostly blank both after its first value and before its last. A price whose records began
+    late, or ended early, is not. `cells` lie at the rising `places` on the grid, where `offsets` part the items.
+    """
+    is_filled = ~np.isnan(cells)
+    if not is_filled.any() or (cells == 0).any():
+        return False
+    by_item = pd.Series(is_filled).groupby(np.searchsorted(offsets, places, side="right"))
+    so_far = by_item.cumsum().to_numpy()
+    to_come = by_item.transform("sum").to_numpy() - so_far + is_filled
+    return bool(is_filled[so_far > 0].mean() < 0.5 and is_filled[to_come > 0].mean() < 0.5)
 
 
 def on_grid(values: np.ndarray, places: np.ndarray, size: int, categorical: bool) -> np.ndarray:

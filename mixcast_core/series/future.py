@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..files.table import Table
 from ..notes import Note
 from . import columns as find
-from .covariates import Covariates, encode, on_grid
+from .covariates import Covariates, encode, is_blank_for_none, on_grid
 from .grid import Placement
 from .panel import Panel
 from .ragged import Ragged
@@ -75,9 +75,10 @@ def is_constant_within(table: Table, group: np.ndarray, name: Hashable) -> bool:
 
 
 def find_static(table: Table, group: np.ndarray, names: Sequence[Hashable]) -> list[Hashable]:
-    """The columns that differ between series, and never within one."""
+    """The columns that never differ within a series. One of numbers must differ between them."""
     names = [name for name in names if not find.is_unnamed(name)][:MAX_STATIC] if group.any() else []
-    return [name for name in names if np.ptp(table[name].codes) and is_constant_within(table, group, name)]
+    names = [name for name in names if np.ptp(table[name].codes) or table[name].kind == "text"]
+    return [name for name in names if is_constant_within(table, group, name)]
 
 
 def attach_covariates(
@@ -101,6 +102,10 @@ def attach_covariates(
     for at, name in enumerate(names):
         parts = [table[name], ahead[roles.known[name]]] if ahead is not None and name in roles.known else [table[name]]
         values, categorical[at] = encode(parts)
+        is_amount = not categorical[at] and name not in static
+        if is_amount and is_blank_for_none(values[0][placement.order], placement.places, placement.offsets):
+            values = [np.nan_to_num(part) for part in values]
+            panel.notes.append(Note("blank_covariate", f"{name!r} is mostly blank, and a blank is taken as 0"))
         past[:, at] = on_grid(values[0][placement.order], placement.places, len(past), categorical[at])
         kinds = {"categories": categorical[at], "past only": name in roles.past, "static": name in static}
         kind = ", ".join(kind for kind, holds in kinds.items() if holds)

@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 
 from mixcast import InputError
 from mixcast_core.effects.calendar import find_calendar_effects
-from mixcast_core.effects.dates import feasts
-from mixcast_core.effects.search import usual
+from mixcast_core.effects.feasts import feasts
+from mixcast_core.effects.settings import DateSettings
+from mixcast_core.effects.surprises import baseline
 from mixcast_core.series.frames import Layout, to_panel
 
 WEEK = np.array([0.9, 0.85, 0.9, 1.0, 1.15, 1.3, 0.9])
@@ -170,7 +171,7 @@ def test_one_holiday_of_a_country_may_be_the_only_one_that_matters(forecaster):
 def test_holidays_without_an_effect_say_so(forecaster, caplog):
     frame = shop(0, "2024-12-15", on(12, 25), 1)
     forecaster(frame, 14, holidays="US-TX")
-    forecaster(frame.resample("MS", on="ds").sum(), 2, holidays="US")
+    forecaster(frame.resample("YS", on="ds").sum(), 2, holidays="US")
     assert "US-TX show no effect" in caplog.text and "from hourly to weekly" in caplog.text
 
 
@@ -212,7 +213,9 @@ def test_the_usual_value_is_the_median_of_the_same_weekday():
     rng = np.random.default_rng(0)
     values = np.where(rng.random(140) < 0.2, np.nan, rng.normal(size=140)).astype(np.float32)
     weeks = pd.DataFrame(values.reshape(-1, 7)).rolling(7, min_periods=2, center=True).median()
-    assert np.allclose(usual(values[None], 7)[0], weeks.to_numpy().ravel(), equal_nan=True, atol=1e-6)
+    assert np.allclose(
+        baseline(values[None], 7, DateSettings())[0], weeks.to_numpy().ravel(), equal_nan=True, atol=1e-6
+    )
 
 
 @settings(max_examples=10)
@@ -223,7 +226,7 @@ def test_effects_follow_the_unit_and_keep_the_gaps(seed, power, missing, length)
     one, other = (found_in(frame.assign(y=frame["y"] * unit)) for unit in (1, 2.0**power))
     assert np.array_equal(np.isnan(one.rest.values), frame["y"].isna()) and np.nanmin(one.rest.values) >= 0
     assert np.allclose(one.rest.values, other.rest.values / 2.0**power, equal_nan=True)
-    assert np.allclose(one.effect.factor, other.effect.factor) and np.isfinite(one.effect.doubt).all()
+    assert np.allclose(one.effect.factor, other.effect.factor) and np.isfinite(one.effect.deviation).all()
 
 
 def test_a_note_says_when_no_date_that_was_found_is_coming(forecaster, caplog):

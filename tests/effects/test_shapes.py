@@ -9,12 +9,13 @@ from hypothesis import strategies as st
 import mixcast
 from mixcast import InputError
 from mixcast_core.effects.clock import Clock
-from mixcast_core.effects.drivers import as_driver, delays
-from mixcast_core.effects.features import smooth
 from mixcast_core.effects.forecast import forecast_with_effects
-from mixcast_core.effects.regression import shares
+from mixcast_core.effects.regression import long_difference_shares
+from mixcast_core.effects.regressors import as_regressor, select_lags
+from mixcast_core.effects.settings import CovariateSettings
 from mixcast_core.series.frames import Layout, to_panel
 from mixcast_core.series.future import cut_panel
+from mixcast_core.stats.smoothing import exponential_mean
 
 WEEK = np.array([0.9, 0.85, 0.9, 1.0, 1.15, 1.3, 0.9])
 TIMES = pd.date_range(end="2024-07-28", periods=758)
@@ -197,12 +198,14 @@ def test_only_the_share_of_an_effect_that_shows_over_a_horizon_is_kept():
     real, overdone, trend = 3 * rng.normal(size=(8, 104)), 3 * rng.normal(size=(8, 104)), np.linspace(0, 9, 104)
     effects = np.stack([real, overdone, rng.normal(size=(8, 1)) * trend], 1)
     target = real + 0.5 * overdone + 0.3 * rng.normal(size=(8, 104))
-    assert np.allclose(shares(effects, target, np.ones((8, 104)), 30), [1, 0.5, 0], atol=0.1)
+    assert np.allclose(long_difference_shares(effects, target, np.ones((8, 104)), 30, 2), [1, 0.5, 0], atol=0.1)
 
 
 def test_exponential_means_are_each_series_own():
     values = np.random.default_rng(0).normal(5, 3, (3, 1, 40))
-    assert np.allclose(smooth(values, 7)[:, 0], pd.DataFrame(values[:, 0].T).ewm(halflife=7).mean().T, atol=1e-4)
+    assert np.allclose(
+        exponential_mean(values, 7)[:, 0], pd.DataFrame(values[:, 0].T).ewm(halflife=7).mean().T, atol=1e-4
+    )
 
 
 def test_a_promotion_every_other_week_has_no_echo():
@@ -217,7 +220,8 @@ def test_a_promotion_every_other_week_has_no_echo():
     assert np.abs(result.covariate.ravel()[lifts == 0]).mean() < 0.7
     y, promo = (frame[name].to_numpy(float).reshape(4, -1) for name in ("y", "promo"))
     clock = Clock(np.arange(266.0)[None], 1, 7, True)
-    assert delays(as_driver(0, promo, 266, False, True, clock), y, clock, 56) == []
+    regressor = as_regressor(0, promo, 266, False, True, clock, CovariateSettings())
+    assert select_lags(regressor, y, clock, 56, CovariateSettings()) == ()
 
 
 def test_a_long_history_shows_an_effect_that_needs_two_thresholds():
