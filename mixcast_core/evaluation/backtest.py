@@ -11,7 +11,7 @@ import pandas as pd
 from .. import limits
 from ..errors import InputError
 from ..files.options import Layout
-from ..files.output import with_text_times
+from ..files.output import json_records
 from ..forecasting.outcome import Members, Outcome
 from ..forecasting.plan import Plan
 from ..forecasting.steps import Step
@@ -60,8 +60,8 @@ class BacktestResult:
             "prediction_length": self.prediction_length,
             "windows": self.windows,
             "season": self.season,
-            "overall": json.loads(self.overall.to_json(orient="index", double_precision=15)),
-            "per_series": json.loads(with_text_times(self.per_series).to_json(orient="records", double_precision=15)),
+            "overall": dict(zip(self.overall.index, map(json.loads, json_records(self.overall)), strict=True)),
+            "per_series": list(map(json.loads, json_records(self.per_series))),
         }
 
     def __repr__(self) -> str:

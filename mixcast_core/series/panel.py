@@ -1,6 +1,6 @@
 """A table's series on their grid, with what it takes to label a result as the user would."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,6 +14,11 @@ from .grid import show
 from .ragged import Ragged
 
 LONGEST_LINE = 115  # characters of a summary
+
+
+def series_name(keys: Iterable[object]) -> str:
+    """One name from a series' ids and its target."""
+    return " / ".join("(blank)" if pd.isna(key) is True or key == "" else str(key) for key in keys)
 
 
 @dataclass(frozen=True)
@@ -72,7 +77,7 @@ class Panel:
         parts = [column.iloc[items].tolist() for _, column in self.items.items()]
         if len(self.targets) > 1 or not parts:
             parts.append([self.targets[target] for target in targets])
-        return tuple(" / ".join(map(str, words)) for words in zip(*parts, strict=True))
+        return tuple(map(series_name, zip(*parts, strict=True)))
 
     def name(self, index: int) -> str:
         return self.names(np.array([index]))[0]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..notes import Note
-from .panel import Panel, Skipped
+from .panel import Panel, Skipped, series_name
 from .ragged import Ragged
 
 
@@ -18,7 +18,7 @@ def record_skipped(panel: Panel, skipped: Skipped) -> Panel:
         if len(set(panel.targets) | set(skipped.targets)) > 1
         else skipped.ids
     )
-    names = tuple(" / ".join(map(str, words)) for words in keys.itertuples(index=False))
+    names = tuple(map(series_name, keys.itertuples(index=False)))
     others = f" and {len(names) - 1:,} more" if len(names) > 1 else ""
     panel.notes.append(Note("skipped", f"skipped {names[0]!r}{others}: {skipped.reason}", names))
     return replace(panel, skipped=(*panel.skipped, skipped))

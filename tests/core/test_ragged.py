@@ -218,3 +218,13 @@ def test_long_work_writes_a_line_now_and_then_to_a_log(cli, tmp_path, monkeypatc
     monkeypatch.setattr(progress, "LOG_SECONDS", 0)
     log = cli("backtest", tmp_path / "sales.csv", "--horizon", 2).err
     assert "2 of 3 windows, 0 of 6 series\n" in log and "\r" not in log
+
+
+def test_a_blank_id_is_named_as_such_and_backtested():
+    frame = products(2).assign(region=lambda frame: frame["product"].map({"p1": "north"}))
+    frame = frame.query("product == 'p1' or date < '2024-06-20'")
+    options = {"id_column": ["region", "product"]}
+    assert said(mixcast.forecast(frame, 2, **options), "stopped")[0].series == ("(blank) / p0",)
+    assert (
+        mixcast.backtest("seasonal-naive", frame, prediction_length=2, **options).per_series["MAE"].notna().sum() == 2
+    )
