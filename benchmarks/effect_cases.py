@@ -254,3 +254,18 @@ def heat_on_both_sides_and_a_late_mailing(rng: Rng) -> Case:
     mailing = 1 * (rng.random(len(days)) < 0.15)
     expected = 300 + 15 * np.abs(heat - 15) + 150 * np.roll(mailing, 4)
     return Case(series(rng, days, expected, 0.02, heat=heat, mailing=mailing), 28, 0.04, known=["heat", "mailing"])
+
+
+def noise_tables() -> dict[str, pd.DataFrame]:
+    """Wide tables of 30 daily series each, in which no date has an effect of its own."""
+    rng = np.random.default_rng(0)
+    days = pd.date_range("2020-01-01", periods=1200)
+    size = (30, len(days))
+    tables = {
+        "walks": rng.normal(size=size).cumsum(1),
+        "heavy tails": rng.standard_t(2, size),
+        "rare sales": rng.poisson(0.3, size),
+        "summers only": rng.poisson(40, size) * days.month.isin([5, 6, 7]),
+        "a smooth season": rng.normal(100 + 40 * peak(days, 200, 40), 0.1, size),
+    }
+    return {name: pd.DataFrame(values.T, index=days).add_prefix("series ") for name, values in tables.items()}
