@@ -80,4 +80,4 @@ def search_dates(panel: Panel, known: np.ndarray, horizon: int, holidays: Any) -
             history.values[history.offsets[rows[owners]] + positions] = found.rest.values
             ahead.set(rows, found.effect)
             notes = describe(findings, panel, listed)
-    return Dates(history, has_dates, ahead.factor, ahead.offset, ahead.doubt, notes)
+    return Dates(history, has_dates, ahead.factor, ahead.offset, ahead.deviation, notes)
