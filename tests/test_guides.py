@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from fake_hub import TOKEN
 from hub.conftest import hub  # noqa: F401
+from shell import run_script
 
 FOLDER = Path(__file__).parents[1] / "docs/guides"
 REFRESH = runpy.run_path(str(FOLDER / "refresh.py"))
@@ -79,6 +80,34 @@ def test_monitoring(follow):
     assert re.findall(r"^ vehicles +2016-(\S+)", looking_back, re.MULTILINE) == ["07-04", "07-23"]
     assert set(re.findall(r"^ vehicles +2016-(\S+)", watching, re.MULTILINE)) <= {"07-23", "07-24"}
     assert "2016-07-23 18:00: 0 vehicles" in alerts and "2016-07-16" not in alerts and "07-23" in watching
+
+
+def test_nightly(follow, cli, tmp_path, monkeypatch):
+    session = follow("nightly")
+    scores = dict(re.findall(r"^ (\S+) +(\d\S*) ", session.outputs[-1], re.MULTILINE))
+    assert float(scores.pop("seasonal-naive")) > float(*scores.values())
+    database = session.names["database"]
+
+    def stored(query):
+        return database.execute(query).fetchall()
+
+    assert stored("SELECT product, start FROM alerts") == [("burger buns", "2017-08-27")]
+    monkeypatch.chdir(tmp_path)
+    (script,) = re.findall(r"```bash\n(.*?)```", text_of("nightly"), re.DOTALL)
+    assert run_script(script, cli, "2017-08-27") == (0, "")
+    nights = stored("SELECT origin, count(*) FROM forecasts GROUP BY origin")
+    assert nights == [(f"2017-08-{day}", 28) for day in (13, 20, 27)]
+
+    code, mail = run_script(script, cli, "2017-08-28")  # no load came
+    assert code and "2017-08-28" in mail
+    database.execute("UPDATE sales SET units = iif(product = 'hot dog buns', 300, 15) WHERE date = '2017-08-28'")
+    code, mail = run_script(script, cli, "2017-08-28")
+    assert code == 1 and "hot dog buns" in mail
+    assert stored("SELECT count(*) FROM forecasts WHERE origin = '2017-08-28'") == [(28,)]
+    database.execute("DROP TABLE sales")
+    code, mail = run_script(script, cli, "2017-08-29")
+    assert code == 2 and "has no table 'sales'" in mail
+    database.close()
 
 
 def test_fine_tuning(follow, hub, tmp_path, monkeypatch):  # noqa: F811
