@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -77,7 +78,7 @@ def _read_actuals(data: pd.DataFrame | Path, saved: SavedForecasts, options: Sco
         "timestamp_column": saved.time,
         "target": [name for name in saved.rows["target_name"].unique() if plain(name) in present],
     }
-    hints = {
+    hints: dict[str, Any] = {
         option: names
         for option, names in named.items()
         if names and getattr(layout, option) is None and present.issuperset(map(plain, as_list(names)))
