@@ -11,6 +11,8 @@ import torch
 
 from mixcast import TimeExpertGConfig, TimeExpertGForPrediction
 
+NEW_OUTPUTS = ("head.evidence_output.", "head.year_output.", "head.choice_output.", "head.tails.gate_output.")
+
 
 @torch.no_grad()
 def grow(old: TimeExpertGForPrediction) -> TimeExpertGForPrediction:
@@ -21,7 +23,7 @@ def grow(old: TimeExpertGForPrediction) -> TimeExpertGForPrediction:
         if name in old_weights:  # new features and outputs come after the old ones
             weight.zero_()
             weight[tuple(map(slice, old_weights[name].shape))] = old_weights[name]
-        elif name.startswith(("head.evidence_output.", "head.year_output.", "head.choice_output.")):
+        elif name.startswith(NEW_OUTPUTS):
             weight.zero_()
     return new
 

@@ -1,4 +1,4 @@
-# The last stage of timeexpert-g-mini-v3. It starts from the output of timeexpert-g-mini-v3-stage2.yaml.
+# The third stage of timeexpert-g-mini-v3. It starts from the output of timeexpert-g-mini-v3-stage2.yaml.
 model:
   from: runs/v3b
   fewest_view_blocks: 2048

@@ -292,8 +292,7 @@ def with_yearly_head():
 def test_a_new_yearly_head_starts_close_to_the_old_model():
     past = waves(4, 100)[..., 0]
     expected = TimeExpertGForPrediction.from_pretrained("timeexpert-g-mini-v2").forecast(past, 24)
-    changes = (with_yearly_head().forecast(past, 24) - expected).abs()
-    assert changes[..., 1:-1].mean() < 0.03  # the outermost levels start further out
+    assert (with_yearly_head().forecast(past, 24) - expected).abs().mean() < 0.03
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from torch.nn import functional as F
 from .anchors import MEMORIES, AnchorMeter, Anchors
 from .blocks import FeedForward
 from .linear import Linear
-from .quantiles import fan_out, lengthen_tails
+from .quantiles import fan_out
 from .scaling import log_size, squash
 
 # The factors and offsets on a layer's outputs set where each gate starts and how fast it learns. They were set by hand,
@@ -36,7 +36,6 @@ class Draft(NamedTuple):
     median: Tensor  # (series, steps)
     spreads: Tensor  # (series, 2, steps): the lower and the upper, as logs in the anchors' unit
     gaps: Tensor  # (series, levels - 1), or (series, steps, levels - 1)
-    least_tails: Tensor | None = None  # (series, 2): how far the outermost quantiles lie from the median at least
 
 
 class AnchoredHead(nn.Module):
@@ -70,10 +69,9 @@ class AnchoredHead(nn.Module):
             ahead = torch.arange(1, anchors.profile.shape[-1] + 1, device=output.device, dtype=output.dtype)
             place = ahead.log() / ahead.new_tensor(max(self.horizon, 2)).log() * (self.knots - 1)
             between = (1 - (place - torch.arange(self.knots, device=output.device)[:, None]).abs()).clamp(min=0)
-            median, spreads, gaps, least_tails = self._compose(output, anchors, ahead, between)
+            median, spreads, gaps = self._compose(output, anchors, ahead, between)
             lower, upper = (anchors.unit[..., None] * spreads.clamp(*LOG_SPREAD_RANGE).exp()).unbind(1)
-            quantiles = fan_out(median, lower, upper, gaps, self.below)
-            return quantiles if least_tails is None else lengthen_tails(quantiles, median, least_tails)
+            return fan_out(median, lower, upper, gaps, self.below)
 
     def _slope_shares(self, gates: Tensor) -> Tensor:
         """How much of each slope is taken, (series, slopes, knots)."""
@@ -123,7 +121,7 @@ class StepwiseHead(AnchoredHead):
         own, bias, gain, at_knots = output.split(
             [sum(self.sizes), self.step_width, self.step_width, self.knots * self.choices], dim=1
         )
-        median, spreads, gaps, _ = super()._compose(own, anchors, ahead, between)
+        median, spreads, gaps = super()._compose(own, anchors, ahead, between)
         phases = anchors.phases
         unit = anchors.unit[..., None]
         assert phases is not None, "a stepwise head needs a far-sighted meter"

@@ -25,6 +25,7 @@ class Lines(NamedTuple):
 class Bursts(NamedTuple):
     sizes: Tensor  # (series, 2): of the large falls, and of the large rises
     rates: Tensor  # (series, 2): the share of the points that are such
+    variety: Tensor  # (series, 2): 0 where they are all of one size
     features: Tensor  # (series, BURST_FEATURES)
 
 
@@ -72,6 +73,7 @@ def measure_bursts(window: Tensor, unit: Tensor) -> Bursts:
     second = squares.sum(2) / count
     sizes = (squares * sides).sum(2) / count / (second + SMALL**2)
     rates = second / (sizes.square() + SMALL**2)
+    variety = log_ratio(squares.square().sum(2) / count / (second + SMALL**2), sizes.square())
     typical = departures.abs().sum(1, keepdim=True) / count
     features = [log_ratio(sizes, unit), log_ratio(sizes, typical) - 1, (rates + 1e-3).log() + 3]
-    return Bursts(sizes, rates, torch.cat(features, 1))
+    return Bursts(sizes, rates, variety, torch.cat(features, 1))

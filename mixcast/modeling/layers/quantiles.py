@@ -22,14 +22,6 @@ def fan_out(median: Tensor, lower: Tensor, upper: Tensor, gaps: Tensor, below: i
     return median[..., None] + torch.cat([-down, torch.zeros_like(median)[..., None], up], dim=-1)
 
 
-def lengthen_tails(quantiles: Tensor, median: Tensor, least: Tensor) -> Tensor:
-    """(series, steps, levels), whose lowest and highest level lie at `least` (series, 2) this far from the median."""
-    lowest = quantiles[..., :1].minimum((median - least[:, :1])[..., None])
-    quantiles = torch.cat([lowest, quantiles[..., 1:]], -1)
-    highest = quantiles[..., -1:].maximum((median + least[:, 1:])[..., None])
-    return torch.cat([quantiles[..., :-1], highest], -1)
-
-
 def band_edges(levels: Sequence[float]) -> tuple[int, int]:
     """The indices of the levels nearest to 0.1 and 0.9."""
     low, high = (min(range(len(levels)), key=lambda at: abs(levels[at] - edge)) for edge in (0.1, 0.9))

@@ -6,8 +6,9 @@ from torch.nn import functional as F
 
 from .anchored_head import LOG_SPREAD_RANGE, SHARPNESS, Draft, StepwiseHead, log_steps
 from .anchors import OUTLOOK_FEATURES, AnchorMeter, Anchors
+from .burst_tails import BurstTails
 from .linear import Linear
-from .lines import LINE_SHARES, Bursts
+from .lines import LINE_SHARES
 from .scaling import squash
 from .seasonality import smooth_profile
 from .years import GAINS, MEMORIES, WEEK_MEMORIES, WEEKS, YEAR_FEATURES, YEARS, Years
@@ -18,15 +19,11 @@ CANDIDATES = 1 + len(LINE_SHARES)  # beside the draft: the yearly forecast, and 
 UNUSABLE = -30.0  # the logit of what a history does not offer
 LARGEST_DRIFT_GAIN = 1.2  # above 1, so that a sigmoid can reach a whole drift
 FAR_KNOTS = 3  # from step 110 of 720. Nearer, growth that speeds up needs more than its past slope
-LARGEST_BURST_GAIN = 1.25
-RATE_SHARPNESS = 5  # about one over the relative error of a rate that is counted from 25 bursts
-SMALLEST_RATE = 1e-6
 SMALLEST_SPREAD = 0.01  # in the anchors' unit
 
 # Logits at an output of 0. They are first guesses that training moves, and keep a new head close to its draft.
 CANDIDATE_PRIORS = (-3.0, -5.0, -5.0)
 DETAIL_PRIORS = (0.3, 0.0, 0.2, 0.5)  # not logits, but the weights themselves
-BURST_PRIOR = 2.0
 AGE_PRIOR = 0.5  # taken off for each year of age
 
 
@@ -46,10 +43,10 @@ class YearlyHead(StepwiseHead):
         self, width: int, inner: int, layers: int, horizon: int, levels: list[float], meter: AnchorMeter
     ) -> None:
         self.year_sizes = [self.year_width, self.knots * len(MEMORIES), 1 + len(SMOOTHING), 1]
-        self.yearly_sizes = [sum(self.year_sizes), self.choice_width, self.choice_width, CANDIDATES, 2]
+        self.yearly_sizes = [sum(self.year_sizes), self.choice_width, self.choice_width, CANDIDATES]
         self.further_outputs = StepwiseHead.further_outputs + sum(self.yearly_sizes)
         super().__init__(width, inner, layers, horizon, levels, meter)
-        self.tail_masses = (levels[0], 1 - levels[-1])
+        self.tails = BurstTails(levels)
         self.evidence_input = Linear(OUTLOOK_FEATURES, self.evidence_width)
         self.evidence_output = Linear(self.evidence_width, sum(self.yearly_sizes))
         self.year_input = Linear(YEAR_FEATURES, self.year_width)
@@ -90,20 +87,20 @@ class YearlyHead(StepwiseHead):
         details = torch.cat([(weights * gains).mT @ years.details, path[:, None], years.weeks], 1)
         return level + path + drift * timeline.elapsed, details, disagreement
 
-    def _least_tails(self, logits: Tensor, bursts: Bursts) -> Tensor:
-        """(series, 2). Where bursts are more common than the tail beyond an outermost level, it lies among them."""
-        masses = logits.new_tensor(self.tail_masses)
-        is_among = (RATE_SHARPNESS * ((bursts.rates + SMALLEST_RATE) / masses).log()).sigmoid() * (masses < 0.5)
-        return LARGEST_BURST_GAIN * (SHARPNESS * logits + BURST_PRIOR).sigmoid() * is_among * bursts.sizes
+    def forward(self, hidden: Tensor, anchors: Anchors) -> Tensor:
+        quantiles = super().forward(hidden, anchors)
+        assert anchors.outlook is not None
+        with torch.autocast(hidden.device.type, enabled=False):
+            return self.tails(quantiles, anchors.outlook.bursts)
 
     def _compose(self, output: Tensor, anchors: Anchors, ahead: Tensor, between: Tensor) -> Draft:
         assert anchors.outlook is not None, "a yearly head needs a yearly meter"
-        evidence, years, lines, bursts = anchors.outlook
+        evidence, years, lines, _ = anchors.outlook
         stepwise = output.shape[1] - sum(self.yearly_sizes)
         draft = super()._compose(output[:, :stepwise], anchors, ahead, between)
         evidence = F.silu(self.evidence_input(evidence.to(self.evidence_input.weight.dtype)))
         own = output[:, stepwise:] + self.evidence_output(evidence).to(output.dtype)
-        of_years, bias, gain, leaning, burst_logits = own.split(self.yearly_sizes, dim=1)
+        of_years, bias, gain, leaning = own.split(self.yearly_sizes, dim=1)
         slow, details, disagreement = self._follow_years(of_years, years, between)
         yearly = slow[:, None] + output.new_tensor([DETAIL_PRIORS]) @ details
         straight = lines.values + anchors.profile[:, :1]
@@ -130,4 +127,4 @@ class YearlyHead(StepwiseHead):
         shares = F.pad(logits, (0, 0, 1, 0)).softmax(1)
         yearly = yearly + (detail_gates.tanh() * details).sum(1, keepdim=True)
         median = (shares * torch.cat([median, yearly, straight], 1)).sum(1)
-        return Draft(median, draft.spreads + widen, draft.gaps, self._least_tails(burst_logits, bursts))
+        return Draft(median, draft.spreads + widen, draft.gaps)
