@@ -87,6 +87,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--match", nargs="+", default=[""], help="only the tasks whose name holds one of these")
     parser.add_argument("--earlier", type=int, metavar="N", help="N windows before the scored ones, to choose settings")
     parser.add_argument("--windows", type=int, metavar="N", help="only N of each task's windows")
+    parser.add_argument("--precision", choices=["float32", "bfloat16", "int8"])
     parser.add_argument("--no-covariates", action="store_true")
     parser.add_argument("--option", nargs="+", default=[], metavar="NAME=VALUE", help="such as context_length=2048")
     parser.add_argument("--output", type=Path, help="a CSV file for the scores")
@@ -120,7 +121,7 @@ def main() -> None:
 
     rows = []
     for model in args.model:
-        forecaster = forecaster_of(open_backend(model), not args.no_covariates, **options)
+        forecaster = forecaster_of(open_backend(model, precision=args.precision), not args.no_covariates, **options)
         for task in chosen:
             row = {"model": model, **timed_score(task, forecaster)}
             rows.append(row)

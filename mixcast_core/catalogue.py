@@ -39,13 +39,23 @@ class Listing:
 
 
 LISTINGS = (
-    Listing("timeexpert-g-mini-v2", "small and quick", 3_106_892, 32_768, short=0.610, speed=1340),
+    Listing("timeexpert-g-mini-v2", "small and quick", 3_106_892, 32_768, business=0.493, short=0.610, speed=1340),
     Listing("timeexpert-g-mini", "an earlier TimeExpert-G", 3_013_071, 8192, short=0.611, speed=1440),
     Listing("mofe-time-tiny-v2", "the MoFE-Time paper's design", 484_443, 256, short=0.674, speed=127),
     Listing("mofe-time-tiny", "an earlier MoFE-Time", 238_507, 256, short=0.721, speed=240),
     Listing("moment-tiny", "finds anomalies", 658_824, 512, forecasts=False),
-    Listing("ensemble-large", "the most accurate; slow", 122_584_556, 32_768, 478, repository="amazon/chronos-2"),
-    Listing("amazon/chronos-2", "large; reads covariates", 119_477_664, 8192, 478, short=0.636, speed=9),
+    Listing(
+        "ensemble-large",
+        "the most accurate; slow",
+        122_584_556,
+        32_768,
+        478,
+        business=0.477,
+        repository="amazon/chronos-2",
+    ),
+    Listing(
+        "amazon/chronos-2", "large; reads covariates", 119_477_664, 8192, 478, business=0.502, short=0.636, speed=9
+    ),
     Listing("amazon/chronos-bolt-tiny", "small and quick", 8_652_672, 2048, 35, short=0.700, speed=240),
     Listing("google/timesfm-2.5-200m-transformers", "large", 231_289_280, 16_384, 925, short=0.647, speed=5),
 )

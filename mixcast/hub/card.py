@@ -77,7 +77,7 @@ def write_card(
     data = ModelCardData(
         pipeline_tag=TASK,
         library_name="peft" if adapter else "transformers",
-        license=license or default_license(config, base or None),
+        license=license or default_license(config, base or None),  # type: ignore[arg-type]  # a card takes a list too
         **{detail: config[detail] for detail in DETAILS if detail in config},
         base_model=base if is_name(base) else source,
         tags=["mixcast", "time-series", model_type, *(tags or [])],

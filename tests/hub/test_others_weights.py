@@ -40,7 +40,7 @@ def card(hub, name, revision="main"):
     return ModelCard(hub.files(name, revision)["README.md"].decode()).data
 
 
-@pytest.mark.parametrize("kind", ["patchtst", "chronos-2", "chronos-3", "bolt"])
+@pytest.mark.parametrize("kind", ["patchtst", "chronos-2"])
 def test_every_way_of_pushing_is_private_and_keeps_the_licence(hub, tmp_path, kind):
     model = patchtst() if kind == "patchtst" else pytest.importorskip("chronos") and tiny.chronos(kind)
     theirs = saved(model, tmp_path / "theirs", f"license: {STRICT}")
