@@ -1,12 +1,13 @@
 """Fit the anomaly detector's `Settings`, and show which terms earn nothing.
 
-python benchmarks/fit_detector.py DATA [--modes back live] [--passes 2] [--write]
+python benchmarks/fit_detector.py DATA [--modes back live] [--passes 2] [--only SETTING ...] [--write]
 
 It reads the series of faults.py with the seeds 0 and 1, and the validation half of the NAB and UCR files. Other seeds
 and the other half are the test, which anomalies.py scores.
 
 The search is coordinate ascent on `objective`, from the present values. Each setting is then switched off in turn: one
-whose line shows no loss in either mode can be deleted. --write saves the values to mixcast_core/detection/fitted.py.
+whose line shows no loss in either mode can be deleted, unless a test needs it.
+--write saves the values to mixcast_core/detection/fitted.py.
 The models' outputs are kept in --cache. They, and the faults hidden from null distributions, are not renewed during a
 search.
 """
@@ -32,6 +33,7 @@ from mixcast_core.series.ragged import Ragged
 SEEDS = (0, 1)
 WEIGHTS = {"metrics": 0.5, "daily": 0.2, "generated": 0.15, "labelled": 0.15}  # of each group's event F1
 COVERAGE = 0.1  # the weight of the share of a fault's points that are flagged
+COUNTS_COST = 2  # of the share of healthy counts with a flag, which should stay well under 1 %
 LIVE_COST = 2  # of a live false alarm in a metric: faults are rarer in real use than here, where every series has some
 CUTS = (0.9, 1, 1.1)  # the objective is averaged over these thresholds, so that it does not hang on single events
 STEPS = (1.2, 1.1)  # the factor by which a weight moves in each pass. Other settings move by its square
@@ -127,7 +129,7 @@ class Objective:
                     hits[group][index] += found.hits
                     alarms[group][index] += found.false_alarms
                     covered[index] += sum(flags[start:stop].mean() for _, start, stop in case.faults) / self.faults
-        value = COVERAGE * covered - flagged
+        value = COVERAGE * covered - COUNTS_COST * flagged
         for group, weight in WEIGHTS.items():
             value += weight * 2 * hits[group] / (hits[group] + self.windows[group] + self.costs[group] * alarms[group])
         at = CUTS.index(1)
@@ -135,10 +137,11 @@ class Objective:
         return value.mean(), f"{', '.join(words)}, covered {covered[at]:.1%}, counts flagged {flagged[at]:.1%}"
 
 
-def ascend(objective: Objective, settings: Settings, step: float) -> Settings:
+def ascend(objective: Objective, settings: Settings, names: list[str], step: float) -> Settings:
     """One pass: move each setting that is switched on, up or down, for as long as that gains."""
     best, _ = objective(settings)
-    for name, start in asdict(settings).items():
+    for name in names:
+        start = getattr(settings, name)
         lowest, highest = BOUNDS.get(name, (0, np.inf))
         factor = step if name.endswith("weight") else step**2
         for move in (factor, 1 / factor):
@@ -155,11 +158,11 @@ def ascend(objective: Objective, settings: Settings, step: float) -> Settings:
     return settings
 
 
-def ablate(objective: Objective, settings: Settings) -> None:
+def ablate(objective: Objective, settings: Settings, names: list[str]) -> None:
     best, line = objective(settings)
     print(f"{best:.4f}; windows hit + false alarms: {line}\nThe change without each term:")
-    for name, value in asdict(settings).items():
-        if value:
+    for name in names:
+        if getattr(settings, name):
             score, line = objective(replace(settings, **{name: 0}))
             print(f"  {name:20}{score - best:+.4f}  {line}", flush=True)
 
@@ -183,8 +186,8 @@ def main(options: argparse.Namespace) -> None:
         objective = Objective(cases, samples, mode == "live")
         print(f"{mode}, at the start: {objective(settings[mode])[0]:.4f}", flush=True)
         for step in STEPS[: options.passes]:
-            settings[mode] = ascend(objective, settings[mode], step)
-        ablate(objective, settings[mode])
+            settings[mode] = ascend(objective, settings[mode], options.only, step)
+        ablate(objective, settings[mode], options.only)
     if options.write:
         write({"LOOKING_BACK": settings["back"], "LIVE": settings["live"]})
 
@@ -194,6 +197,7 @@ if __name__ == "__main__":
     parser.add_argument("data", type=Path)
     parser.add_argument("--modes", nargs="+", choices=["back", "live"], default=["back", "live"])
     parser.add_argument("--passes", type=int, choices=range(len(STEPS) + 1), default=len(STEPS))
+    parser.add_argument("--only", nargs="+", choices=list(asdict(LIVE)), default=list(asdict(LIVE)), metavar="SETTING")
     parser.add_argument("--cache", type=Path, default=Path("runs/cache"))
     parser.add_argument("--write", action="store_true")
     main(parser.parse_args())

@@ -12,7 +12,7 @@ from .thresholds import discord_ratio, drop_ratio, lasting_ratio, residual_ratio
 
 CONTEXT = 0.5  # the most that a point gets for merely lying in an odd stretch: it ranks higher, and is not flagged
 PLATEAU = 0.5  # a level with a higher ratio passes it on to the adjoining points at that level
-HOLD_OFF = 96  # the points after an alarm in which another must be nearly as strong
+HOLD_OFF = 192  # the points after an alarm in which another must be nearly as strong
 
 
 class _Ratios(NamedTuple):

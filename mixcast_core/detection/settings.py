@@ -16,7 +16,8 @@ class Settings:
         flat_weight: Of a run of equal values, over the longest usual run.
         drop_weight: Of the log ratio of a positive series' recurring low to the value.
         drop_offset: Times that low is added to both, so that a total outage has a finite score.
-        drop_spread, drop_resolution: Added too, so that a small fall from a low near zero is no outage.
+        drop_spread: Times the spread is added too, but not in daily data: finer series often idle near zero.
+        drop_resolution: Times the resolution is added too, so that a few counts less are no outage.
         value_weight: Of the discord of a single value.
         level_weight: Of the discord of the running median.
         short_weight: Of the discord of 4 points.

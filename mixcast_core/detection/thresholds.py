@@ -10,7 +10,6 @@ from .scale import Scale
 HIGHEST = 1e6  # ratio: any change in a constant series is infinitely surprising
 NORMAL_TAIL = 2.5  # the recurring peak of normal errors over their 80th percentile
 HEAVIEST_TAIL = 6  # beyond that
-MOST_CAUTION = 4  # times a threshold, however short the history
 LEAST_STEPS = 2  # of a series' resolution, below which no residual's threshold falls
 LEAST_PEAK = 0.03  # of the spread is added to both peaks before their ratio is taken, since they may be 0
 
@@ -23,7 +22,7 @@ def _ratio(weight: float, size: np.ndarray, threshold: np.ndarray) -> np.ndarray
 
 def _small_sample_factor(null: Null, mode: Mode) -> np.ndarray:
     points = mode.settings.sample_days if mode.coarse else mode.settings.sample_points
-    return np.minimum(1 + points / null.observed, MOST_CAUTION)
+    return 1 + points / null.observed
 
 
 def _caution(null: Null, scale: Scale, mode: Mode) -> np.ndarray:
@@ -85,7 +84,8 @@ def drop_ratio(evidence: Evidence, mode: Mode) -> np.ndarray:
     scale = evidence.scale
     null = evidence.lows.null
     low = np.where(null.peak < 0, -null.peak, np.nan)
-    offset = settings.drop_offset * low + settings.drop_spread * scale.spread
-    offset += settings.drop_resolution * scale.resolution + scale.rounding
+    offset = settings.drop_offset * low + settings.drop_resolution * scale.resolution + scale.rounding
+    if not mode.coarse:
+        offset += settings.drop_spread * scale.spread
     size = np.log(low + offset) - np.log((-evidence.lows.size).clip(0) + offset)
     return _ratio(settings.drop_weight, size, _small_sample_factor(null, mode))

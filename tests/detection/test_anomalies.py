@@ -22,11 +22,6 @@ from mixcast_core.series.frames import Layout, to_panel
 from mixcast_core.series.ragged import Ragged
 
 
-@pytest.fixture(scope="module")
-def detect():
-    return pipeline("anomaly-detection")
-
-
 def cycle(length, seed=0):
     return np.sin(np.arange(length) * 2 * np.pi / 24) + 0.05 * np.random.default_rng(seed).standard_normal(length)
 
@@ -179,6 +174,13 @@ def test_a_named_model_is_used(detect, name, causal):
     result = pipeline("anomaly-detection", model=named)(values, causal=causal)
     assert result["is_anomaly"].nonzero()[0].tolist() == [80]
     assert not np.allclose(result["scores"], detect(values, causal=causal)["scores"], atol=0.01)
+
+
+def test_a_long_shift_is_flagged_near_both_its_ends():
+    values = np.random.default_rng(0).normal(size=2500)
+    values[1000:1300] += 10
+    flagged = np.flatnonzero(ratios(values, [], causal=False) > 1)
+    assert 1000 <= flagged[0] < 1015 and flagged[-1] == 1299 and len(flagged) > 50
 
 
 @pytest.mark.parametrize("causal", [False, True])
