@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from mixcast_core.checkpoints import NAMES
+from mixcast_core.catalogue import LISTINGS
 from mixcast_core.detection.models import DetectorModels
 from mixcast_core.errors import InputError
 from mixcast_core.forecasting.backend import Backend
@@ -26,7 +26,13 @@ class Models:
         self._opening = threading.Lock()
 
     def choices(self) -> list[dict[str, Any]]:
-        return [{"name": name, "about": "", "download": 0} for name in dict.fromkeys([self.first, *NAMES])]
+        """Each model's name, a few words on it, and the megabytes that using it would download. `first` leads."""
+        choices = {self.first: {"name": self.first, "about": "", "download": 0}}
+        for listing in LISTINGS:
+            if listing.forecasts:
+                download = 0 if listing.name in self._backends else listing.megabytes_to_fetch()
+                choices[listing.name] = {"name": listing.name, "about": listing.about, "download": download}
+        return list(choices.values())
 
     def backend(self, name: str) -> Backend:
         """A download holds up only those who wait for another model that is not open yet."""
@@ -35,7 +41,10 @@ class Models:
                 raise InputError(f"This page does not offer the model {name!r}.")
             with self._opening:
                 if name not in self._backends:
-                    self._backends[name] = open_backend(name, self._device, quick_start=False)
+                    try:
+                        self._backends[name] = open_backend(name, self._device, quick_start=False)
+                    except OSError as error:
+                        raise InputError(f"Cannot open {name}: {error}") from error
         return self._backends[name]
 
     @cached_property

@@ -1,6 +1,7 @@
 """How far to trust a forecast: its backtest, and the anomalies in its history."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,9 +23,9 @@ from .wording import Unit, amount, percent
 
 WINDOWS = 3
 SAME = 0.02  # errors that differ by less than this share are called the same
-JUDGED_POINTS = 60_000  # of a table's latest history are searched for anomalies, which takes some seconds
-FEWEST_JUDGED = 120  # of each series, however many there are
-EVENT_COLUMNS = ["series", "first", "last", "kind", "peak_score", "during"]
+JUDGED_POINTS = 30_000  # of a table's latest history are searched for anomalies, which takes some seconds
+FEWEST_JUDGED = 30  # of each series, however many there are
+EVENT_COLUMNS = ["series", "first", "last", "kind", "peak_score", "actual", "expected", "during"]
 _MODEL = "forecast"
 
 
@@ -123,31 +124,26 @@ def judged_steps(panel: Panel) -> int:
     return max(JUDGED_POINTS // len(panel.series), FEWEST_JUDGED)
 
 
-def find_events(panel: Panel, detector: DetectorModels) -> pd.DataFrame:
-    """The anomalies: each one's `series`, `first` and `last` position, `kind` and `peak_score`.
+def find_events(panel: Panel, detector: DetectorModels, holidays: Any) -> pd.DataFrame:
+    """The anomalies, as a live alert would have found them. The `first` and `last` of each are positions.
 
     `during` names a 0/1 column of the plan, such as a promotion, that was set at the time and so may account for it.
     """
-    stops = panel.series.observed_lengths()
-    starts = np.maximum(stops - judged_steps(panel), panel.series.observed_starts())
-    rows = np.flatnonzero((stops - starts >= SHORTEST) & panel.is_real)
-    if not len(rows):
+    series = panel.series
+    if (series.observed_counts() * panel.is_real).max() < SHORTEST:
         return pd.DataFrame(columns=EVENT_COLUMNS)
-    items = rows // len(panel.targets)
-    recent = replace(
-        Panel.of_series(panel.series.slices(rows, starts[rows], stops[rows])),
-        calendar=panel.calendar,
-        first=panel.first[items] + starts[rows] * panel.calendar.step,
-    )
-    found = detect(detector, recent, DetectOptions(causal=True)).events
-    found = found[found["kind"] != "silent"]  # a stopped feed has a mark of its own
-    own = series_of(recent, found)
-    events = pd.DataFrame({"series": rows[own]})
-    events["first"] = starts[rows[own]] + positions_of(recent, own, found, "start")
-    events["last"] = starts[rows[own]] + positions_of(recent, own, found, "end")
+    since = None
+    if (steps := judged_steps(panel)) < series.lengths.max():
+        since = panel.times(np.arange(len(series)), (series.lengths - steps).clip(0)).max()
+    options = DetectOptions(causal=True, since=since, holidays=holidays, on_error="skip")
+    found = detect(detector, replace(panel, covariates=None), options).events
+    found = found[found["kind"] != "silent"].reset_index(drop=True)  # a stopped feed has a mark of its own
+    rows = series_of(panel, found)
+    firsts = positions_of(panel, rows, found, "start")
+    lasts = positions_of(panel, rows, found, "end")
     flags = flagged_steps(panel)
     during = [
         next((name for name, steps in flags.items() if steps[item][first : last + 1].all()), "")
-        for item, first, last in zip(items[own], events["first"], events["last"], strict=True)
+        for item, first, last in zip(rows // len(panel.targets), firsts, lasts, strict=True)
     ]
-    return events.assign(kind=found["kind"].to_numpy(), peak_score=found["peak_score"].to_numpy(), during=during)
+    return found.assign(series=rows, first=firsts, last=lasts, during=during)[EVENT_COLUMNS]

@@ -67,14 +67,17 @@ def _earlier_total(panel: Panel, lag: int | None, horizon: int) -> np.ndarray:
 
 
 def describe_event(panel: Panel, event: Any) -> str:
-    """Such as "Spike on 25 Nov 2025: 412", for a row of `find_events`."""
+    """Such as "Spike on 25 Nov 2025: 412, where 90 was expected", for a row of `find_events`."""
     times = panel.times(np.full(2, event.series), np.array([event.first, event.last]))
     start, end = (when(panel, time) for time in times)
-    value = panel.series[event.series][event.first]
     preposition = "in" if isinstance(panel.calendar, Months) else "on"
-    time = f"{preposition} {start}: {amount(value)}" if start == end else f"from {start} to {end}"
-    during = f", during {event.during}" if event.during else ""
-    return f"{_KINDS.get(event.kind, event.kind).capitalize()} {time}{during}"
+    text = _KINDS.get(event.kind, event.kind).capitalize()
+    text += f" {preposition} {start}" if start == end else f" from {start} to {end}"
+    if event.during:
+        text += f", during {event.during}"
+    if np.isfinite(event.actual + event.expected):
+        text += f": {amount(event.actual)}, where {amount(event.expected)} was expected"
+    return text
 
 
 def steps_behind(panel: Panel) -> np.ndarray:

@@ -63,7 +63,7 @@ class Report:
 
     def searched(self, detector: DetectorModels) -> "Report":
         """With the anomalies of its history."""
-        report = replace(self, anomalies=find_events(self.panel, detector))
+        report = replace(self, anomalies=find_events(self.panel, detector, self.job.options.holidays))
         report._views.update({by: view for by, view in self._views.items() if by is not None})  # totals show none
         return report
 

@@ -58,6 +58,7 @@ def site(tmp_path_factory):
         patch.setattr(models, "open_backend", lambda *args, **kwargs: Model())
         patch.setattr(models.Models, "detector", DETECTOR)
         patch.setattr("mixcast_core.reports.checks.SHORTEST", 100)  # only long histories are searched, to save time
+        patch.setattr("huggingface_hub.try_to_load_from_cache", lambda *args: None)
         browser = driver.chromium.launch(executable_path=BROWSER, args=FLAGS)
         patch.setattr(tempfile, "tempdir", str(root))
         with server.serving("weekly", "127.0.0.1", 0) as address:
@@ -161,6 +162,7 @@ def test_a_planner_tries_the_sample_and_edits_its_plan(site):
         page.get_by_label("Days ahead").fill("28")
         expect(page.locator("#stale")).to_be_hidden()
         page.get_by_label("Model").select_option("ensemble-large")
+        expect(page.locator("#form .warning")).to_contain_text("first downloads 478 MB")
         expect(page.locator("#stale")).to_be_visible()
 
 
