@@ -22,6 +22,7 @@ HISTORY_ROWS = 250_000  # in all, which takes some seconds to write and to open
 FIRST_DATE = pd.Timestamp("1900-03-01")  # a sheet counts earlier days wrongly, or not at all
 EPOCH = pd.Timestamp("1899-12-30")
 MOST_NAMED = 50  # series beside a note
+HEADING_HEIGHT = 46  # points: two lines, above the filter's button
 CHANGE = "+0%;-0%;0%"
 BLUE = "#1f6fb2"
 
@@ -45,15 +46,18 @@ def _time_column(heading: str, times: pd.Index) -> Column:
 
 def _write_table(book: Any, sheet: Any, columns: list[Column]) -> None:
     """With a heading that stays in place, and filters."""
-    heading = book.add_format({"bold": True, "bottom": 1, "text_wrap": True, "valign": "top"})
+    sheet.set_row(0, HEADING_HEIGHT)
     for at, (name, cells, number_format) in enumerate(columns):
         longest = max((len(cell) for cell in cells[:1000] if isinstance(cell, str)), default=len(number_format))
-        sheet.set_column(at, at, min(max(longest + 2, 14), 90), book.add_format({"num_format": number_format}))
+        style = {"align": "left" if number_format == "@" else "right", "indent": 1}
+        sheet.set_column(at, at, min(max(longest + 3, 17), 90), book.add_format(style | {"num_format": number_format}))
+        heading = book.add_format(style | {"bold": True, "bottom": 1, "text_wrap": True, "valign": "top"})
         sheet.write_string(0, at, name, heading)
     for row, cells in enumerate(zip(*(cells for _, cells, _ in columns), strict=True), 1):
         for at, cell in enumerate(cells):
             if isinstance(cell, str):
-                sheet.write_string(row, at, cell) if cell else None
+                if cell:
+                    sheet.write_string(row, at, cell)
             elif abs(cell) < np.inf:
                 sheet.write_number(row, at, cell)
     sheet.freeze_panes(1, 1)
@@ -120,8 +124,8 @@ def _forecast(report: Report, view: View, kept: np.ndarray, amounts: str) -> lis
     positions = np.arange(len(owners)) - np.repeat(sizes.cumsum() - series.lengths - report.horizon, sizes)
     is_ahead = positions >= series.lengths[owners]
 
-    def ahead(values: np.ndarray) -> list[float]:
-        cells = np.full(len(owners), np.nan)
+    def ahead(values: np.ndarray) -> list[Any]:
+        cells = np.full(len(owners), np.nan, object)
         cells[is_ahead] = values.reshape(len(series), -1)[is_real].ravel()
         return cells.tolist()
 
@@ -138,6 +142,10 @@ def _forecast(report: Report, view: View, kept: np.ndarray, amounts: str) -> lis
         columns.append(("Before the plan was edited", ahead(report.original.view(view.by).steps.median), amounts))
     if len(view.components) > 1:
         columns += [(name, ahead(values), amounts) for name, values in view.components.items()]
+    if view.by is None and report.plan_columns:
+        for name, planned in report.plan_table().iloc[:, -len(report.plan_columns) :].items():
+            by_series = planned.to_numpy(object).reshape(-1, report.horizon).repeat(len(report.panel.targets), axis=0)
+            columns.append((f"Planned {name}", ahead(by_series), "General"))
     return columns
 
 
@@ -204,7 +212,7 @@ def _write_chart(book: Any, sheet: Any, report: Report, view: View, forecast: li
     sheet.write_formula(2, 1, f"=SUMPRODUCT(MAX(EXACT({names},B1)*ROW({names})))", None, end + 1)
     top = 4
     for at, (heading, _, _) in enumerate(forecast[1:6]):
-        sheet.write_string(top, at, heading, bold)
+        sheet.write_string(top, at, heading, book.add_format({"bold": True, "align": "right"}))
     formats = [book.add_format({"num_format": number_format}) for _, _, number_format in forecast[1:6]]
     has_band = np.isfinite(view.curves["low"]).any()
     ahead = (2, 3, 4) if has_band else (2,)
@@ -233,7 +241,9 @@ def _write_chart(book: Any, sheet: Any, report: Report, view: View, forecast: li
             }
         )
     chart.set_title({"name": ["Chart", 0, 1], "data": [view.names[shown]], "name_font": {"size": 12}})
-    chart.set_x_axis({"text_axis": True, "num_format": forecast[1][2], "label_position": "low"})
+    chart.set_x_axis(
+        {"text_axis": True, "num_format": forecast[1][2], "label_position": "low", "num_font": {"rotation": -45}}
+    )
     chart.set_y_axis({"major_gridlines": {"visible": True, "line": {"color": "#e3e6ea"}}})
     chart.set_legend({"position": "bottom"})
     chart.set_size({"width": 900, "height": 420})

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from planner import DETECTOR, Weekly, shops
+from planner import DETECTOR, Weekly, read_excel, shops
 
 from mixcast_core.errors import InputError
 from mixcast_core.forecasting.forecast import forecast
@@ -63,6 +63,7 @@ def test_flags_and_prices_explain_and_constants_group(visit):
     plan = pd.read_csv(saved(visit, "plan"), parse_dates=["date"])
     assert (plan["promo"] == 0).all() and (plan["price"] == 2).all()
     assert (plan["open"] == "no").tolist() == (plan["date"].dt.day_of_week == 6).tolist()
+    assert read_excel(saved(visit, "xlsx"), "Forecast")["Planned open"].dropna().tolist() == plan["open"].tolist()
     assert visit.read({"target": ["promo"]})["found"]["covariates"] == ["price", "open"]
     assert visit.read({"covariates": []})["found"]["target"] == ["promo", "sales", "price"]
 
