@@ -35,8 +35,7 @@ class Job:
     def _listen(self, stages: list[Stage]) -> None:
         if self._is_cancelled.is_set():
             raise Cancelled
-        outermost = stages[0] if stages else None
-        self._progress = outermost and {"done": outermost.done, "total": outermost.total, "of": outermost.description}
+        self._progress = {"done": stages[0].done, "total": stages[0].total} if stages else None
 
     def _send(self, message: Json) -> None:
         self._lines.put(json.dumps(message, separators=(",", ":"), allow_nan=False, default=str) + "\n")

@@ -8,11 +8,10 @@ import time
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request, Response
 from fastapi.responses import FileResponse, StreamingResponse
-from pydantic import BaseModel, ConfigDict
 
 from mixcast_core.reports.document import plotly_script, viewer_script, viewer_style
 from mixcast_core.reports.payload import Json
@@ -22,7 +21,7 @@ from .jobs import Job
 from .models import Models
 from .options import WITHOUT_CONTROL, controls
 from .sample import sample_sales
-from .visit import Edit, Visit
+from .visit import Asked, Visit
 
 MAX_UPLOAD_MB = 50
 KEPT_SECONDS = 4 * 3600  # since a visit was last used
@@ -36,16 +35,6 @@ _POLICY = {
 
 Role = Literal["data", "plan"]
 router = APIRouter()
-
-
-class Asked(BaseModel):
-    """The state of a page: its controls, its edits of the plan, and the label of the view on show."""
-
-    model_config = ConfigDict(allow_inf_nan=False)
-    settings: dict[str, Any] = {}
-    model: str = ""
-    edits: list[Edit] = []
-    grouping: str | None = None
 
 
 async def _visit(request: Request, key: str) -> Visit:
@@ -141,17 +130,17 @@ async def reading(visit: OpenVisit, asked: Asked) -> Response:
 
 @router.post("/visits/{key}/forecast")
 async def forecast(visit: OpenVisit, asked: Asked) -> Response:
-    return _stream(visit, lambda: visit.forecast(asked.settings, asked.model, asked.edits, asked.grouping))
+    return _stream(visit, lambda: visit.forecast(asked))
 
 
 @router.post("/visits/{key}/view")
 async def view(visit: OpenVisit, asked: Asked) -> Response:
-    return _stream(visit, lambda: visit.view(asked.grouping or ""))
+    return _stream(visit, lambda: visit.view(asked))
 
 
 @router.post("/visits/{key}/downloads/{kind}")
 async def write(visit: OpenVisit, kind: Literal["html", "xlsx", "csv", "plan"], asked: Asked) -> Response:
-    return _stream(visit, lambda: visit.download(kind, asked.grouping))
+    return _stream(visit, lambda: visit.download(asked, kind))
 
 
 @router.get("/visits/{key}/downloads/{name}")

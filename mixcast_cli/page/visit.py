@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -40,12 +40,29 @@ class Edit:
     value: float
 
 
-def _edited_future(report: Report, edits: Sequence[Edit]) -> np.ndarray | None:
-    """The plan with the edits, or None if they change nothing. Those outside today's plan wait for a later one."""
+@dataclass(frozen=True)
+class Asked:
+    """The state of a page: its controls, its edits of the plan, and the label of the view on show.
+
+    Every request holds all of it, so that a job that was cancelled half way can change no later answer.
+    """
+
+    settings: dict[str, Any] = field(default_factory=dict)
+    model: str = ""
+    edits: list[Edit] = field(default_factory=list)
+    grouping: str | None = None
+
+
+def _grouping(report: Report, label: str | None) -> Grouping:
+    return next((by for by in report.groupings if report.label(by) == label), None)
+
+
+def _with_edits(report: Report, edits: Sequence[Edit]) -> Report:
+    """Edits that lie outside its plan, as they do after the horizon is shortened, are passed over."""
     panel = report.panel
     covariates = panel.covariates
     if covariates is None:
-        return None
+        return report
     places = {name: index for index, name in enumerate(panel.names(np.arange(len(panel.series))))}
     columns = {str(covariates.names[at]): at for at in report.plan_columns}
     future = covariates.future.copy()
@@ -59,7 +76,7 @@ def _edited_future(report: Report, edits: Sequence[Edit]) -> np.ndarray | None:
             steps[index] = {time: step for step, time in enumerate(times)}
         if (step := steps[index].get(edit.time)) is not None:
             future[index // len(panel.targets), step, columns[edit.column]] = edit.value
-    return None if np.array_equal(future, covariates.future, equal_nan=True) else future
+    return report if np.array_equal(future, covariates.future, equal_nan=True) else report.replanned(future)
 
 
 class Visit:
@@ -75,11 +92,9 @@ class Visit:
         self.turn = threading.Lock()
         self.used = time.monotonic()
         self._kept: dict[str, tuple[object, Any]] = {}
-        self._report: Report | None = None  # as the page shows it
 
     def close(self) -> None:
         self._kept = {}
-        self._report = None
         shutil.rmtree(self.folder, ignore_errors=True)
 
     def _emptied(self, name: str) -> Path:
@@ -92,7 +107,6 @@ class Visit:
         self._kept = {}
         self._emptied("downloads")
         if role == "data":
-            self._report = None
             self.take("plan", None)
         self.files.pop(role, None)
         folder = self._emptied(role)
@@ -143,44 +157,39 @@ class Visit:
         report = Report.of(self._data().name, reading.job, self.models.backend(model))
         return replace(report, categories=reading.categories)
 
-    def _show(self, report: Report, edits: Sequence[Edit], grouping: str | None) -> Json:
-        if (future := _edited_future(report, edits)) is not None:
-            report = report.replanned(future)
-        shown = [by for by in report.groupings if by is None or by == report.asked or report.label(by) == grouping]
-        data = payload(report, [report.view(by) for by in shown])
-        self._report = report
-        return data
+    def _reports(self, asked: Asked) -> Iterator[tuple[Report, str | None]]:
+        """The report, then with its backtest, then with its anomalies too; each with the check that comes next.
 
-    def forecast(
-        self, settings: Mapping[str, Any], model: str, edits: Sequence[Edit] = (), grouping: str | None = None
-    ) -> Iterator[Json]:
-        """The report, then with its backtest, and then with its anomalies too. Stages that are done are not repeated.
-
-        `grouping` is the label of a view to add. `next` in a message says what is still being worked on.
+        Stages that are done are not repeated.
         """
-        stages = self._keep("stages", (settings, model), lambda: [self._unchecked(settings, model)])
+        key = (asked.settings, asked.model)
+        stages = self._keep("stages", key, lambda: [self._unchecked(asked.settings, asked.model)])
+
+        def edited() -> Report:
+            return self._keep("edited", (key, len(stages), asked.edits), lambda: _with_edits(stages[-1], asked.edits))
+
         while len(stages) <= len(CHECKS):
-            yield {"report": self._show(stages[-1], edits, grouping), "next": CHECKS[len(stages) - 1]}
+            yield edited(), CHECKS[len(stages) - 1]
             report = stages[-1]
             stages.append(report.searched(self.models.detector) if report.backtest else report.backtested())
-        yield {"report": self._show(stages[-1], edits, grouping), "next": None}
+        yield edited(), None
 
-    def _shown(self, grouping: str | None) -> tuple[Report, Grouping]:
-        if self._report is None:
-            raise InputError("Make a forecast first.")
-        report = self._report
-        return report, next((by for by in report.groupings if report.label(by) == grouping), None)
+    def forecast(self, asked: Asked) -> Iterator[Json]:
+        """The report at each of its stages, with the view of each series and the one on show."""
+        for report, check in self._reports(asked):
+            groupings = dict.fromkeys([None, report.asked, _grouping(report, asked.grouping)])
+            yield {"report": payload(report, [report.view(by) for by in groupings]), "next": check}
 
-    def view(self, grouping: str) -> Iterator[Json]:
-        report, by = self._shown(grouping)
-        yield {"view": view_payload(report, report.view(by))}
+    def view(self, asked: Asked) -> Iterator[Json]:
+        *_, (report, _) = self._reports(asked)
+        yield {"view": view_payload(report, report.view(_grouping(report, asked.grouping)))}
 
-    def download(self, kind: str, grouping: str | None = None) -> Iterator[Json]:
+    def download(self, asked: Asked, kind: str) -> Iterator[Json]:
         """Write one of the `DOWNLOADS`, and yield its name. The .csv holds the view that is on show."""
-        report, by = self._shown(grouping)
+        *_, (report, _) = self._reports(asked)
         path = self._emptied("downloads") / f"{Path(report.title).stem[:40]}-{DOWNLOADS[kind]}"
         if kind == "csv":
-            write_table(report.table(by), path)
+            write_table(report.table(_grouping(report, asked.grouping)), path)
         elif kind == "plan":
             write_table(report.plan_table(), path)
         else:

@@ -216,7 +216,7 @@ class Report:
     def skipped(self) -> dict[str, str]:
         """The reason for each series that could not be forecast, by name."""
         panel = self.panel
-        reasons = {}
+        reasons: dict[str, str] = {}
         for part in panel.skipped:
             is_named_by_target = len({*panel.targets, *part.targets}) > 1 or part.ids.columns.empty
             keys = part.ids.assign(target_name=part.targets) if is_named_by_target else part.ids

@@ -23,7 +23,7 @@ from fastapi.testclient import TestClient
 
 from mixcast_cli.page import models, options, routes
 from mixcast_cli.page import visit as visits
-from mixcast_cli.page.visit import Edit, Visit
+from mixcast_cli.page.visit import Asked, Edit, Visit
 
 MODELS = SimpleNamespace(defaults={}, backend=lambda name: Weekly(), detector=DETECTOR)
 
@@ -43,11 +43,11 @@ def drop(visit, content, role="data", name="sales.csv", **settings):
 
 def rows(visit, edits=(), **settings):
     """The series of the first, unchecked report."""
-    return next(visit.forecast(settings, "weekly", edits))["report"]["views"][0]["rows"]
+    return next(visit.forecast(Asked(settings, "weekly", edits)))["report"]["views"][0]["rows"]
 
 
-def saved(visit, kind):
-    (message,) = visit.download(kind)
+def saved(visit, kind, edits=(), **settings):
+    (message,) = visit.download(Asked(settings, "weekly", edits), kind)
     return visit.folder / "downloads" / message["file"]
 
 
@@ -59,7 +59,6 @@ def test_flags_and_prices_explain_and_constants_group(visit):
     reading = drop(visit, table)
     assert reading["found"]["target"] == ["sales"] and reading["found"]["covariates"] == ["promo", "price", "open"]
     assert (reading["roles"]["size"], reading["units"], reading["horizon"]) == ("groups the series", "days", 28)
-    rows(visit, prediction_length=7)
     plan = pd.read_csv(saved(visit, "plan"), parse_dates=["date"])
     assert (plan["promo"] == 0).all() and (plan["price"] == 2).all()
     assert (plan["open"] == "no").tolist() == (plan["date"].dt.day_of_week == 6).tolist()
@@ -82,10 +81,10 @@ def test_an_edited_plan_gives_what_the_command_gives_for_it(visit):
     north, south = rows(visit, edits, prediction_length=3)
     assert north["total"] == pytest.approx(north["before"])
     np.testing.assert_allclose(np.subtract(south["curves"]["forecast"], south["curves"]["before"]), [0, 60, 0], atol=3)
-    plan = pd.read_csv(saved(visit, "plan"))
+    plan = pd.read_csv(saved(visit, "plan", edits, prediction_length=3))
     assert plan["promo"].tolist() == [0, 0, 0, 0, 1, 0]
     expected = forecast(Weekly(), shops(), ForecastOptions(prediction_length=3, future_df=plan)).table
-    table = pd.read_csv(saved(visit, "csv"))
+    table = pd.read_csv(saved(visit, "csv", edits, prediction_length=3))
     assert list(table.columns) == list(expected.columns)
     np.testing.assert_allclose(table.loc[:, "predictions":], expected.loc[:, "predictions":], rtol=1e-6)
 
@@ -103,10 +102,13 @@ def test_a_plan_comes_from_its_own_file_or_from_the_tables_last_rows(visit):
 
 def test_checks_follow_the_forecast_and_are_not_repeated(visit):
     drop(visit, shops())
-    first, second, last = visit.forecast({"prediction_length": 7}, "weekly")
+    asked = Asked({"prediction_length": 7}, "weekly")
+    first, second, last = visit.forecast(asked)
     assert "not been checked" in first["report"]["views"][0]["verdict"] and last["next"] is None
     assert "Tried on the last 21 days, 7 at a time" in second["report"]["views"][0]["verdict"]
-    assert len(list(visit.forecast({"prediction_length": 7}, "weekly"))) == 1
+    assert len(list(visit.forecast(asked))) == 1
+    next(visit.forecast(Asked({"prediction_length": 3}, "weekly")))  # and then cancelled
+    assert len(pd.read_csv(saved(visit, "csv", prediction_length=7))) == 2 * 7
 
 
 def test_a_refusal_comes_with_the_controls_that_mend_it(visit):
@@ -162,7 +164,6 @@ def test_two_visitors_may_take_one_file_and_files_go_when_replaced(visit, tmp_pa
     visit.take("data", shared)
     other.take("data", shared)
     other.close()
-    rows(visit)
     saved(visit, "csv")
     drop(visit, shops(2), "plan", "plan.csv")
     drop(visit, shops(30), name="second.csv")

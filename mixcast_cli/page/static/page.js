@@ -9,11 +9,14 @@ class Page {
     this.visit = new Visit();
     this.job = null; // the AbortController of the one that is running
     this.plans = 0; // how often the plan's file has changed
+    this.upload = null; // the promise of the last one
+    this.isUnread = false; // whether the table is still to be read with the latest settings
+    this.shown = null; // the request that the result on show answers
     this.madeFor = null; // the state that the result on show was made from
     const kinds = `CSV, Excel, ODS, Parquet or JSON, up to ${this.megabytes} MB. It is deleted when you close this page.`;
     const planHint = "A row for each series and coming date, with columns that the history has too, such as a price.";
-    this.dataBox = new FileBox("Choose or drop a spreadsheet", kinds, (file) => this.takeData(file));
-    this.planBox = new FileBox("Choose or drop a plan", planHint, (file) => this.takePlan(file));
+    this.dataBox = new FileBox("Choose or drop a spreadsheet", kinds, (file) => (this.upload = this.takeData(file)));
+    this.planBox = new FileBox("Choose or drop a plan", planHint, (file) => (this.upload = this.takePlan(file)));
     this.form = new Form(description, this.planBox, (control) => this.changed(control));
     this.editor = new PlanEditor(
       () => this.markStale(),
@@ -32,7 +35,7 @@ class Page {
     addEventListener("dragover", (event) => event.preventDefault());
     addEventListener("drop", (event) => {
       event.preventDefault();
-      if (event.dataTransfer.files.length) this.takeData(event.dataTransfer.files[0]);
+      if (event.dataTransfer.files.length) this.upload = this.takeData(event.dataTransfer.files[0]);
     });
     addEventListener("pageshow", (event) => event.persisted && location.reload()); // its files went when it was left
     document.body.classList.add("ready");
@@ -115,6 +118,7 @@ class Page {
   changed(control) {
     this.markStale();
     if (!this.visit.key || !["Columns", "Reading the file"].includes(control.heading)) return;
+    this.isUnread = true;
     clearTimeout(this.pause);
     const read = () => this.run("Reading the table…", (signal) => this.read(signal, true));
     this.pause = setTimeout(read, control.kind === "text" ? TYPING_PAUSE : 0);
@@ -123,6 +127,7 @@ class Page {
   async read(signal, opens) {
     let reading;
     await this.ask("reading", signal, (message) => (reading = message.reading));
+    this.isUnread = false;
     this.form.show(reading);
     const { columns, cells, roles = {}, notes = [], summary, problem } = reading;
     const headings = columns
@@ -188,10 +193,12 @@ class Page {
     if (file && (await this.takeData(file))) this.forecast();
   }
 
-  forecast() {
+  async forecast() {
+    await this.upload; // which a new job would cancel
     return this.run(
       "Forecasting…",
       async (signal) => {
+        if (this.isUnread) await this.read(signal, false);
         const asked = structuredClone(this.asked);
         const state = this.state;
         await this.ask(
@@ -199,6 +206,7 @@ class Page {
           signal,
           ({ report, next }) => {
             this.madeFor = state;
+            this.shown = asked;
             this.form.modelIsReady(asked.model);
             this.show(report);
             if (next) this.showActivity(next);
@@ -228,7 +236,7 @@ class Page {
     const grouping = this.report.groupings[index];
     while (this.isForecasting) await new Promise((resolve) => setTimeout(resolve, 100));
     await this.run("Adding up…", (signal) =>
-      this.ask("view", signal, ({ view }) => (this.report.views[index] = view), { grouping }),
+      this.ask("view", signal, ({ view }) => (this.report.views[index] = view), { ...this.shown, grouping }),
     );
   }
 
