@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..forecasting.backend import Backend, Request
+from ..forecasting.ensemble import EnsembleBackend
 from ..forecasting.plan import Plan
 from ..forecasting.steps import Forecast
 from ..notes import Note
@@ -50,6 +51,8 @@ def cached_backend(backend: Backend) -> Backend:
 
     cached: Any = copy.copy(backend)
     cached.predict = predict
+    if isinstance(backend, EnsembleBackend):  # a plan asks its members directly
+        cached.members = [cached_backend(member) for member in backend.members]
     return cached
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..detection.models import DetectorModels
+from ..effects.dates import read_holidays
 from ..evaluation.options import BacktestOptions
 from ..files.names import as_list, plain
 from ..forecasting.backend import Backend
@@ -133,11 +134,11 @@ class Report:
         what = (
             ", ".join(map(str, panel.targets)) if len(panel.targets) <= MOST_NAMED else f"{len(panel.targets)} columns"
         )
-        holidays = self.job.options.holidays
-        place = countries().get(holidays.upper(), holidays) if isinstance(holidays, str) else ""
+        holidays = read_holidays(self.job.options.holidays)
+        code = "-".join(filter(None, holidays.country)) if holidays and holidays.country else ""
         return (
             f"The next {self.unit.span(self.horizon)} of {what}, in {len(every):,} series, from data up to {last}"
-            + (f", with the holidays of {place}" if place[:1].isalpha() else "")
+            + (f", with the holidays of {countries().get(code, code)}" if code else "")
             + f". Model: {Path(self.plan.backend.name).name}."
         )
 

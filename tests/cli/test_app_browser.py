@@ -225,6 +225,7 @@ def test_a_long_job_holds_up_nobody_and_can_be_cancelled(site):
         forecast(slow, 7)
         slow.get_by_role("alert").get_by_role("button", name="Set “Holidays”").click()
         expect(slow.get_by_label("Holidays")).to_be_focused()
+        slow.get_by_label("Holidays").clear()
         orders = pd.DataFrame({"date": pd.date_range("2024", periods=30).repeat(2), "units": [1, 2] * 30})
         upload(slow, orders, "The table's first rows")
         slow.get_by_role("button", name="Use Combine rows by").click()
