@@ -7,7 +7,8 @@ from .console import print_table
 
 _CAPTION = (
     "business, short: quantile loss over seasonal naive's, so lower is better, on 14 business tasks and 11 of mostly "
-    "short series. Both guided mixcast's design.\nseries/s: of 512 points, on one core. Give a name as --model.\n"
+    "short series. Both guided mixcast's design.\nseries/s: of 512 points, on one core.\n"
+    f"Give a name as --model. The default is {DEFAULT}; moment-tiny finds anomalies.\n"
     'Chronos and ensemble-large need the extra: pip install ".[chronos]"'
 )
 
@@ -18,14 +19,13 @@ def _row(listing: Listing) -> dict[str, str]:
 
     return {
         "name": listing.name,
-        "parameters": f"{listing.parameters:,}",
+        "parameters": f"{listing.parameters / 1e6:.1f}M",
         "context": f"{listing.context:,}",
         "download": f"{listing.download} MB" if listing.download else "none",
         "licence": listing.license,
         "business": figure(listing.business, ".3f"),
         "short": figure(listing.short, ".3f"),
         "series/s": figure(listing.speed, ",.0f"),
-        "about": "the default" if listing.name == DEFAULT else listing.about,
     }
 
 

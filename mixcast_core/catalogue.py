@@ -51,6 +51,7 @@ LISTINGS = (
         32_768,
         478,
         business=0.477,
+        speed=9,
         repository="amazon/chronos-2",
     ),
     Listing(

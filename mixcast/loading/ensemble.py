@@ -64,7 +64,7 @@ class Ensemble(PreTrainedModel):
 
     def __init__(self, config: EnsembleConfig, members: Sequence[Any]) -> None:
         super().__init__(config)
-        self.members = nn.ModuleList(members)
+        self.members: Any = nn.ModuleList(members)
         self.eval()
 
     @classmethod

@@ -25,4 +25,4 @@ def test_the_command_lists_them_without_torch():
     lines = subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()
     for listing in LISTINGS:
         (line,) = (line for line in lines if line.split()[:1] == [listing.name])
-        assert listing.license in line and f"{listing.parameters:,}" in line
+        assert listing.license in line and f"{listing.parameters / 1e6:.1f}M" in line
