@@ -78,11 +78,14 @@ def _residuals(values: np.ndarray, known: int, period: np.ndarray, causal: bool)
     return _from_median(level, period * turns), _from_median(level[:, :known], period * turns - aside)
 
 
-def _periods(history: np.ndarray, calendar_periods: list[int]) -> np.ndarray:
-    """(periods, series, 1): the calendar's, and two found in the values. One that is there already is 0."""
+def _periods(history: np.ndarray, calendar_periods: list[int], fewest: int) -> np.ndarray:
+    """(periods, series, 1): the calendar's, and two found in the values.
+
+    A found one is 0 if it is there already, or if the history holds it fewer than `fewest` times.
+    """
     size = nanmean(np.abs(history), 1, 1, keepdims=True)
     found = np.sort(find_periods(history / np.where(size > 0, size, 1)))
-    found[np.isin(found, calendar_periods)] = 0
+    found[np.isin(found, calendar_periods) | (fewest * found > history.shape[1])] = 0
     given = np.broadcast_to(np.array(calendar_periods, int), (len(history), len(calendar_periods)))
     return np.concatenate([given, found], 1).T[..., None]
 
@@ -143,9 +146,12 @@ def _statistic(parts: np.ndarray) -> Statistic:
 
 
 def seasonality(
-    values: np.ndarray, calendar_periods: list[int], causal: bool, start: int, faults: np.ndarray | None
+    values: np.ndarray, calendar_periods: list[int], causal: bool, coarse: bool, start: int, faults: np.ndarray | None
 ) -> Seasonality:
-    """Of (series, time) from `start` on. Points that are `faults` are kept out of the null distributions."""
+    """Of (series, time) from `start` on. Points that are `faults` are kept out of the null distributions.
+
+    In `coarse` data a stretch of the year can pass for a cycle, so causally one must have repeated more often.
+    """
     shape = (len(values), values.shape[1] - start)
     fields = 1 + len(Null._fields)
     cycles = np.full((len(calendar_periods) + 2, len(Cycle._fields), fields, *shape), np.nan, np.float32)
@@ -156,7 +162,7 @@ def seasonality(
         window = _window(values, stage, causal)
         judged = slice(window.start, window.stop)
         place = shifted(stage.judged, start)
-        periods = _periods(window.values[:, : window.known], calendar_periods)
+        periods = _periods(window.values[:, : window.known], calendar_periods, CYCLES if causal and coarse else 0)
         residuals = np.full((len(periods), *window.values.shape), np.nan, np.float32)
         peaks = np.full((len(periods), len(values)), np.inf)  # of the real cycles
         for index, period in enumerate(periods):

@@ -82,7 +82,7 @@ def with_cycles(evidence: Evidence, batch: Batch, mode: Mode, faults: np.ndarray
         return Statistic(observed(statistic.size), Null(*map(observed, statistic.null)))
 
     faults = None if faults is None else batch.on_grid(faults) > 0
-    found = seasonality(batch.grid, mode.periods, mode.causal, offset, faults)
+    found = seasonality(batch.grid, mode.periods, mode.causal, mode.coarse, offset, faults)
     local = found.local._replace(size=excuse(found.local.size, found.least))
     return replace(
         evidence,

@@ -68,7 +68,7 @@ LIVE = {
     "sample_points": 290,
     "sample_days": 64,
     "highest_power": 0.2,
-    "growth_power": 0.25,
+    "growth_power": 0.5,
     "suspect": 0.4,
     "aftermath": 0,
     "hold_off_power": 0.7,

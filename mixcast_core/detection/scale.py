@@ -12,6 +12,7 @@ from .stages import shifted, stages
 WINSORISED = 0.02  # the share of values that is cut off at each end
 LEVEL = 15  # the points of the running median that stands for the level
 RECURS = 10  # times that the smallest step must occur to be the series' resolution
+LARGEST_COUNT = 2.0**52  # every larger float is a whole number
 SMOOTHING = 9  # the points of the running median whose wandering is measured
 LONG_LAG = 48  # the shortest lag at which it is measured
 NOISE_SHARE = 0.85  # of the median step, by which that median moves in plain noise
@@ -30,12 +31,14 @@ class Scale(NamedTuple):
 
 
 def _resolution(values: np.ndarray, steps: np.ndarray, one: np.ndarray) -> np.ndarray:
-    """The smallest step, if it recurs. Whole numbers that are mostly zero are counts, however few there are yet."""
+    """The smallest step, if it recurs. Otherwise 1 for counts: whole numbers that vary, or are mostly zero."""
     smallest = np.where(steps > 0, steps, np.inf).min(1, keepdims=True)
     recurs = ((steps > 0) & (steps < 1.01 * smallest)).sum(1, keepdims=True) >= RECURS
-    is_count = 2 * np.count_nonzero(values, 1, keepdims=True) < values.shape[1]
+    is_sparse = 2 * np.count_nonzero(values, 1, keepdims=True) < values.shape[1]
+    is_count = ~recurs & (is_sparse | (np.count_nonzero(steps, 1, keepdims=True) >= RECURS))
     rows = np.flatnonzero(is_count)
     is_count[rows] = ~(values[rows] % one[rows]).any(1, keepdims=True)
+    is_count &= one > np.abs(values[:, :1]) / LARGEST_COUNT
     return np.where(recurs, smallest, np.where(is_count, one, 0))
 
 
