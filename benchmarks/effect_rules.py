@@ -54,7 +54,7 @@ RULES: dict[str, tuple[str, Any]] = {
     "forms other than a share": ("dates.form_penalties", (0, 1e6, 1e6)),
     "working days": ("periods.least_z_days", OFF),
     "feasts in months": ("periods.least_z_feast", OFF),
-    "older years weigh less": ("year.decay", 1),
+    "older years weigh less": ("year.decay", 1.0),
     "outlying years weigh less": ("year.outlying_year", OFF),
     "shapes of groups": ("year.least_group", OFF),
     "multiples of a group's shape": ("year.loading_spread", 0),
@@ -169,11 +169,14 @@ def main() -> None:
     parser.add_argument("--model", default=DEFAULT)
     parser.add_argument("--windows", type=int, default=4, help="of each task")
     parser.add_argument("--match", nargs="+", default=[""], help="only the rules whose name or setting holds one")
-    parser.add_argument("--skip", nargs="+", default=[], help="leave out the tasks whose name holds one of these")
+    parser.add_argument("--tasks", nargs="+", default=[""], help="only the tasks whose name ends in one of these")
     args = parser.parse_args()
-    chosen = [thinned(task, args.windows) for task in tasks.load_tasks(args.business)]
-    chosen += [task.earlier(args.windows) for task in tasks.load_tasks(args.fev) if task.suite == "fev"]
-    trials = [task_trial(task) for task in chosen if not any(part in task.name for part in args.skip)]
+
+    def chosen(folder: Path) -> list[tasks.Task]:
+        return [task for task in tasks.load_tasks(folder) if task.suite == "fev" and task.name.endswith((*args.tasks,))]
+
+    trials = [task_trial(thinned(task, args.windows)) for task in chosen(args.business)]
+    trials += [task_trial(task.earlier(args.windows)) for task in chosen(args.fev)]
     trials += [*map(case_trial, CASES), *(noise_trial(*entry) for entry in noise_tables().items())]
     rules = {rule: off for rule, off in RULES.items() if any(part in rule + off[0] for part in args.match)}
     groups = {path.partition(".")[0] for path, _ in rules.values()}

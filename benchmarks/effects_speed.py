@@ -1,31 +1,40 @@
-"""What calendar effects and covariates cost, on daily series of three years with holidays and five covariates.
+"""What the effects cost, in CPU seconds on one thread.
 
     python benchmarks/effects_speed.py
+    python benchmarks/effects_speed.py --beside amazon/chronos-2 --tasks FOLDER... [--match epf] [--windows 1]
 
-Times are CPU seconds on one thread. Memory is the peak that Python and NumPy allocate during a call.
+The first times daily series of three years, with holidays and five covariates. The second times whole forecasts of the
+tasks in some folders (see tasks.py), beside another model that reads 2,048 points and gets none of the effects.
 """
 
-import logging
+import argparse
 import time
-import tracemalloc
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import torch
-from threadpoolctl import threadpool_limits
-from transformers import pipeline
+from tasks import YOUNG, forecaster_of, thinned, timed_score
 
-import mixcast  # noqa: F401  (registers the task)
+from mixcast_cli.backends import open_backend
+from mixcast_core.checkpoints import DEFAULT
+from mixcast_core.evaluation.tasks import load_tasks
+from mixcast_core.forecasting.backend import Backend
+from mixcast_core.forecasting.forecast import forecast
+from mixcast_core.forecasting.options import ForecastOptions
 
-DAYS, HORIZON = 1095, 28
+DAYS = 1095
+HORIZON = 28
+OTHERS_CONTEXT = 2048
 
 
 def shops(count: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """(history, future covariates)."""
-    rng, times = np.random.default_rng(0), pd.date_range("2021-01-01", periods=DAYS + HORIZON)
+    rng = np.random.default_rng(0)
+    times = pd.date_range("2021-01-01", periods=DAYS + HORIZON)
     frame = pd.MultiIndex.from_product([range(count), times], names=["id", "ds"]).to_frame(index=False)
-    size, dates = len(frame), frame["ds"].dt
+    size = len(frame)
+    dates = frame["ds"].dt
     frame = frame.assign(
         promo=rng.random(size) < 0.1,
         price=rng.uniform(8, 12, size),
@@ -40,35 +49,58 @@ def shops(count: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     return frame.assign(y=rng.poisson(mean))[~ahead], frame[ahead]
 
 
-def seconds(forecaster: Any, history: pd.DataFrame, tries: int = 1, **options: Any) -> float:
-    times = []
-    for _ in range(tries):
-        start = time.process_time()
-        forecaster(history, HORIZON, target="y", **options)
-        times.append(time.process_time() - start)
-    return min(times)
+def seconds(backend: Backend, history: pd.DataFrame, **options: Any) -> float:
+    start = time.process_time()
+    forecast(backend, history, ForecastOptions.of(prediction_length=HORIZON, target="y", **options))
+    return time.process_time() - start
+
+
+def time_shops(backend: Backend, counts: list[int]) -> None:
+    for count in counts:
+        history, future = shops(count)
+        alone = history[["id", "ds", "y"]]
+        plain = seconds(backend, alone, calendar_effects=False)
+        dated = seconds(backend, alone)
+        full = seconds(backend, history, future_df=future)
+        print(f"{count:,} series: plain {plain:.2f} s, with the calendar {dated:.2f} s, with covariates {full:.2f} s")
+
+
+def time_tasks(backend: Backend, args: argparse.Namespace) -> None:
+    other = open_backend(args.beside, "cpu")
+    forecasters = {
+        "ours": forecaster_of(backend),
+        args.beside: forecaster_of(other, context_length=OTHERS_CONTEXT, calendar_effects=False, clean=False),
+    }
+    for folder in args.tasks:
+        chosen = [task for task in load_tasks(folder) if any(part in task.name for part in args.match)]
+        totals = dict.fromkeys(forecasters, 0.0)
+        for task in (task for task in chosen if not task.name.endswith(YOUNG)):
+            sample = thinned(task, args.windows)
+            spent = {name: timed_score(sample, one)["cpu_seconds"] for name, one in forecasters.items()}
+            print(f"{task.name}: " + ", ".join(f"{name} {value:.2f} s" for name, value in spent.items()), flush=True)
+            totals = {name: totals[name] + spent[name] * task.windows / sample.windows for name in totals}
+        if totals["ours"]:
+            print(f"{folder.name}, scaled to all windows: {totals['ours'] / totals[args.beside]:.3f} of its time")
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--series", type=int, nargs="+", default=[1, 100, 1000])
+    parser.add_argument("--beside", metavar="MODEL")
+    parser.add_argument("--tasks", type=Path, nargs="+", default=[], metavar="FOLDER")
+    parser.add_argument("--match", nargs="+", default=["business", "epf"], help="parts of the tasks' names")
+    parser.add_argument("--windows", type=int, default=1, help="of each task")
+    args = parser.parse_args()
+    backend = open_backend(DEFAULT, "cpu", quick_start=False)
+    import torch
+
     torch.set_num_threads(1)
-    logging.getLogger("mixcast").setLevel(logging.ERROR)
-    forecaster = pipeline("forecasting")
-    for count in (1, 100, 1000):
-        history, future = shops(count)
-        tries = 5 if count == 1 else 1
-        with threadpool_limits(1):
-            plain = seconds(forecaster, history[["id", "ds", "y"]], tries, calendar_effects=False)
-            dated = seconds(forecaster, history[["id", "ds", "y"]], tries)
-            full = seconds(forecaster, history, min(tries, 2), future_df=future)
-            tracemalloc.start()  # in a run of its own, since tracing takes time
-            seconds(forecaster, history, future_df=future)
-            peak = tracemalloc.get_traced_memory()[1]
-            tracemalloc.stop()
-        print(
-            f"{count:,} series: plain {plain:.3f} s; with calendar effects {dated / plain - 1:+.0%}; "
-            f"with covariates {full:.1f} s, {full / plain:.1f} times the plain forecast, and {peak / 1e6:,.0f} MB",
-            flush=True,
-        )
+    history, future = shops(1)
+    seconds(backend, history, future_df=future)  # so that no figure holds an import
+    if args.beside:
+        time_tasks(backend, args)
+    else:
+        time_shops(backend, args.series)
 
 
 if __name__ == "__main__":

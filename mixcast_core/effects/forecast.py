@@ -118,7 +118,7 @@ def _run(
 def _note_covariates(job: _Job, pool: Pool, covariates: CovariateModel, used: set[int]) -> None:
     job.findings.used |= used
     job.findings.with_covariates.append(pool.rows)
-    is_beyond = (covariates.excess() > job.settings.covariates.noted_excess).any(2)
+    is_beyond = covariates.excess().max(2) > job.settings.covariates.noted_excess
     for source in used:
         job.findings.extrapolated.setdefault(source, []).append(pool.rows[is_beyond[:, source]])
 
@@ -140,7 +140,7 @@ def _forecast_open(job: _Job, pool: Pool) -> Explained:
 
     # The longest contexts go first, which lets a backend serve the later calls with what it has set up.
     is_needed = (weights.values > 0) & (weights.limits > 0)
-    others = {at: _run(job, *candidates[at], covariates) for at in np.flatnonzero(is_needed) if at}
+    others = {at: _run(job, *candidates[at], covariates) for at in np.flatnonzero(is_needed).tolist() if at}
     candidate, dates = candidates[0]
     fullest = _run(job, candidate, dates, covariates)[0]
     job.findings.dates += [replace(finding, rows=pool.rows[finding.rows]) for finding in dates.findings]

@@ -21,6 +21,7 @@ _LEAST_NOISE = 0.2  # of the table's typical noise
 _LEAST_RESIDUAL = 1e-3  # of the target's size
 _FINER_PRIOR = 0.1  # of the table's prior variance, at which those of its kinds and series start
 _NEGLIGIBLE = 0.002  # of the errors' variance: the size at which an effect's share is half data, half presumption
+_CACHED_VALUES = 100_000  # that are worked on at a time, so that they stay in the processor's cache
 _TINY = 1e-9
 
 
@@ -63,10 +64,13 @@ def quasi_difference(values: np.ndarray, seen: np.ndarray, reach: int, autocorre
         return uniform_filter1d(terms, 2 * reach + 1, mode="constant")
 
     result = np.empty(values.shape, np.float32)
-    for own, part, mask in zip(values, result, seen.astype(np.float32), strict=True):  # one series fits in the cache
-        np.multiply(own, mask, out=part)
-        part -= local(part) * (mask / local(mask).clip(_TINY))
-        part[:, 1:] -= part[:, :-1] * (np.float32(autocorrelation) * mask[1:])
+    width = max(_CACHED_VALUES // values.shape[2], 1)
+    for row, mask in enumerate(seen.astype(np.float32)):
+        shares = mask / local(mask).clip(_TINY)
+        for start in range(0, values.shape[1], width):
+            part = np.multiply(values[row, start : start + width], mask, out=result[row, start : start + width])
+            part -= local(part) * shares
+            part[:, 1:] -= part[:, :-1] * (np.float32(autocorrelation) * mask[1:])
     return result
 
 

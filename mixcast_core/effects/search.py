@@ -108,13 +108,14 @@ def shortlist(scores: np.ndarray, week: int, occasions: Occasions, settings: Dat
         follows_calendar |= is_found[:, families == Family.FAMILIAR].sum(1) >= settings.many_dates
     is_found &= follows_calendar[:, None] | ~np.isin(families, _SEARCHED)
     # One holiday may differ from the others, as by having no effect.
-    is_exception = (families == Family.NAMED) & (counts > 0) & is_found[:, families == Family.LISTED].any(1)[:, None]
+    is_exception = (
+        (families == Family.NAMED) & (counts > 0) & is_found[:, families == Family.LISTED].any(1, keepdims=True)
+    )
 
     is_ramp = (families >= Family.FAMILIAR) & (strength > settings.ramp_score) & (counts > 1)
-    if week > 1:
-        is_ramp &= _lie_near(is_found & (families >= Family.NAMED), scores, occasions, settings.ramp_days)
+    is_ramp &= _lie_near(is_found & (families >= Family.NAMED) & (week > 1), scores, occasions, settings.ramp_days)
 
-    rows, chosen = np.nonzero(is_found | is_exception | (is_ramp & (week > 1)))
+    rows, chosen = np.nonzero(is_found | is_exception | is_ramp)
     preference = np.array([_PREFERENCE.get(family, 0) for family in Family])[families]
     preference += _MAJOR_PREFERENCE * np.isin(occasions.dates.names, MAJOR)
     order = np.lexsort((-strength[rows, chosen] - preference[chosen], occasions.precedence(chosen), rows))
