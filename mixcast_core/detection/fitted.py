@@ -66,7 +66,7 @@ LIVE = {
     "lasting_spread": 0.14,
     "lasting_floor": 0.25,
     "sample_points": 290,
-    "sample_days": 64,
+    "sample_days": 90,
     "highest_power": 0.2,
     "growth_power": 0.5,
     "suspect": 0.4,
