@@ -5,8 +5,16 @@ from pathlib import Path
 from .errors import InputError
 
 FOLDER = Path(__file__).resolve().parents[1] / "mixcast" / "checkpoints"
-DEFAULT = "timeexpert-g-mini-v2"
-NAMES = (DEFAULT, "timeexpert-g-mini", "mofe-time-tiny-v2", "mofe-time-tiny", "moment-tiny", "ensemble-large")
+DEFAULT = "timeexpert-g-mini-v3"
+NAMES = (
+    DEFAULT,
+    "timeexpert-g-mini-v2",
+    "timeexpert-g-mini",
+    "mofe-time-tiny-v2",
+    "mofe-time-tiny",
+    "moment-tiny",
+    "ensemble-large",
+)
 
 
 def bundled(name: str = DEFAULT) -> str:

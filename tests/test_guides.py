@@ -62,15 +62,15 @@ def test_shop(follow, tmp_path):
     weekend, flyer = daily.xs("2017-09-03", level="date"), daily.xs("2017-09-06", level="date")
     assert weekend["calendar_effect"]["hot dog buns"] > 5 > abs(weekend["calendar_effect"]["white milk"])
     assert flyer["covariate_effect"]["white milk"] > 25 > 2 * abs(flyer["covariate_effect"]["hot dog buns"])
-    model = "white milk units timeexpert-g-mini-v2"
+    model = "white milk units timeexpert-g-mini-v3"
     assert scores[model] < 0.7 * scores[f"{model} without covariates"]
 
 
 def test_judging(follow):
     session = follow("judging")
     for scores in map(errors, session.outputs[:2]):
-        assert scores["timeexpert-g-mini-v2"] < scores["seasonal-naive"]
-    rows = session.names["rows"].query("model == 'timeexpert-g-mini-v2' and target_name == 'construction'")
+        assert scores["timeexpert-g-mini-v3"] < scores["seasonal-naive"]
+    rows = session.names["rows"].query("model == 'timeexpert-g-mini-v3' and target_name == 'construction'")
     crash, later = (rows[rows["month"] == month].iloc[0] for month in ("2008-12-01", "2009-12-01"))
     assert crash["actual"] < crash["0.1"] and later["0.9"] - later["0.1"] > crash["0.9"] - crash["0.1"]
 
@@ -117,7 +117,7 @@ def test_fine_tuning(follow, hub, tmp_path, monkeypatch):  # noqa: F811
         ("--windows 28", "--windows 2"),
     ]
     session = follow("fine-tuning", shortcuts)
-    assert errors(session.outputs[-1]).keys() == {"tuned", "timeexpert-g-mini-v2", "seasonal-naive"}
+    assert errors(session.outputs[-1]).keys() == {"tuned", "timeexpert-g-mini-v3", "seasonal-naive"}
     times = pd.read_csv(tmp_path / "examples/traffic-2017.csv", parse_dates=["time"])["time"]
     assert times.iloc[-1] - times[: 3734 - 1].iloc[-1] == pd.Timedelta(days=28)  # no tuned row is backtested
 

@@ -84,7 +84,7 @@ def test_a_backtest_takes_several_models_gaps_and_short_series(forecaster):
     gappy = daily()["a"].to_numpy().copy()
     gappy[[3, 54, 58]] = np.nan
     result = mixcast.backtest([forecaster, build("timeexpert")], [gappy, [1.0] * 60, [1.0, 2.0]], prediction_length=5)
-    assert result.overall.index.tolist() == ["timeexpert-g-mini-v2", "timeexpert", "seasonal-naive"]
+    assert result.overall.index.tolist() == ["timeexpert-g-mini-v3", "timeexpert", "seasonal-naive"]
     assert result.overall.isna().to_numpy().sum() == 1  # a point model has no coverage
     json.dumps(result.to_dict(), allow_nan=False)
     with pytest.raises(mixcast.InputError, match=r"need 102 points.*has 60"):

@@ -75,3 +75,50 @@ def test_an_outage_that_has_ended_is_passed_over(forecaster, rng):
     days = np.arange(364)
     past = daily(rng, 100) * ((days < 335) | (days >= 350))
     assert_near(deciles(forecaster, past, 28)[..., 4].sum(1), 2800, usually=0.05, always=0.1)
+
+
+def year_of(days, peak_day, width):
+    """A bump of height 1 that returns every year."""
+    distance = (days - peak_day + 182) % 365.25 - 182
+    return np.exp(-((distance / width) ** 2))
+
+
+def noisy(rng, expected, share):
+    return expected * (1 + share * rng.standard_normal((SHOPS, len(expected))))
+
+
+def test_a_season_seen_once_is_expected_again(forecaster, rng):
+    days = np.arange(560 + 120)
+    expected = 100 * WEEK[days % 7] * (1 + year_of(days, 260, 60))
+    medians = deciles(forecaster, noisy(rng, expected[:560], 0.05), 120)[..., 4]
+    assert_near(medians[:, 56:77].mean(1), expected[616:637].mean(), usually=0.1, always=0.2)
+
+
+def test_a_growing_business_peaks_above_last_year(forecaster, rng):
+    days = np.arange(4 * 365 + 200)
+    expected = 100 * WEEK[days % 7] * (1 + year_of(days, 150, 25)) * 1.25 ** (days / 365)
+    medians = deciles(forecaster, noisy(rng, expected[:-200], 0.05), 200)[..., 4]
+    assert_near(medians[:, 144:158].mean(1), expected[-200:][144:158].mean(), usually=0.08, always=0.15)
+
+
+def test_an_old_crisis_is_forgotten(forecaster, rng):
+    days = np.arange(2000 + 150)
+    level = np.where(days < 100, 1, np.interp(days, [100, 900], [0.2, 1]))
+    expected = 1000 * WEEK[days % 7] * level * (1 + 0.5 * year_of(days, 120, 70))
+    medians = deciles(forecaster, noisy(rng, expected[:2000], 0.03), 150)[..., 4]
+    assert np.abs(medians / expected[2000:] - 1).mean() < 0.04
+
+
+def test_a_straight_trend_goes_straight_on(forecaster, rng):
+    hours = np.arange(1200 + 720)
+    expected = 50 + hours / 100 + 1.5 * np.sin(2 * np.pi * hours / 24)
+    medians = deciles(forecaster, noisy(rng, expected[:1200], 0.01), 720)[..., 4]
+    assert_near(medians[:, -24:].mean(1) - 62, expected[-24:].mean() - 62, usually=0.12, always=0.25)
+
+
+def test_the_top_quantile_reaches_rare_bursts(forecaster, rng):
+    past = rng.normal(50, 2, (SHOPS, 900)) + 60 * (rng.random((SHOPS, 900)) < 0.04)
+    rows = forecaster(past, prediction_length=14, quantile_levels=[0.9, 0.99], clean=False)
+    usual, top = np.mean([row["quantiles"] for row in rows], (0, 1))
+    assert usual < 60
+    assert 100 < top < 125

@@ -20,7 +20,7 @@ def seasonal(length, seed=0):
     return 10 + 2 * np.sin(np.arange(length) * np.pi / 6) + 0.3 * np.random.default_rng(seed).standard_normal(length)
 
 
-@pytest.fixture(scope="module", params=["timeexpert-g-mini-v2", "timeexpert-g-mini", "mofe-time-tiny"])
+@pytest.fixture(scope="module", params=["timeexpert-g-mini-v3", "timeexpert-g-mini", "mofe-time-tiny"])
 def f(request):
     forecaster = pipeline("forecasting", model=mixcast.bundled(request.param))
     return lambda data, steps=12, **options: forecaster(data, prediction_length=steps, **options)
