@@ -154,7 +154,7 @@ def _forecast_open(job: _Job, pool: Pool) -> Explained:
         by_covariate=fullest.by_covariate.copy(),
     )
     for at, (other, is_usable) in others.items():
-        weight = weights.by_step(at, other.quantiles, fullest.quantiles) * is_usable[:, None]
+        weight = weights.by_step(at, job.median(other.quantiles), job.median(fullest.quantiles)) * is_usable[:, None]
         mixed.quantiles[:] += weight[..., None] * (other.quantiles - fullest.quantiles)
         mixed.calendar[:] += weight * (other.calendar - fullest.calendar)
         mixed.by_covariate[:] += weight[:, None] * (other.by_covariate - fullest.by_covariate)

@@ -29,13 +29,14 @@ class Weights:
     limits: np.ndarray  # (candidates,): how far each was seen to depart from the fullest, in units of `scale`
     scale: np.ndarray  # (series, 1)
 
-    def by_step(self, at: int, quantiles: np.ndarray, fullest: np.ndarray) -> np.ndarray:
-        """(series, steps): the weight of candidate `at`, whose forecast is `quantiles`.
+    def by_step(self, at: int, median: np.ndarray, fullest: np.ndarray) -> np.ndarray:
+        """(series, steps): the weight of candidate `at`, from its `median` and the fullest candidate's.
 
         The windows may have held no event, price or season like the one that is coming, and then say nothing against
-        its effect. So a candidate pulls away from the fullest no further than it did in them.
+        its effect. So a candidate pulls away from the fullest no further than it did in them. Medians alone
+        are compared, so that the levels which a user asks for change no weight.
         """
-        departure = divide(np.abs(quantiles - fullest).mean(-1), self.scale, 0)
+        departure = divide(np.abs(median - fullest), self.scale, 0)
         return self.values[at] * np.minimum(divide(self.limits[at], departure, 1), 1)
 
 
@@ -124,7 +125,7 @@ def weigh(
     errors = divide(errors, scale[series, None], np.nan)
     weights = stacking_weights(errors, LEVELS, prior, which, settings.stacking)
     weights *= weights >= settings.least_weight
-    departures = np.abs(errors - errors[0]).mean(-1).reshape(len(names), -1)
+    departures = np.abs(errors - errors[0])[..., len(LEVELS) // 2].reshape(len(names), -1)
     departures = departures[:, np.isfinite(departures).all(0)]
     if not departures.size:
         return untried

@@ -11,6 +11,7 @@ from transformers import pipeline
 
 import mixcast
 from mixcast import InputError
+from mixcast_cli.page.sample import sample_sales
 from mixcast_core.evaluation.backtest import backtest
 from mixcast_core.evaluation.options import BacktestOptions
 from mixcast_core.forecasting.backend import Backend
@@ -134,3 +135,14 @@ with atomic_file("out.csv") as draft:
 """
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == -signal.SIGTERM
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_the_levels_that_are_asked_for_change_no_median(forecaster):
+    sales = sample_sales(3, 500).query("product != 'Rye bread'")
+    is_past = sales["date"] < "2025-11-03"
+    options = {"future_df": sales[~is_past].drop(columns="units"), "target": "units"}
+    medians = [
+        forecaster(sales[is_past], 28, **options, **asked)["predictions"]
+        for asked in ({}, {"quantile_levels": [0.99]}, {"mean": True})
+    ]
+    np.testing.assert_allclose(medians[1:], [medians[0]] * 2, rtol=1e-9)
