@@ -14,8 +14,9 @@ from ..forecasting.plan import Plan
 from ..forecasting.steps import Forecast
 from ..notes import Note
 from ..series.panel import Panel
+from ..stats.quantiles import DECILES
 
-FORECASTS_KEPT = 16  # a report with three backtest windows makes 8, and each edit of its plan two more
+FORECASTS_KEPT = 16  # a report with three backtest windows makes 7, and each edit of its plan one more
 PREDICTIONS_KEPT = 64  # a forecast with covariates calls the model several times
 
 Value = TypeVar("Value")
@@ -45,10 +46,8 @@ def cached_backend(backend: Backend) -> Backend:
     cache: dict[bytes, np.ndarray] = {}
 
     def predict(request: Request) -> np.ndarray:
-        levels = sorted({*request.levels, *(backend.levels or ())})  # a total needs all, so all are asked for at once
-        key = _fingerprint(request.panel, request.horizon, levels, request.context_length)
-        quantiles = _lookup(cache, key, lambda: backend.predict(replace(request, levels=levels)), PREDICTIONS_KEPT)
-        return quantiles.take([levels.index(level) for level in request.levels], axis=-1)
+        key = _fingerprint(request.panel, request.horizon, list(request.levels), request.context_length)
+        return _lookup(cache, key, lambda: backend.predict(request), PREDICTIONS_KEPT).copy()
 
     cached: Any = copy.copy(backend)
     cached.predict = predict
@@ -65,6 +64,10 @@ class CachedPlan(Plan):
 
     def summing(self, sum_by: Any, sum_over: Any) -> "CachedPlan":
         return replace(self, options=replace(self.options, sum_by=sum_by, sum_over=sum_over))
+
+    def levels(self, wanted: Sequence[float]) -> list[float]:
+        """Always all that a total may need."""
+        return sorted({*wanted, *self.own_levels, *(DECILES if self.backend.levels else ())})
 
     def predict(self, panel: Panel, horizon: int, wanted: Sequence[float]) -> Forecast:
         def make() -> tuple[Forecast, list[Note]]:
