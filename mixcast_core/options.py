@@ -92,7 +92,7 @@ class Options:
 
     @classmethod
     def described(cls) -> dict[str, Option]:
-        return _described(cls)
+        return _described(cls)  # type: ignore[arg-type]  # mypy doubts that a dataclass's type can be hashed
 
     @classmethod
     def of(cls, /, **keywords: Any) -> Self:
@@ -137,7 +137,7 @@ class OneOf:
             return self.values[self.values.index(value)]
         *others, last = map(str, self.values)
         message = f"{label} must be {', '.join(others)} or {last}; found {value!r}."
-        spellings = {word: truth for word, truth in _TRUTH_VALUES.items() if truth in self.values}
+        spellings: dict[str, Any] = {word: truth for word, truth in _TRUTH_VALUES.items() if truth in self.values}
         spellings |= {choice: choice for choice in self.values if isinstance(choice, str)}
         if meant := nearest(str(value), spellings):
             message += f" Did you mean {spellings[meant]!r}?"

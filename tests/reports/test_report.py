@@ -75,7 +75,7 @@ def test_marks_say_what_needs_attention(report):
     rows = payload(report, [report.view()])["views"][0]["rows"]
     marks = {row["name"]: {mark["code"]: mark["text"] for mark in row["marks"]} for row in rows}
     assert marks[FORMULA] == marks[MARKUP] == {}
-    assert marks["007"]["anomaly"] .startswith("Spike on 21 Feb 2024: 2,000, where ")
+    assert marks["007"]["anomaly"].startswith("Spike on 21 Feb 2024: 2,000, where ")
     assert marks["stopped"] == {"stopped": "Its last value is from 20 Feb 2024, 5 days before the table's last."}
     assert marks["new"] == {"short": "It has only 10 days of history."}
     assert marks["empty"] == {"skipped": "It has no observed value."}

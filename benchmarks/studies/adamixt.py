@@ -1,6 +1,6 @@
 """AdaMixT and its ablations, trained from its recipes and scored on every test window, with and without the last batch.
 
-    python benchmarks/adamixt.py DATA RESULTS [ILI] [ETTh1] [ILI-36] [ILI-48] [ILI-60]
+    python benchmarks/papers.py adamixt DATA RESULTS [ILI] [ETTh1] [ILI-36] [ILI-48] [ILI-60]
 
 Rates are chosen on validation data. PatchTST keeps the one that is best for it alone. Every arm with a language model
 then has that expert's rate tuned, in runs of one epoch; so has the gate and head's, in the whole model, and the other

@@ -1,6 +1,6 @@
 """TMOE against full and random attention where selection has work to do: 64 tokens, a small k, damaged contexts.
 
-    python benchmarks/tmoe.py DATA RESULTS [supervised] [pretrained]
+    python benchmarks/papers.py tmoe DATA RESULTS [supervised] [pretrained]
 
 supervised: TimeExpert, trained on ETTh1's own training rows, which are clean.
 pretrained: TimeExpert-G without the seasonal hint, so that attention is the only way from the past to the forecast.

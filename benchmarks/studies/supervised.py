@@ -1,6 +1,6 @@
 """Train on a benchmark file and score every test window, as `mixcast train` and `mixcast evaluate` would.
 
-    python benchmarks/supervised.py timeexpert DATA/eval/ETTh1.csv.gz 96 192 [--set KEY=VALUE ...] [--seeds 1 2 3]
+    python benchmarks/papers.py supervised timeexpert DATA/eval/ETTh1.csv.gz 96 192 [--set KEY=VALUE ...] [--seeds 1 2]
 
 It prints a line of JSON for each run.
 """
@@ -16,7 +16,7 @@ from mixcast.pipelines.forecasting import as_pipeline
 from mixcast.training.recipe import load_recipe
 from mixcast.training.run import train
 
-RECIPES = Path(__file__).parents[1] / "recipes"
+RECIPES = Path(__file__).parents[2] / "recipes"
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """TRACE's claims at a small size: Gated DSIC against other uses of its budget, the reduced heads, and the backbone.
 
-    python benchmarks/trace.py DATA RESULTS [ETTm2] [exchange_rate] [M3] [heads] [BERT] [gaps]
+    python benchmarks/papers.py trace DATA RESULTS [ETTm2] [exchange_rate] [M3] [heads] [BERT] [gaps]
 
 Every method ends with rank 1 on every module, on average. It trains the head at the rate that is best for the head
 alone, and its adapters at its own best rate. A seed gives every method the same first head and the same batches.

@@ -1,6 +1,6 @@
 """MoFE-Time's ablation at a size for a CPU: pretraining, RevIN, Frequency-Time Cells against SwiGLU, and the loss.
 
-    python benchmarks/mofe_ablation.py DATA RESULTS [ETTh1] [weather] [exchange_rate]
+    python benchmarks/papers.py mofe_time DATA RESULTS [ETTh1] [weather] [exchange_rate]
 
 Each arm is pretrained on eight files of the corpus, fine-tuned on the benchmark's training rows, and forecasts 12 steps
 from 64, the shortest of the paper's settings. Both learning rates are chosen for each arm, on validation data. The

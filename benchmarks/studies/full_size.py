@@ -1,6 +1,6 @@
 """Take one step of every full-size recipe, with a batch that a CPU can hold.
 
-    python benchmarks/full_size.py
+    python benchmarks/papers.py full_size
 
 The data is synthetic, and AdaMixT gets GPT-2's architecture with random weights, so nothing is downloaded.
 """
@@ -22,7 +22,7 @@ def main() -> None:
         data = f"{scratch}/data.parquet"
         pd.DataFrame({"target": list(synthetic_series(np.random.default_rng(0), 2, 14400))}).to_parquet(data)
         GPT2Model(GPT2Config(n_layer=6)).save_pretrained(f"{scratch}/gpt2")
-        for path in sorted((Path(__file__).parents[1] / "recipes/full-size").glob("*.yaml")):
+        for path in sorted((Path(__file__).parents[2] / "recipes/full-size").glob("*.yaml")):
             changes = [
                 "training.max_steps=1",
                 "training.save_strategy='no'",
