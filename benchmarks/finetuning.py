@@ -71,7 +71,7 @@ class Budget:
     borrows_rates: bool = False
 
 
-SHORT = {BOLT: Budget(256, 60, 12, 250, 3), CHRONOS_2: Budget(256, 30, 6, 120, 1, borrows_rates=True)}
+SHORT = {BOLT: Budget(192, 40, 12, 200, 2), CHRONOS_2: Budget(192, 24, 6, 100, 1, borrows_rates=True)}
 FULL = {BOLT: Budget(512, 600, 16, 2000, 8), CHRONOS_2: Budget(512, 200, 16, 500, 8)}
 DATA_SETS = {BOLT: ["ETTm2", "ETTh1", "weather"], CHRONOS_2: ["ETTm2"]}
 

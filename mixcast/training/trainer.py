@@ -51,7 +51,7 @@ class _OneDeviceArguments(TrainingArguments):
 
 
 def training_arguments(
-    output_dir: str | Path, device: torch.device | None = None, **settings: Any
+    output_dir: str | Path, device: torch.device | None = None, /, **settings: Any
 ) -> TrainingArguments:
     """`TrainingArguments` with the defaults that these models need. `bf16="auto"` uses it where it is fast."""
     accelerated = torch.accelerator.is_available() if device is None else device.type != "cpu"

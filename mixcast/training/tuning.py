@@ -137,7 +137,7 @@ class Tuner:
         size = self.batching.size
         args = training_arguments(
             folder,
-            device=unwrap(self.model).device,
+            unwrap(self.model).device,
             max_steps=steps,
             per_device_train_batch_size=size,
             per_device_eval_batch_size=size,

@@ -120,7 +120,7 @@ def test_the_trainer_is_kept_on_the_chosen_gpu(tmp_path, monkeypatch):
     chosen = []
     monkeypatch.setattr(torch.accelerator, "set_device_index", chosen.append)
     second = torch.device("cuda:1")
-    args = training_arguments(tmp_path, device=second)
+    args = training_arguments(tmp_path, second)
     try:
         assert (args.device, args.distributed_state.device, chosen) == (second, second, [second])
     finally:
