@@ -68,13 +68,13 @@ def build_model(recipe: Recipe) -> MixcastPreTrainedModel:
 def _arguments(recipe: Recipe, folder: Path) -> TrainingArguments:
     if recipe.pretraining:
         every = max(recipe.training["max_steps"] // 10, 1)
-        defaults = {
+        defaults: dict[str, Any] = {
             "eval_strategy": "steps",
             "eval_steps": every,
             "save_steps": every,
             "logging_steps": max(every // 5, 1),
         }
-        fixed = {
+        fixed: dict[str, Any] = {
             "per_device_train_batch_size": 1,  # an item is a whole batch
             "per_device_eval_batch_size": 1,
             "gradient_accumulation_steps": len(recipe.pretraining.batches),
