@@ -5,6 +5,8 @@ import shlex
 import shutil
 from pathlib import Path
 
+import pandas as pd
+
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 
@@ -14,7 +16,8 @@ def test_the_python_examples(monkeypatch):
     names = {}
     for block in re.findall(r"```python\n(.*?)```", README, re.DOTALL):
         exec(block, names)
-    assert names["forecast"].shape == (52, 12) and 365 < names["forecast"]["predictions"].mean() < 380
+    usual_week = 7 * pd.read_csv("examples/shop.csv").groupby("date")["units"].sum().mean()
+    assert names["weeks"].table["predictions"].between(usual_week / 2, 2 * usual_week).tolist() == [True] * 4
 
 
 def test_the_commands(cli, tmp_path, monkeypatch):
