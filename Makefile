@@ -38,7 +38,7 @@ guides: $(VENV)/.testable
 floors: $(FLOORS)/bin/python
 	sed -nE '/^dependencies/,/^]/ s/^ *"([A-Za-z_-]+)>=([0-9.]+).*/\1==\2/p' pyproject.toml | grep -v ^torch > $(FLOORS)/floors.txt
 	grep -E '^(torch|momentfm)=' constraints.txt >> $(FLOORS)/floors.txt
-	$< -m pip install --quiet --no-compile --constraint $(FLOORS)/floors.txt --editable ".[evaluate,fev]" hypothesis polars pytest
+	$< -m pip install --quiet --no-compile --constraint $(FLOORS)/floors.txt --editable ".[test,fev]"
 	$< -m pip install --quiet --no-compile --constraint $(FLOORS)/floors.txt --no-deps momentfm
 	$< -m pytest $(TESTS)
 
