@@ -34,7 +34,7 @@ def showing_progress() -> Iterator[None]:
             print(line, file=sys.stderr, flush=True)
 
     try:
-        with reporting(show):
+        with reporting(show, at_rest=lambda: show_status("")):  # so that what is printed next has a clear line
             yield
     finally:
         show_status("")

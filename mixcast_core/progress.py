@@ -24,6 +24,7 @@ Listener = Callable[[list[Stage]], None]
 @dataclass
 class _Watch:
     listener: Listener
+    at_rest: Callable[[], None]
     stages: list[Stage] = field(default_factory=list)
 
 
@@ -31,12 +32,12 @@ _WATCH: ContextVar[_Watch | None] = ContextVar("watch", default=None)
 
 
 @contextmanager
-def reporting(listener: Listener) -> Iterator[None]:
+def reporting(listener: Listener, at_rest: Callable[[], None] = lambda: None) -> Iterator[None]:
     """In this block and thread, call `listener` with the open loops, outermost first, before each of their items.
 
-    A listener cancels the work by raising an exception.
+    A listener cancels the work by raising an exception. `at_rest` is called when the outermost loop has ended.
     """
-    token = _WATCH.set(_Watch(listener))
+    token = _WATCH.set(_Watch(listener, at_rest))
     try:
         yield
     finally:
@@ -59,3 +60,5 @@ def track(items: Collection[Item], description: str, size: Callable[[Item], int]
             stage.done += size(item)
     finally:
         del watch.stages[depth:]
+    if not watch.stages:
+        watch.at_rest()

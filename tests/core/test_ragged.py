@@ -10,6 +10,7 @@ import mixcast
 from mixcast import InputError
 from mixcast_cli import progress
 from mixcast_core.files.options import Layout
+from mixcast_core.progress import track
 from mixcast_core.series.frames import to_panel
 
 WEEK = np.array([0.9, 0.85, 0.9, 1.0, 1.15, 1.3, 0.9])
@@ -228,3 +229,12 @@ def test_a_blank_id_is_named_as_such_and_backtested():
     assert (
         mixcast.backtest("seasonal-naive", frame, prediction_length=2, **options).per_series["MAE"].notna().sum() == 2
     )
+
+
+def test_a_terminal_gets_its_line_back_when_a_loop_ends(monkeypatch, capsys):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    with progress.showing_progress():
+        list(track("ab", "letters"))
+        shown = capsys.readouterr().err
+    assert "0 of 2 letters" in shown and shown.endswith("\r\x1b[K")
