@@ -12,6 +12,7 @@ less.
 
 import argparse
 import json
+import logging
 import os
 import subprocess
 import sys
@@ -143,6 +144,7 @@ def main() -> None:
     args = parser.parse_args()
     if unknown := set(args.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()}")
+    logging.getLogger("mixcast").setLevel(logging.ERROR)  # the notes on generated series
     clock = cpu_time if args.cpu_time else time.perf_counter
     if args.cpu_time:
         torch.set_num_threads(1)

@@ -137,7 +137,9 @@ def test_means_and_components_add_up_at_every_level(forecaster):
     ],
 )
 def test_only_whole_periods_are_summed(forecaster, caplog, end, horizon, sum_over, dates, said):
-    result = forecaster(pd.Series(2.0, pd.date_range(end=end, periods=30)), horizon, sum_over=sum_over, calendar_effects=False)
+    result = forecaster(
+        pd.Series(2.0, pd.date_range(end=end, periods=30)), horizon, sum_over=sum_over, calendar_effects=False
+    )
     assert result["timestamp"].astype(str).tolist() == dates and said in caplog.text and bool(said) == bool(caplog.text)
     assert (result["0.1"] == result["0.9"]).all() and result["0.1"][0] / 2 in (31, 62, 14, 4)
 
