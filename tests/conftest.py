@@ -26,6 +26,12 @@ def only_loopback(monkeypatch):
     monkeypatch.setattr(socket, "getaddrinfo", checked)
 
 
+@pytest.fixture(autouse=True)
+def same_environ(monkeypatch):
+    """`datasets` replaces `os.environ` with a copy when it maps in processes, after which rich sees no change to it."""
+    monkeypatch.setattr(os, "environ", os.environ)
+
+
 @pytest.fixture
 def cli(capsys):
     """Run the command in this process: `cli("forecast", path, "--horizon", 3)` has `.code`, `.out` and `.err`."""
