@@ -15,14 +15,10 @@ from mixcast_core.options import Option, Options
 DEFAULT_MODEL = DEFAULT
 
 File = Annotated[Path, typer.Argument(help="CSV or other text, Parquet, JSON Lines or a spreadsheet, in any layout.")]
-Horizon = Annotated[int, typer.Option(help="The steps to forecast.")]
 Model = Annotated[str, typer.Option(help="A bundled name, a folder or a Hub id.")]
-Output = Annotated[Path | None, typer.Option(help="Write .csv, .tsv, .parquet, .json, .jsonl or .xlsx.")]
 Plot = Annotated[Path | None, typer.Option(help="Draw a .png, .svg or .pdf.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 ContextLength = Annotated[int | None, typer.Option(help="Read at most this many points of each history.")]
-BatchSize = Annotated[int | None, typer.Option(help="Series per forward pass.")]
-Floor = Annotated[bool, typer.Option(help="Keep a series that was never negative from negative forecasts.")]
 Device = Annotated[
     str | None,
     typer.Option(

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..notes import Note
-from ..series.calendar import DAY
+from ..series.calendar import DAY, weekday_of
 from ..series.panel import Panel
 from ..series.ragged import Ragged
 from . import periods
 from .adjustment import CalendarEffects, Effect, Finding, ends, mean_or_zero, write_ends
-from .clock import WEEK, YEAR, local_times, steps_per_day, weekday_of
+from .clock import WEEK, YEAR, local_times, steps_per_day
 from .date_fit import fit_dates, refit_by_time_of_day
 from .dates import Holidays
 from .recurring import Family, recurring_dates

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..series.calendar import DAY, Fixed, HalfMonths, Months, OpenHours
+from ..series.calendar import DAY, Fixed, HalfMonths, Months, OpenHours, weekday_of
 from ..series.panel import Panel
 
 YEAR = 365.2425  # days
@@ -13,11 +13,6 @@ WEEK = 7
 SATURDAY = 5  # counted from Monday
 MONTH_TICKS = 32  # of the `Months` calendar
 _LONGEST_REACH = 2016  # a week of five minutes
-
-
-def weekday_of(days: np.ndarray) -> np.ndarray:
-    """From 0 for Monday, of days since 1970, which began on a Thursday."""
-    return (days + 3) % WEEK
 
 
 def steps_per_day(panel: Panel) -> float | None:

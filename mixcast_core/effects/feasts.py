@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 from dateutil.easter import EASTER_ORTHODOX, easter
 
-from .clock import WEEK, weekday_of
+from ..series.calendar import weekday_of
+from .clock import WEEK
 from .dates import EPOCH, day_number
 
 TABLE = Path(__file__).with_name("feasts.csv")

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..series.calendar import DAY, Months
+from ..series.calendar import DAY, Months, weekday_of
 from ..series.panel import Panel
 from ..series.ragged import Ragged
 from ..stats.arithmetic import divide, nanmean
 from ..stats.order import median
 from ..stats.shrinkage import james_stein, random_effects
 from .adjustment import CalendarEffects, Effect, Finding, ends, is_positive, mean_or_zero, write_ends
-from .clock import MONTH_TICKS, end_ticks, local_times, weekday_of
+from .clock import MONTH_TICKS, end_ticks, local_times
 from .dates import Holidays
 from .events import FEWEST_POOLED
 from .feasts import feasts

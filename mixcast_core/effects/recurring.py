@@ -10,7 +10,8 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from .clock import WEEK, weekday_of
+from ..series.calendar import weekday_of
+from .clock import WEEK
 from .dates import Holidays, day_number
 from .feasts import feasts
 
