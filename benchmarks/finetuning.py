@@ -1,7 +1,7 @@
 """What `mixcast.finetune` gains, and how its methods compare on large models.
 
     python benchmarks/finetuning.py DATA RESULTS gains --tasks TASKS [--model NAME] [--earlier] [--match X]
-    python benchmarks/finetuning.py DATA RESULTS bolt chronos-2 [--full]
+    python benchmarks/finetuning.py DATA RESULTS bolt chronos-2
 
 gains: the model is tuned with the defaults on what precedes a task's first window, and scored on all its windows.
 TASKS is a folder as benchmarks/tasks.py takes it, and ILI comes from DATA. `--earlier` scores as many windows before
@@ -9,7 +9,7 @@ those instead, for choosing settings.
 
 bolt, chronos-2: Gated DSIC at the paper's rank of 2 and 95 % pruned, against random pruning, LoRA and the head alone.
 All get the same steps and batches, and train the head at the rate that validates best for the head alone. The two
-ways of pruning share the rate that validates best for random pruning. `--full` takes hours.
+ways of pruning share the rate that validates best for random pruning.
 """
 
 import argparse
@@ -71,8 +71,10 @@ class Budget:
     borrows_rates: bool = False
 
 
-SHORT = {BOLT: Budget(192, 40, 12, 200, 2), CHRONOS_2: Budget(192, 24, 6, 100, 1, borrows_rates=True)}
-FULL = {BOLT: Budget(512, 600, 16, 2000, 8), CHRONOS_2: Budget(512, 200, 16, 500, 8)}
+BUDGETS = {
+    BOLT: Budget(context=256, steps=200, batch=16, windows=600, trials=4),
+    CHRONOS_2: Budget(context=256, steps=100, batch=8, windows=400, trials=2, borrows_rates=True),
+}
 DATA_SETS = {BOLT: ["ETTm2", "ETTh1", "weather"], CHRONOS_2: ["ETTm2"]}
 
 
@@ -173,12 +175,12 @@ def train_arm(model: str, name: str, arm: str, head_rate: float, rate: float, se
 
 def run_arm(model: str, name: str, arm: str, head_rate: float, rate: float, seed: int = 0) -> Row:
     settings = {"model": model, "name": name, "arm": arm, "head_rate": head_rate, "rate": rate, "seed": seed}
-    return study.run(train_arm, **settings, **vars(budgets[model])) | {"rate": rate}
+    return study.run(train_arm, **settings, **vars(BUDGETS[model])) | {"rate": rate}
 
 
 def rates(model: str, name: str, arm: str) -> tuple[float, float]:
     """(the head's learning rate, the LoRA modules')."""
-    if budgets[model].borrows_rates:
+    if BUDGETS[model].borrows_rates:
         head_rate, rate = rates(BOLT, name, arm)
         return head_rate / 3, rate / 3
     head_rate = best_rate(lambda rate: run_arm(model, name, "head alone", rate, rate), 1e-4)
@@ -190,7 +192,7 @@ def rates(model: str, name: str, arm: str) -> tuple[float, float]:
 
 def print_methods(model: str, name: str) -> None:
     def trial(arm: str, seed: int) -> Row:
-        budget = budgets[model]
+        budget = BUDGETS[model]
         before = study.run(untuned, model=model, name=name, context=budget.context, windows=budget.windows)
         row = run_arm(model, name, arm, *rates(model, name, arm), seed)
         return row | {"ratio": row["loss"] / before["loss"]}
@@ -205,12 +207,10 @@ if __name__ == "__main__":
     parser.add_argument("--model", default=BOLT)
     parser.add_argument("--match", default="")
     parser.add_argument("--earlier", action="store_true")
-    parser.add_argument("--full", action="store_true")
     args, others = parser.parse_known_args()
     study = Study("finetuning", __doc__, ["gains", "bolt", "chronos-2"], others)
     if "gains" in study.parts and not (args.tasks or study.args.report):
         parser.error("the part `gains` needs --tasks")
-    budgets = FULL if args.full else SHORT
     for part in study.parts:
         if part == "gains":
             print_gains()
