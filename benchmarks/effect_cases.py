@@ -256,6 +256,30 @@ def heat_on_both_sides_and_a_late_mailing(rng: Rng) -> Case:
     return Case(series(rng, days, expected, 0.02, heat=heat, mailing=mailing), 28, 0.04, known=["heat", "mailing"])
 
 
+@case
+def a_season_that_has_stopped_repeating(rng: Rng) -> Case:
+    """Last year's waves of attention were one-offs, as this year has shown. The largest would be due next."""
+    weeks = pd.date_range("2022-01-03", periods=96, freq="W-MON")
+    waves = sum(size * np.exp(-(((np.arange(96) - at) / 2.5) ** 2)) for at, size in [(27, 0.4), (40, 1.2)])
+    return Case(pd.concat(series(rng, weeks, rng.uniform(80, 400) * (1 + waves), id=at) for at in range(8)), 8, 0.25)
+
+
+@case
+def a_markdown_first_recorded_in_the_high_season(rng: Rng) -> Case:
+    days = pd.date_range("2023-01-01", periods=130)
+    markdown = np.where(np.arange(130) >= 100, rng.uniform(1, 9, 130), 0)
+    table = series(rng, days, 100 + 60 * (np.abs(np.arange(130) - 103) < 4), 0.03, markdown=markdown)
+    return Case(table, 14, 0.1, known=["markdown"])
+
+
+@case
+def heat_that_acts_only_when_it_is_damp(rng: Rng) -> Case:
+    hours = pd.date_range("2024-01-01", periods=2600, freq="h")
+    heat, damp = rng.normal(size=(2, len(hours)))
+    table = series(rng, hours, 100 + 60 * ((heat > 0.3) & (damp > 0.3)), 0.03, heat=heat, damp=damp)
+    return Case(table, 96, 0.05, known=["heat", "damp"])
+
+
 def noise_tables() -> dict[str, pd.DataFrame]:
     """Wide tables of 30 daily series each, in which no date has an effect of its own."""
     rng = np.random.default_rng(0)

@@ -62,7 +62,6 @@ RULES: dict[str, tuple[str, Any]] = {
     "the table's evidence for own shapes": ("year.table_evidence", 0),
     "steady growth": ("year.growth_years", 0),
     "sharp turns are hidden": ("year.sharp_turn", OFF),
-    "a shape widens the band": ("year.widening", 0),
     "closures": ("covariates.closures.least_times", OFF),
     "new amounts have no effect": ("covariates.new_after", 1),
     "lags": ("covariates.most_lags", 0),
@@ -76,6 +75,8 @@ RULES: dict[str, tuple[str, Any]] = {
     "the year-on-year candidate": ("weighing.priors", without("year on year")),
     "stacking": ("weighing.stacking.shrinkage", 1e9),
     "departures as far as tested": ("weighing.tested_level", 2),
+    "a clear winner departs further": ("weighing.winning_weights", (1, 2)),
+    "disagreement widens the band": ("weighing.disagreement", 0),
     "the local clock": ("local_clock", False),
 }
 

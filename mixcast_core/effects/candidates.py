@@ -9,7 +9,6 @@
 | year on year | The covariates as factors, and the same days of earlier years. The model forecasts the growth |
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,7 +17,7 @@ import numpy as np
 from ..series.ragged import Ragged
 from ..stats.arithmetic import nanmean
 from ..stats.smoothing import moving_average
-from .adjustment import is_positive, mean_or_zero, widen
+from .adjustment import is_positive, mean_or_zero
 from .covariate_model import Components
 from .pools import Pool
 from .settings import YearSettings
@@ -42,17 +41,14 @@ class Season:
 
     factor: np.ndarray
     offset: np.ndarray
-    deviation: np.ndarray  # as a share of the forecast, or of the `unit`
-    unit: np.ndarray  # (series, 1), and 0 where the season is a factor
 
 
-def _from_shape(shape: YearlyShape, rows: np.ndarray, steps: np.ndarray, widening: float) -> Season:
-    values = shape.at(shape.values, rows, steps)
+def _from_shape(shape: YearlyShape, rows: np.ndarray, steps: np.ndarray) -> Season:
+    values = shape.at(rows, steps)
     unit = shape.unit[rows, None]
-    deviation = widening * np.sqrt(shape.at(shape.variance, rows, steps))
     trend = shape.growth[rows, None] * (steps / shape.years.steps_per_year).clip(-_GROWTH_YEARS, _GROWTH_YEARS)
     factor = np.maximum(np.exp(values) - shape.pad[rows, None], _LEAST_FACTOR) * np.exp(trend)
-    return Season(np.where(unit > 0, 1, factor), (values + trend) * unit, deviation, unit)
+    return Season(np.where(unit > 0, 1, factor), (values + trend) * unit)
 
 
 def _from_earlier_years(history: np.ndarray, horizon: int, pool: Pool, count: int) -> Season:
@@ -69,7 +65,7 @@ def _from_earlier_years(history: np.ndarray, horizon: int, pool: Pool, count: in
     level = mean_or_zero(history)
     is_factor = is_positive(history)[:, None] & (level > 0)
     factor = np.where(is_factor, reference.clip(0) + PAD * level, 1)
-    return Season(factor, np.where(is_factor, 0, reference), np.zeros(reference.shape), np.zeros(level.shape))
+    return Season(factor, np.where(is_factor, 0, reference))
 
 
 @dataclass(frozen=True)
@@ -80,13 +76,6 @@ class Adjusted:
     remainder: np.ndarray  # (series, time): the whole of them, with nothing hidden
     is_usable: np.ndarray  # (series,): whether the candidate could do what it is for
     season: Season | None  # over the horizon
-
-    def with_season(self, quantiles: np.ndarray, levels: Sequence[float]) -> np.ndarray:
-        if (season := self.season) is None:
-            return quantiles
-        quantiles = quantiles * season.factor[..., None] + season.offset[..., None]
-        size = np.where(season.unit > 0, season.unit, np.abs(quantiles[..., list(levels).index(0.5)]))
-        return widen(quantiles, levels, season.deviation * size)
 
 
 @dataclass(frozen=True)
@@ -140,7 +129,7 @@ class Candidate:
         shape = self.shape if origin == self.history.shape[1] else self.shape_at(origin)
         behind = self.pool.behind[rows, None]
         steps = np.arange(-origin, horizon) - (behind if behind.any() else 0)
-        return None if shape is None else _from_shape(shape, rows, steps, self.settings.widening)
+        return None if shape is None else _from_shape(shape, rows, steps)
 
     def _is_unsure(self, factor: np.ndarray, observed: np.ndarray) -> np.ndarray:
         """Where dividing by a seasonal `factor` would mislead the model: off season, and where the season turns so
@@ -170,8 +159,6 @@ class Candidate:
             season = Season(
                 np.where(is_usable[:, None], season.factor[:, origin:], 1),
                 np.where(is_usable[:, None], season.offset[:, origin:], 0),
-                season.deviation[:, origin:],
-                season.unit,
             )
             recent = int(self.settings.context_years * self.pool.years.steps_per_year)
             context = min(context, max(recent, self.settings.least_context))
@@ -187,10 +174,11 @@ class Candidate:
         return np.moveaxis(self.components.scale.take(rows).add(np.moveaxis(quantiles, 2, 0), effect), 0, 2)
 
     def restore(
-        self, adjusted: Adjusted, quantiles: np.ndarray, levels: Sequence[float], rows: np.ndarray, origin: int
+        self, adjusted: Adjusted, quantiles: np.ndarray, rows: np.ndarray, origin: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """From the model's forecast of what was `adjusted`: (the forecast, the same without its covariates)."""
-        quantiles = adjusted.with_season(quantiles, levels)
+        if (season := adjusted.season) is not None:
+            quantiles = quantiles * season.factor[..., None] + season.offset[..., None]
         if self.components is None:
             return quantiles, quantiles
         ahead = np.s_[origin : origin + quantiles.shape[1]]

@@ -94,7 +94,7 @@ def _run(
     every = np.arange(count)
     adjusted = candidate.adjust(every, past, job.horizon)
     quantiles = job.model(pool.as_panel(adjusted.contexts), job.horizon, job.levels)
-    quantiles, without = candidate.restore(adjusted, quantiles, job.levels, every, past)
+    quantiles, without = candidate.restore(adjusted, quantiles, every, past)
     by_covariate = np.zeros((count, len(pool.covariates), job.horizon))
     if covariates and (components := candidate.components):
         before = job.median(without)
@@ -123,8 +123,32 @@ def _note_covariates(job: _Job, pool: Pool, covariates: CovariateModel, used: se
         job.findings.extrapolated.setdefault(source, []).append(pool.rows[is_beyond[:, source]])
 
 
+def _mix(job: _Job, fullest: Explained, others: list[Explained], shares: list[np.ndarray]) -> Explained:
+    """The weighted mean of the quantiles, widened by the spread of the candidates' medians as their mixture would be.
+
+    The `shares` are (series, steps), one for each of the `others`. The fullest candidate has what is left.
+    """
+    if not others:
+        return fullest
+    parts = [fullest, *others]
+    weights = np.stack([1 - sum(shares), *shares])
+
+    def mean(arrays: list[np.ndarray], axes: str) -> np.ndarray:
+        """As departures from the fullest, so that candidates which agree give exactly their value."""
+        return arrays[0] + np.einsum(f"csh,c{axes}->{axes}", weights, np.stack(arrays) - arrays[0])
+
+    quantiles = mean([part.quantiles for part in parts], "shl")
+    squares = mean([(job.median(part.quantiles) - job.median(quantiles)) ** 2 for part in parts], "sh")
+    return Explained(
+        widen(quantiles, job.levels, job.settings.weighing.disagreement * np.sqrt(squares.clip(0))),
+        mean([part.calendar for part in parts], "sh"),
+        mean([part.by_covariate for part in parts], "svh"),
+        fullest.remainder,
+    )
+
+
 def _forecast_open(job: _Job, pool: Pool) -> Explained:
-    """The weighted mean of the candidates' quantiles."""
+    """Find the candidates, weigh them, and mix their forecasts."""
     covariates = CovariateModel.of(pool, job.settings.covariates)
     fits = covariates.components(pool.history.shape[1]) if covariates else []
     used = set().union(*(covariates.significant(part.fit) for part in fits)) if covariates else set()
@@ -147,18 +171,12 @@ def _forecast_open(job: _Job, pool: Pool) -> Explained:
     if candidate.name == SEASONAL and candidate.shape is not None:
         job.findings.seasonal.append(pool.rows[candidate.shape.values.any(1)])
 
-    mixed = replace(
-        fullest,
-        quantiles=fullest.quantiles.copy(),
-        calendar=fullest.calendar.copy(),
-        by_covariate=fullest.by_covariate.copy(),
-    )
-    for at, (other, is_usable) in others.items():
-        weight = weights.by_step(at, job.median(other.quantiles), job.median(fullest.quantiles)) * is_usable[:, None]
-        mixed.quantiles[:] += weight[..., None] * (other.quantiles - fullest.quantiles)
-        mixed.calendar[:] += weight * (other.calendar - fullest.calendar)
-        mixed.by_covariate[:] += weight[:, None] * (other.by_covariate - fullest.by_covariate)
-    return mixed
+    median = job.median(fullest.quantiles)
+    shares = [
+        weights.by_step(at, job.median(other.quantiles), median) * is_usable[:, None]
+        for at, (other, is_usable) in others.items()
+    ]
+    return _mix(job, fullest, [other for other, _ in others.values()], shares)
 
 
 def _forecast_pool(job: _Job, pool: Pool) -> Explained:

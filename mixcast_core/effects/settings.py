@@ -102,7 +102,6 @@ class YearSettings:
         growth_years: A growth that was steady over so many years, or at least two, goes on. 0 is off.
         sharp_turn: The model is not shown the days around a week in which the shape moves by more than this, in
             logarithms. Infinity is off.
-        widening: The share of the shape's own uncertainty that is added to the band. 0 is off.
         context_years, least_context: How much of a seasonally adjusted history the model reads: in years, and at least
             in steps.
         reference_years: Year-on-year growth is measured against the mean of so many earlier years. 0 is off.
@@ -122,7 +121,6 @@ class YearSettings:
     table_evidence: float = 0.5
     growth_years: int = 4
     sharp_turn: float = 0.25
-    widening: float = 0.7
     context_years: float = 1.4
     least_context: int = 104
     reference_years: int = 2
@@ -229,6 +227,9 @@ class WeighingSettings:
         companions: About how many series without a window join the fits that are tried.
         tested_level: A candidate departs from the fullest one no further than at this quantile of its departures in
             the windows. 1 allows the largest, and more than 1 is off.
+        winning_weights: That limit is lifted for a candidate whose weight is the second of these, and in part from the
+            first on. (1, 2) is off.
+        disagreement: The share of the spread between the candidates that is added to the band. 0 is off.
         least_weight: Less is not worth a pass of the model.
     """
 
@@ -251,6 +252,8 @@ class WeighingSettings:
     held_horizons: int = 12
     companions: int = 96
     tested_level: float = 0.97
+    winning_weights: tuple[float, float] = (0.5, 0.75)
+    disagreement: float = 1.0
     least_weight: float = 0.05
     stacking: StackingSettings = field(default_factory=StackingSettings)
 

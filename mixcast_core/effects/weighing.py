@@ -28,16 +28,18 @@ class Weights:
     values: np.ndarray  # (candidates,)
     limits: np.ndarray  # (candidates,): how far each was seen to depart from the fullest, in units of `scale`
     scale: np.ndarray  # (series, 1)
+    trust: np.ndarray  # (candidates,): the share of its weight that each keeps beyond its limit
 
     def by_step(self, at: int, median: np.ndarray, fullest: np.ndarray) -> np.ndarray:
         """(series, steps): the weight of candidate `at`, from its `median` and the fullest candidate's.
 
         The windows may have held no event, price or season like the one that is coming, and then say nothing against
-        its effect. So a candidate pulls away from the fullest no further than it did in them. Medians alone
-        are compared, so that the levels which a user asks for change no weight.
+        its effect. So a candidate pulls away from the fullest no further than it did in them, unless it clearly won
+        them. Medians alone are compared, so that the levels which a user asks for change no weight.
         """
         departure = divide(np.abs(median - fullest), self.scale, 0)
-        return self.values[at] * np.minimum(divide(self.limits[at], departure, 1), 1)
+        tested = np.minimum(divide(self.limits[at], departure, 1), 1)
+        return self.values[at] * (tested + (1 - tested) * self.trust[at])
 
 
 def _windows(history: np.ndarray, origins: np.ndarray, steps: int, most: int, context: int) -> np.ndarray:
@@ -64,7 +66,7 @@ def _errors(
     stops = np.cumsum([len(rows) for _, rows, *_ in trials])
     parts = []
     for (candidate, rows, origin, adjusted), quantiles in zip(trials, np.split(forecasts, stops[:-1]), strict=True):
-        quantiles = candidate.restore(adjusted, quantiles, LEVELS, rows, origin)[0]
+        quantiles = candidate.restore(adjusted, quantiles, rows, origin)[0]
         parts.append(candidate.history[rows, origin : origin + steps, None] - quantiles)
     errors = np.concatenate(parts).reshape(len(candidates), -1, steps, len(LEVELS))
     is_usable = np.concatenate([adjusted.is_usable for *_, adjusted in trials]).reshape(len(candidates), -1, 1, 1)
@@ -91,9 +93,8 @@ def weigh(
     scale = mean_or_zero(np.abs(np.diff(history, axis=1)))
     # Untried, the plain forecast keeps its weight only where the model can see for itself what the others know.
     is_blind = covariates is not None or past < 2 * pool.years.steps_per_year
-    untried = Weights(
-        prior / prior.sum(), np.array([0 if name == PLAIN and is_blind else np.inf for name in names]), scale
-    )
+    limits = np.array([0 if name == PLAIN and is_blind else np.inf for name in names])
+    untried = Weights(prior / prior.sum(), limits, scale, trust=np.zeros(len(names)))
 
     span = max(settings.held_horizons * horizon, _LEAST_HELD_REACHES * pool.clock.reach)
     held = min(int(settings.held_share * past), span)
@@ -131,4 +132,5 @@ def weigh(
         return untried
     is_limited = settings.tested_level <= 1
     limits = np.quantile(departures, settings.tested_level, axis=1) if is_limited else np.full(len(names), np.inf)
-    return Weights(weights / weights.sum(), limits, scale)
+    weights /= weights.sum()
+    return Weights(weights, limits, scale, trust=np.interp(weights, settings.winning_weights, (0, 1)))

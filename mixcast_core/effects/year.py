@@ -62,19 +62,18 @@ class YearlyShape:
 
     years: Years
     values: np.ndarray  # (series, phases), in logarithms
-    variance: np.ndarray  # (series, phases): what a forecast from an adjusted history is unsure of besides
     growth: np.ndarray  # (series,): in logarithms, for each year
     pad: np.ndarray  # (series,): `PAD`, as a share of the level that the shape's 0 stands for
     unit: np.ndarray  # (series,): for a series with negative values, the amount that 1 stands for. Else 0
 
-    def at(self, part: np.ndarray, rows: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """`values` or `variance` at (rows, steps), counted from the end of the histories, by linear interpolation."""
+    def at(self, rows: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """The `values` at (rows, steps), counted from the end of the histories, by linear interpolation."""
         years = self.years
         place = (steps + 0.5) / years.bin_steps - 0.5
         phase = place - years.lag(np.floor((place + 0.5) / years.bins))
         below = np.floor(phase).astype(int)
-        low = part[rows[:, None], below % years.phases]
-        high = part[rows[:, None], (below + 1) % years.phases]
+        low = self.values[rows[:, None], below % years.phases]
+        high = self.values[rows[:, None], (below + 1) % years.phases]
         return low + (phase - below) * (high - low)
 
 
@@ -99,17 +98,14 @@ class _Mean:
         noise = divide(squares.sum(2), freedom.sum(2), 0)[..., None]
         return cls(mean, leverage, noise, divide(squares, freedom, np.inf))
 
-    def shrunk(self, signal: np.ndarray, noise: np.ndarray, peak_z: float) -> tuple[np.ndarray, np.ndarray]:
-        """(the shape, for these variances of the true one and of one year; the variance that the model will not see).
+    def shrunk(self, signal: np.ndarray, noise: np.ndarray, peak_z: float) -> np.ndarray:
+        """The shape, for these variances of the true one and of one year.
 
-        A history helped to make its own shape, so what is left of it is calmer than the future will be. A
-        narrow peak adds little to the variance of a band, so a phase that is `peak_z` standard errors high stays too.
+        A narrow peak adds little to the variance of a band, so a phase that is `peak_z` standard errors high stays too.
         """
         peak = self.values**2 - peak_z**2 * (np.maximum(self.scatter, noise) + _TINY) * self.leverage.clip(_TINY)
         signal = np.maximum(signal, peak)
-        reliability = divide(signal, signal + noise * self.leverage, 0)
-        leverage = reliability * self.leverage
-        return reliability * self.values, (noise * leverage * (3 - leverage)).sum(1)
+        return self.values * divide(signal, signal + noise * self.leverage, 0)
 
 
 def _trend(values: np.ndarray, period: int) -> np.ndarray:
@@ -171,8 +167,8 @@ def _year_weights(by_year: np.ndarray, settings: YearSettings) -> np.ndarray:
 
 def _group_shapes(
     values: np.ndarray, weights: np.ndarray, group: np.ndarray, freedom: np.ndarray, settings: YearSettings
-) -> tuple[np.ndarray, np.ndarray]:
-    """(each series' multiple of its group's shape, the variance of that). A shape seen once counts if series agree."""
+) -> np.ndarray:
+    """Each series' multiple of its group's shape. A shape seen once counts if series agree."""
     order = np.argsort(group, kind="stable")
     starts = np.flatnonzero(np.diff(group[order], prepend=-1))
 
@@ -191,8 +187,7 @@ def _group_shapes(
     shared = _Mean.of(mean, divide(total(precision * weights), mass, 0))
     noise = np.maximum(shared.noise, sampling)
     chance = mean_or_zero(noise * shared.leverage) * (1 + settings.group_margin * np.sqrt(2 / freedom))
-    shape, variance = shared.shrunk((mean_or_zero(shared.values**2) - chance).clip(0), noise, settings.peak_z)
-    shape = shape[group]
+    shape = shared.shrunk((mean_or_zero(shared.values**2) - chance).clip(0), noise, settings.peak_z)[group]
 
     # The multiple is the slope of a ridge regression on the group's shape.
     own = _Mean.of(values, weights)
@@ -202,13 +197,11 @@ def _group_shapes(
         misfit = ((own.values - loading * common) ** 2).sum(2, keepdims=True) / freedom + _TINY
         information = (shape * common / misfit).sum((1, 2), keepdims=True) + settings.loading_spread**-2
         loading = (1 + (shape * (own.values - common) / misfit).sum((1, 2), keepdims=True) / information).clip(0)
-    return loading * shape, loading[:, 0] ** 2 * variance[group]
+    return loading * shape
 
 
-def _own_shapes(
-    values: np.ndarray, weights: np.ndarray, freedom: np.ndarray, settings: YearSettings
-) -> tuple[np.ndarray, np.ndarray]:
-    """(each series' own shape, its variance). Only the phases that were seen in two years say how reliable it is."""
+def _own_shapes(values: np.ndarray, weights: np.ndarray, freedom: np.ndarray, settings: YearSettings) -> np.ndarray:
+    """Each series' own shape. Only the phases that were seen in two years say how reliable it is."""
     own = _Mean.of(values, weights)
     is_repeated = np.isfinite(own.scatter)
     chance = mean_or_zero(np.where(is_repeated, own.noise * own.leverage, np.nan)) + _TINY
@@ -222,7 +215,7 @@ def _own_shapes(
     return own.shrunk(strength * chance, own.noise, settings.peak_z)
 
 
-def _lend(shape: np.ndarray, variance: np.ndarray, has_year: np.ndarray, groups: list[np.ndarray]) -> None:
+def _lend(shape: np.ndarray, has_year: np.ndarray, groups: list[np.ndarray]) -> None:
     """In place: a series without a year takes the mean shape of the group that agrees most, as far as it agrees."""
     best = np.zeros(len(shape))
     for group in groups:
@@ -231,11 +224,9 @@ def _lend(shape: np.ndarray, variance: np.ndarray, has_year: np.ndarray, groups:
             if len(peers) < 2 or not peers.any():
                 continue
             mean = peers.mean(0)
-            between = peers.var(0, ddof=1)
-            agreement = 1 - divide(between.mean(), (mean**2).mean(), 1)
+            agreement = 1 - divide(peers.var(0, ddof=1).mean(), (mean**2).mean(), 1)
             takers = ~has_year & (group == number) & (agreement > best)
             shape[takers] = agreement * mean
-            variance[takers] = between + variance[has_year & (group == number)].mean(0)
             best[takers] = agreement
 
 
@@ -272,21 +263,14 @@ def fit_yearly_shape(
     bands, freedom = _bands(detrended, years.phases)
     bands = by_year(bands)
     shape = np.zeros((*bands.shape[:2], years.phases), np.float32)
-    variance = np.zeros((len(history), years.phases))
-    for group in [*(groups if len(history) >= settings.least_group else []), None]:
-        left = bands - shape[:, :, None]
-        if group is None:
-            part, unsure = _own_shapes(left, weights, freedom, settings)
-        else:
-            part, unsure = _group_shapes(left, weights, group, freedom, settings)
-        shape += part
-        variance += unsure
+    for group in groups if len(history) >= settings.least_group else []:
+        shape += _group_shapes(bands - shape[:, :, None], weights, group, freedom, settings)
+    shape += _own_shapes(bands - shape[:, :, None], weights, freedom, settings)
     has_year = ~np.isnan(detrended).all(1)
     total = shape.sum(1, dtype=float) * has_year[:, None]
-    variance *= has_year[:, None]
-    _lend(total, variance, has_year, groups)
+    _lend(total, has_year, groups)
     growth = _steady_growth(logs, years.phases, settings.growth_years)
     pad = PAD * np.exp(-nanmean(logs, 1, 0)) * has_year
     if years.bin_steps > 1:  # so that lines drawn between the weeks have those weeks' means
         total += (2 * total - np.roll(total, 1, 1) - np.roll(total, -1, 1)) / 8
-    return YearlyShape(years, total, variance, growth, pad, unit) if total.any() else None
+    return YearlyShape(years, total, growth, pad, unit) if total.any() else None

@@ -92,6 +92,18 @@ def test_any_ragged_table_gives_ordered_bands_that_follow_the_unit(seed, freq, i
     assert np.allclose(other, 64 * one, rtol=1e-3, atol=1e-3)
 
 
+def test_a_shape_that_failed_in_the_latest_windows_is_not_followed():
+    case = made("a_season_that_has_stopped_repeating")
+    assert case.error(run(Recent(), case).table) < 0.3
+
+
+def test_candidates_that_disagree_widen_the_band():
+    """The model alone would give the peak a band in proportion to its level."""
+    table = run(Recent(), made("peak_seen_once_in_weeks")).table
+    width = ((table["0.9"] - table["0.1"]) / table["predictions"]).groupby(table["time"]).mean()
+    assert width.max() > 1.1 * width.min()
+
+
 def test_notes_say_whose_season_is_borrowed_and_whose_is_unknown():
     case = made("newcomer_in_weeks")
     notes = notes_of(run(Recent(), case))

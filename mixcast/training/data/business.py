@@ -132,6 +132,20 @@ def business(rng: Generator, count: int, length: int) -> np.ndarray:
     return np.concatenate([_business_at(rng, size, length, year) for size, year in sizes if size])
 
 
+def waves(rng: Generator, count: int, length: int) -> np.ndarray:
+    """Business series with one to five waves of attention, at random times. None comes back a year later."""
+    factors = np.ones((count, length))
+    typical = log_uniform(rng, 0.15, 3, count) * rng.choice([1, 1, 1, -1], (count, 1))
+    for number in range(5):
+        since = np.arange(length) - rng.uniform(0, length, (count, 1))
+        fall = log_uniform(rng, 0.004, 0.05, count) * length + 0.3
+        rise = fall * np.where(sometimes(rng, 0.5, count), 1, 0.1)
+        wave = np.exp(-np.minimum((since / np.where(since < 0, rise, fall)) ** 2, 30))
+        size = typical * log_uniform(rng, 0.3, 1.5, count) * sometimes(rng, 0.6 if number else 1, count)
+        factors *= (1 + np.abs(size) * wave) ** np.sign(size)
+    return business(rng, count, length) ** rng.uniform(0.1, 1, (count, 1)) * factors
+
+
 def ramps(rng: Generator, count: int, length: int) -> np.ndarray:
     """A straight line, as of a disk that fills, with noise and mostly a wave. In some the slope changes once."""
     time = np.linspace(0, 1, length)

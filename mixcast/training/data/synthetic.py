@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from .augment import change_of_level, life_events, one_off
-from .business import bursts, business, ramps
+from .business import bursts, business, ramps, waves
 from .draws import cycle, log_uniform, noise, sometimes, standard, wander
 
 COMMON_PERIODS = np.array([4, 5, 7, 12, 24, 48, 52, 96, 144, 168, 288, 365])
@@ -242,6 +242,7 @@ KINDS = {  # and the usual share of each
     "sensors": (_sensors, 0.0),
     "adoption": (_adoption, 0.0),
     "business": (business, 0.0),
+    "waves": (waves, 0.0),
     "ramps": (ramps, 0.0),
     "bursts": (bursts, 0.0),
 }
