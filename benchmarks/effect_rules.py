@@ -43,12 +43,9 @@ def without(candidate: str) -> dict[str, float]:
 
 # Each rule's setting, and the value that switches it off.
 RULES: dict[str, tuple[str, Any]] = {
-    "mean baseline for intermittent series": ("dates.intermittent_share", 1),
     "flat stretches are not ranked": ("dates.idle_share", 1),
     "no surprise at a season's edge": ("dates.edge_share", 0),
-    "many familiar dates are proof": ("dates.many_dates", OFF),
     "ramps beside a date": ("dates.ramp_days", 0),
-    "least score of a table's date": ("dates.least_table_score", 0),
     "least size of a date": ("dates.least_swing_shares", (0, 0)),
     "rises as amounts in sparse series": ("dates.sparse_share", 1),
     "forms other than a share": ("dates.form_penalties", (0, 1e6, 1e6)),
@@ -59,13 +56,11 @@ RULES: dict[str, tuple[str, Any]] = {
     "shapes of groups": ("year.least_group", OFF),
     "multiples of a group's shape": ("year.loading_spread", 0),
     "narrow peaks": ("year.peak_z", 1e9),
-    "the table's evidence for own shapes": ("year.table_evidence", 0),
     "steady growth": ("year.growth_years", 0),
     "sharp turns are hidden": ("year.sharp_turn", OFF),
     "closures": ("covariates.closures.least_times", OFF),
     "new amounts have no effect": ("covariates.new_after", 1),
     "lags": ("covariates.most_lags", 0),
-    "neighbouring steps": ("covariates.neighbours", ()),
     "curves": ("covariates.curves", False),
     "interactions": ("covariates.interactions", False),
     "long differences": ("covariates.long_differences", False),
@@ -179,6 +174,7 @@ def main() -> None:
     trials = [task_trial(thinned(task, args.windows)) for task in chosen(args.business)]
     trials += [task_trial(task.earlier(args.windows)) for task in chosen(args.fev)]
     trials += [*map(case_trial, CASES), *(noise_trial(*entry) for entry in noise_tables().items())]
+    trials.append(noise_trial("carbon dioxide", pd.read_csv(Path(__file__).parents[1] / "examples/co2.csv")))
     rules = {rule: off for rule, off in RULES.items() if any(part in rule + off[0] for part in args.match)}
     groups = {path.partition(".")[0] for path, _ in rules.values()}
     backend = Remembering(open_backend(args.model, quick_start=False))

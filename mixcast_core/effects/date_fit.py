@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .adjustment import mean_or_zero
 from .clock import WEEK
 from .events import FEWEST_POOLED, StagewiseFit
 from .recurring import Family
@@ -73,7 +72,7 @@ def _shared_dates(
         precedence = occasions.precedence(tried.dates[turn])
         found = fit.estimate(rows, fit.free(rows, occasions.of(tried.dates[turn]), precedence))
         keep = found.z > settings.least_z  # ranks cannot reach the bar for a date that was seen once
-        if keep.any() and abs(mean_or_zero(scores[:, found.cells[0]].ravel())[0]) > settings.least_table_score:
+        if keep.any():
             fit.accept(found, keep, precedence)
             shared.append(turn[0])
     return tried.dates[shared], tried.is_found[shared]

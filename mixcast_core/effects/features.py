@@ -19,7 +19,6 @@ YEARLY = -2
 ROWS_PER_COLUMN = 3
 MOST_CROSSED = 8  # covariates that are multiplied by each other
 MOST_CROSSED_FLAGS = 3  # of one covariate's categories
-MOST_SHIFTED_FLAGS = 6  # a covariate with more categories has no columns for its neighbouring steps
 FEW_KNOTS = np.s_[2::4]  # three of `KNOTS`, for a curve that is multiplied by something
 STEP_KNOTS = np.s_[2:-1:2]  # five, for thresholds
 STEEPNESS = 4  # of a threshold, for each standard deviation
@@ -33,7 +32,7 @@ class Rank(IntEnum):
     LINE = 0
     PATTERN = 1
     CURVE = 2
-    NEIGHBOUR = 3
+    EXTRA = 3
     MEAN = 4
     PRODUCT = 5
     DETAIL = 6
@@ -105,9 +104,9 @@ def _patterns(clock: Clock, past: int) -> Iterator[Group]:
         yield Group(Rank.PATTERN, partial(_one_hot, weekday), WEEKLY)
     if not clock.has_hours:
         if years > 0.5:
-            yield Group(Rank.NEIGHBOUR, partial(clock.waves, YEAR / 12, 2 if clock.has_weekdays else 1), YEARLY)
+            yield Group(Rank.EXTRA, partial(clock.waves, YEAR / 12, 2 if clock.has_weekdays else 1), YEARLY)
         if years > 1.1:
-            yield Group(Rank.NEIGHBOUR, partial(clock.tents, 52), YEARLY)
+            yield Group(Rank.EXTRA, partial(clock.tents, 52), YEARLY)
         return
     most = min(12, int(clock.per_day // 2) + 1)
     day = clock.waves(1, most)
@@ -130,11 +129,10 @@ def _shapes(regressor: Regressor, clock: Clock, past: int, settings: CovariateSe
     lags = regressor.lags
     group = partial(Group, source=regressor.source, event=flags is not None)
 
-    neighbours = settings.neighbours if regressor.known and main.shape[1] <= MOST_SHIFTED_FLAGS else ()
-    for lag in dict.fromkeys([*lags, *neighbours]):
-        yield group(Rank.PATTERN if lag in lags else Rank.NEIGHBOUR, partial(_shift, main, lag), lag=lag)
+    for lag in lags:
+        yield group(Rank.PATTERN, partial(_shift, main, lag), lag=lag)
     if lags and amount is not None:
-        yield group(Rank.NEIGHBOUR, lambda: _hinges(_shift(amount, lags[0]), knots[FEW_KNOTS]), lag=lags[0])
+        yield group(Rank.EXTRA, lambda: _hinges(_shift(amount, lags[0]), knots[FEW_KNOTS]), lag=lags[0])
     if flags is not None:
         yield group(Rank.LINE, lambda: flags)
     if amount is not None and (regressor.known or flags is not None):

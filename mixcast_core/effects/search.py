@@ -104,8 +104,6 @@ def shortlist(scores: np.ndarray, week: int, occasions: Occasions, settings: Dat
         is_found[:, members] = benjamini_hochberg(strength[:, members], rate)
         if family in _SEARCHED:
             follows_calendar |= benjamini_hochberg(strength[:, members], settings.false_alarm_rate).any(1)
-    if week > 1:  # one week holds several dates, so their number proves nothing there
-        follows_calendar |= is_found[:, families == Family.FAMILIAR].sum(1) >= settings.many_dates
     is_found &= follows_calendar[:, None] | ~np.isin(families, _SEARCHED)
     # One holiday may differ from the others, as by having no effect.
     is_exception = (

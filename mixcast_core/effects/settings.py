@@ -18,21 +18,18 @@ class DateSettings:
         years: How much of each history is searched.
         least_days, least_days_with_holidays: The shortest history that is searched.
         baseline_weeks: The weeks to either side whose same weekday shows what is usual.
-        intermittent_share: A series that is 0 in one week and not in the next more often than this has a mean for its
-            baseline, and no median. 1 is off.
         idle_share: In a series that repeats its last value more often than this, flat stretches are not ranked.
             1 is off.
-        edge_share: A surprise counts as none if it is less than this share of a change of season around it. 0 is off.
+        edge_share: A surprise counts as none if it is less than this share of the season's slope or curvature there.
+            0 is off.
         false_alarm_rate: The chance, for each of the three searched families, that a series without any such date
             passes the first test.
-        many_dates: So many familiar dates at `familiar_rate` pass the first test too.
         familiar_rate, other_rate: The false discovery rates in a series that passed: of the days that many countries
             keep, and of the rest. The user's holidays are always tested, at the second.
         ramp_days, ramp_score: A date within so many days of one that was found is tried if its own score is this
             high. 0 days is off.
         least_z, least_z_alone: The standard errors by which a date must still improve the fit, after the stronger
             dates. The second is for a date that was seen once, or is tried only for the sake of another.
-        least_table_score: A date of the whole table must move its average series by so many deviations. 0 is off.
         least_share, least_swing_shares: An effect must exceed this share of the usual value; but that bar is kept
             between these two shares of the series' usual swing. (0, 0) is off.
         sparse_share: In a series with a greater share of zeros, a rise is forecast as an amount, since a factor would
@@ -45,18 +42,15 @@ class DateSettings:
     least_days: int = 100
     least_days_with_holidays: int = 21
     baseline_weeks: int = 3
-    intermittent_share: float = 0.2
     idle_share: float = 0.2
     edge_share: float = 0.5
     false_alarm_rate: float = 0.002
-    many_dates: int = 7
     familiar_rate: float = 0.2
     other_rate: float = 0.05
     ramp_days: int = 7
     ramp_score: float = 1.5
     least_z: float = 2.5
     least_z_alone: float = 4.0
-    least_table_score: float = 0.25
     least_share: float = 0.01
     least_swing_shares: tuple[float, float] = (0.08, 0.4)
     sparse_share: float = 0.3
@@ -98,7 +92,6 @@ class YearSettings:
         group_margin, own_margin: The standard errors by which the variance of a group's shape, and of a series' own,
             must exceed that of its noise.
         peak_z: The standard errors at which one phase of a shape counts by itself. Infinity is off.
-        table_evidence: How far a series leans on the strength of the others' own shapes. 0 is off.
         growth_years: A growth that was steady over so many years, or at least two, goes on. 0 is off.
         sharp_turn: The model is not shown the days around a week in which the shape moves by more than this, in
             logarithms. Infinity is off.
@@ -118,7 +111,6 @@ class YearSettings:
     group_margin: float = 2.0
     own_margin: float = 3.0
     peak_z: float = 4.0
-    table_evidence: float = 0.5
     growth_years: int = 4
     sharp_turn: float = 0.25
     context_years: float = 1.4
@@ -178,7 +170,6 @@ class CovariateSettings:
         new_after: An amount that first appears after this share of the history, and stays, has no effect. 1 is off.
         most_lags, least_lag_z: How many lags of a covariate are sought, and the standard errors that each needs.
         most_lead: The steps by which an event that is known ahead may be anticipated.
-        neighbours: The lags that a covariate that is known ahead always has.
         half_lives_in_days, half_lives_in_steps: Of its exponential means: in data finer than daily, and in other data.
         curves, interactions: Whether an effect may bend, and whether it may depend on the time and on other covariates.
         steps_for_thresholds: From a history of so many steps, two amounts may have thresholds that act together.
@@ -198,7 +189,6 @@ class CovariateSettings:
     most_lags: int = 4
     least_lag_z: float = 3.6
     most_lead: int = 7
-    neighbours: tuple[int, ...] = (1, -1, 2)
     half_lives_in_days: tuple[float, ...] = (0.15, 0.6, 2.5)
     half_lives_in_steps: tuple[float, ...] = (2, 7)
     curves: bool = True

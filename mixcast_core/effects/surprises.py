@@ -24,10 +24,7 @@ def by_weekday(values: np.ndarray, week: int) -> np.ndarray:
 
 
 def baseline(values: np.ndarray, week: int, settings: DateSettings) -> np.ndarray:
-    """The running median of the same weekday, which keeps the edges of a season sharp.
-
-    For a series that is now 0 and now not, a running mean over three times as many weeks, as its median says little.
-    """
+    """The running median of the same weekday, which keeps the edges of a season sharp."""
     size = values.shape[1]
     edge = settings.baseline_weeks * week
     padded = np.full((len(values), size + 2 * edge), np.inf, np.float32)
@@ -40,12 +37,6 @@ def baseline(values: np.ndarray, week: int, settings: DateSettings) -> np.ndarra
     result = np.where(count == len(around), around[settings.baseline_weeks], np.nan)
     for seen in range(2, len(around)):
         np.copyto(result, (around[(seen - 1) // 2] + around[seen // 2]) / 2, where=count == seen)
-    is_zero = values == 0
-    switches = (is_zero[:, week:] != is_zero[:, :-week]).sum(1)
-    intermittent = np.flatnonzero(switches > settings.intermittent_share * (~np.isnan(values)).sum(1))
-    if len(intermittent):
-        means = moving_average(by_weekday(values[intermittent], week).swapaxes(1, 2), 3 * settings.baseline_weeks)
-        result[intermittent] = means.swapaxes(1, 2).reshape(len(intermittent), -1)
     return result
 
 
@@ -67,14 +58,22 @@ def _normal_scores(surprises: np.ndarray, week: int) -> np.ndarray:
     return (scores / np.sqrt(mean_or_zero(scores**2, 1).clip(1))).reshape(surprises.shape)
 
 
+def _moved(values: np.ndarray, cells: int) -> np.ndarray:
+    """The values so many cells later, or NaN."""
+    reach = abs(cells)
+    padded = np.pad(values, ((0, 0), (reach, reach)), constant_values=np.nan)
+    return padded[:, reach + cells : reach + cells + values.shape[1]]
+
+
 def surprise_scores(values: np.ndarray, usual: np.ndarray, week: int, settings: DateSettings) -> np.ndarray:
     """The normal scores of each value's distance from the `usual` one, in units of its noise."""
     residuals = values - usual
     surprises = residuals / local_noise(residuals, week)
-    # Where a season starts or ends, the usual value is unsure by a good part of the step.
+    # Where a season starts, ends or peaks, the usual value is unsure by a good part of its slope and its curvature.
     side = 2 * week
-    step = np.abs(usual[:, 2 * side :] - usual[:, : -2 * side])
-    surprises[:, side:-side][np.abs(residuals[:, side:-side]) < settings.edge_share * step] = 0
+    slope = np.abs(_moved(usual, side) - _moved(usual, -side))
+    curvature = np.abs((_moved(usual, 2 * side) + _moved(usual, -2 * side)) / 2 - usual)
+    surprises[np.abs(residuals) < settings.edge_share * np.fmax(slope, curvature)] = 0
     # Beside months in which nothing happens, every day of the season would rank as extreme.
     repeats = (values[:, 1:] == values[:, :-1]).sum(1)
     idle = np.flatnonzero(repeats > settings.idle_share * (~np.isnan(values)).sum(1))

@@ -22,7 +22,6 @@ PAD = 0.05  # of a series' mean, which is added before the logarithm
 _SIGNED_SWING = 0.3  # what the standard deviation of a series with negative values counts as, in logarithms
 _WHOLE_BIN = 0.8  # the share of its steps that a week needs for its mean to count
 _CALM_YEAR = 0.3  # the quantile of the years' distances from their median that is a calm year's
-_MOST_WITNESSES = 9  # series of a table move together, so more of them prove no more than this many
 _FEWEST_HALF_YEARS = 4  # that show whether a growth is steady
 _STEADINESS = 2  # times their standard deviation, which a growth must exceed
 _ONE_YEAR = 0.9999  # a leverage that is 1 but for rounding
@@ -208,10 +207,6 @@ def _own_shapes(values: np.ndarray, weights: np.ndarray, freedom: np.ndarray, se
     ratio = mean_or_zero(np.where(is_repeated, own.values**2, np.nan)) / chance  # an F statistic
     margin = settings.own_margin * np.sqrt(divide(np.array(2.0), freedom * is_repeated.mean(2, keepdims=True), np.inf))
     strength = (ratio - 1 - margin).clip(0)
-    if (witnesses := is_repeated.any((1, 2))).any():
-        of_table = np.minimum(np.median(ratio[witnesses], axis=0), 2 * ratio)
-        of_table = (of_table - 1 - margin / np.sqrt(min(witnesses.sum(), _MOST_WITNESSES))).clip(0)
-        strength += settings.table_evidence * (of_table - strength).clip(0)
     return own.shrunk(strength * chance, own.noise, settings.peak_z)
 
 

@@ -106,6 +106,13 @@ def test_a_smooth_season_with_little_noise_gets_none(freq, length):
     assert not found_in(pd.DataFrame({"ds": times, "y": np.random.default_rng(0).normal(season, 0.1)})).findings
 
 
+def test_a_narrow_smooth_peak_is_no_date():
+    times = pd.date_range("2020-01-01", periods=1200)
+    season = 100 + 40 * np.exp(-(((times.day_of_year.to_numpy() - 200) / 40) ** 2))
+    values = np.random.default_rng(0).normal(season, 0.1, (10, len(times)))
+    assert not found_in(pd.DataFrame(values.T, index=times).add_prefix("s")).findings
+
+
 def test_a_single_spike_stays_in_the_history():
     frame = shop(0, "2024-12-15", lambda times: times == "2023-12-25", 10)
     assert np.array_equal(found_in(frame).rest.values, frame["y"])
