@@ -1,4 +1,4 @@
-# A three-minute run on one core, for comparing ideas with --set and benchmarks/validation.py.
+# A three-minute run on one core, for comparing ideas with --set and benchmarks/accuracy/validation.py.
 model:
   model_type: timeexpert_g
   context_length: 2048

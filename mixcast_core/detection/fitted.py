@@ -1,4 +1,4 @@
-"""The values of `settings.Settings`. Written by `python benchmarks/fit_detector.py DATA --write`."""
+"""The values of `settings.Settings`. Written by `python -m benchmarks anomalies fit DATA --write`."""
 
 LOOKING_BACK = {
     "flat_weight": 1,

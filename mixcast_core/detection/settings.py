@@ -1,4 +1,4 @@
-"""The detector's fitted constants. `benchmarks/fit_detector.py` writes their values to `fitted.py`."""
+"""The detector's fitted constants. `benchmarks/anomalies/fit.py` writes their values to `fitted.py`."""
 
 from dataclasses import dataclass
 

@@ -1,7 +1,7 @@
 """Every threshold of the effects.
 
 Error rates and statistical constants are the usual ones. The other numbers were chosen on the business tasks, on the
-windows before fev-bench's scored ones and on the cases in benchmarks/effect_cases.py. benchmarks/effect_rules.py
+windows before fev-bench's scored ones and on the cases in benchmarks/effects/cases.py. benchmarks/effects/rules.py
 switches each rule off in turn, by the value that its description names.
 """
 

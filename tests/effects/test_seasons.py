@@ -21,7 +21,7 @@ from mixcast_core.forecasting.forecast import forecast
 from mixcast_core.forecasting.options import ForecastOptions
 from mixcast_core.forecasting.plan import Plan
 
-CASES = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/effect_cases.py"))["CASES"]
+CASES = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/effects/cases.py"))["CASES"]
 
 
 class Recent(Backend):

@@ -1,4 +1,4 @@
-"""Synthetic tables with one effect each, and their values without noise. The tests and effect_rules.py run them."""
+"""Synthetic tables with one effect each, and their values without noise. The tests and rules.py run them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field

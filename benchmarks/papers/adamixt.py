@@ -1,6 +1,6 @@
 """AdaMixT and its ablations, trained from its recipes and scored on every test window, with and without the last batch.
 
-    python benchmarks/papers.py adamixt DATA RESULTS [ILI] [ETTh1] [ILI-36] [ILI-48] [ILI-60]
+    python -m benchmarks papers adamixt DATA RESULTS [ILI] [ETTh1] [ILI-36] [ILI-48] [ILI-60]
 
 Rates are chosen on validation data. PatchTST keeps the one that is best for it alone. Every arm with a language model
 then has that expert's rate tuned, in runs of one epoch; so has the gate and head's, in the whole model, and the other
@@ -13,14 +13,14 @@ import tempfile
 from functools import partial
 from typing import Any
 
-from study import RECIPES, Row, Study, best_rate, read_benchmark
-
 from mixcast.evaluation.long_horizon import score_long_horizon
 from mixcast.pipelines.forecasting import as_pipeline
 from mixcast.training.data.sources import DataSpec
 from mixcast.training.data.windows import SupervisedSpec
 from mixcast.training.recipe import Recipe, load_recipe
 from mixcast.training.run import train
+
+from .study import RECIPES, Row, Study, best_rate, read_benchmark
 
 FILES = {  # recipe, file, split, PatchTST's test batch
     "ILI": ("adamixt-ili", "national_illness", "ratio", 16),

@@ -1,12 +1,14 @@
 """The anomaly pipeline at its default threshold, with no labels at run time.
 
-python benchmarks/anomalies.py labelled DATA [--sets nab ucr]  # the files of DATA/anomaly, beside two simple scorers
-python benchmarks/anomalies.py faults DATA [--seed 4]          # faults.py's series; seeds 0 and 1 gave the settings
-python benchmarks/anomalies.py counts [--series 600]           # healthy seasonal counts with a flag in a year
-python benchmarks/anomalies.py nightly [--days 730]            # one new day of 2,000 series, over their forecast
-python benchmarks/anomalies.py speed                           # CPU seconds by length
+    python -m benchmarks anomalies score TASK [TASK ...] [DATA]
 
-Several tasks may be named at once. Each takes --method reconstruction or --causal.
+labelled [--sets nab ucr]  the files of DATA/anomaly, beside two simple scorers
+faults [--seed 4]          faults.py's series, from DATA/pretrain; seeds 0 and 1 gave the settings
+counts [--series 600]      healthy seasonal counts with a flag in a year
+nightly [--days 730]       one new day of 2,000 series, over their forecast
+speed                      CPU seconds by length
+
+Each takes --method reconstruction or --causal.
 """
 
 import argparse
@@ -20,7 +22,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from faults import Labelled, generate, labelled_files, labelled_series, seasonal_counts
 from transformers import pipeline
 
 import mixcast  # noqa: F401
@@ -31,6 +32,8 @@ from mixcast_core.evaluation.anomaly_metrics import (
     event_counts,
     event_f1,
 )
+
+from .faults import Labelled, generate, labelled_files, labelled_series, seasonal_counts
 
 Detect = Callable[..., Any]
 NIGHTLY_SERIES = 2000

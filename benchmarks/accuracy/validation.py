@@ -1,6 +1,6 @@
 """The checks on which checkpoints and ideas are compared. None reads the open suite or another benchmark's test.
 
-    python benchmarks/validation.py CHECK MODEL [MODEL ...] [--data DATA]
+    python -m benchmarks accuracy validation CHECK MODEL [MODEL ...] [--data DATA]
 
 held-out   Held-out files, the M4 test parts and fresh synthetic series. DATA holds `pretrain/` and `eval/`.
 far        Held-out files at 180 to 720 steps.

@@ -1,6 +1,6 @@
 """TMOE against full and random attention where selection has work to do: 64 tokens, a small k, damaged contexts.
 
-    python benchmarks/papers.py tmoe DATA RESULTS [supervised] [pretrained]
+    python -m benchmarks papers tmoe DATA RESULTS [supervised] [pretrained]
 
 supervised: TimeExpert, trained on ETTh1's own training rows, which are clean.
 pretrained: TimeExpert-G without the seasonal hint, so that attention is the only way from the past to the forecast.
@@ -14,12 +14,13 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from study import RECIPES, Row, Study, benchmark_windows, best_rate, errors, everything, read_benchmark, trainer_for
 from transformers import set_seed
 
 import mixcast
 from mixcast.training.recipe import load_recipe
 from mixcast.training.run import train
+
+from .study import RECIPES, Row, Study, benchmark_windows, best_rate, errors, everything, read_benchmark, trainer_for
 
 CONTEXT, HORIZON, STRETCH = 512, 96, 48
 FAULTS = ("outliers", "out of phase", "zero-filled")

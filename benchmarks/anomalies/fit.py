@@ -1,9 +1,9 @@
 """Fit the anomaly detector's `Settings`, and show which terms earn nothing.
 
-python benchmarks/fit_detector.py DATA [--modes back live] [--passes 2] [--only SETTING ...] [--write]
+python -m benchmarks anomalies fit DATA [--modes back live] [--passes 2] [--only SETTING ...] [--write]
 
 It reads the series of faults.py with the seeds 0 and 1, and the validation half of the NAB and UCR files. Other seeds
-and the other half are the test, which anomalies.py scores.
+and the other half are the test, which score.py scores.
 
 The search is coordinate ascent on `objective`, from the present values. Each setting is then switched off in turn: one
 whose line shows no loss in either mode can be deleted, unless a test needs it.
@@ -19,7 +19,6 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from faults import MARGIN, Labelled, labelled_files, labelled_series
 from scipy.ndimage import maximum_filter1d
 
 from mixcast_cli.detect import open_detector
@@ -29,6 +28,8 @@ from mixcast_core.detection.evidence import Mode
 from mixcast_core.detection.settings import LIVE, LOOKING_BACK, Settings
 from mixcast_core.evaluation.anomaly_metrics import event_counts
 from mixcast_core.series.ragged import Ragged
+
+from .faults import MARGIN, Labelled, labelled_files, labelled_series
 
 SEEDS = (0, 1)
 WEIGHTS = {"metrics": 0.5, "daily": 0.2, "generated": 0.15, "labelled": 0.15}  # of each group's event F1
@@ -168,7 +169,7 @@ def ablate(objective: Objective, settings: Settings, names: list[str]) -> None:
 
 
 def write(settings: dict[str, Settings]) -> None:
-    lines = ['"""The values of `settings.Settings`. Written by `python benchmarks/fit_detector.py DATA --write`."""']
+    lines = ['"""The values of `settings.Settings`. Written by `python -m benchmarks anomalies fit DATA --write`."""']
     for name, values in settings.items():
         lines += ["", f"{name} = {{", *(f'    "{key}": {value},' for key, value in asdict(values).items()), "}"]
     Path(fitted.__file__).write_text("\n".join([*lines, ""]))

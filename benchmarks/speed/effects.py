@@ -1,10 +1,10 @@
 """What the effects cost, in CPU seconds on one thread.
 
-    python benchmarks/effects_speed.py
-    python benchmarks/effects_speed.py --beside amazon/chronos-2 --tasks FOLDER... [--match epf] [--windows 1]
+    python -m benchmarks speed effects
+    python -m benchmarks speed effects --beside amazon/chronos-2 --tasks FOLDER... [--match epf] [--windows 1]
 
 The first times daily series of three years, with holidays and five covariates. The second times whole forecasts of the
-tasks in some folders (see tasks.py), beside another model that reads 2,048 points and gets none of the effects.
+tasks in some folders (see accuracy/tasks.py), beside another model that reads 2,048 points and gets no effects.
 """
 
 import argparse
@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from tasks import YOUNG, forecaster_of, thinned, timed_score
 
 from mixcast_cli.backends import open_backend
 from mixcast_core.checkpoints import DEFAULT
@@ -22,6 +21,8 @@ from mixcast_core.evaluation.tasks import load_tasks
 from mixcast_core.forecasting.backend import Backend
 from mixcast_core.forecasting.forecast import forecast
 from mixcast_core.forecasting.options import ForecastOptions
+
+from ..accuracy.tasks import YOUNG, forecaster_of, thinned, timed_score
 
 DAYS = 1095
 HORIZON = 28

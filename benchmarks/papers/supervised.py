@@ -1,6 +1,6 @@
 """Train on a benchmark file and score every test window, as `mixcast train` and `mixcast evaluate` would.
 
-    python benchmarks/papers.py supervised timeexpert DATA/eval/ETTh1.csv.gz 96 192 [--set KEY=VALUE ...] [--seeds 1 2]
+    python -m benchmarks papers supervised timeexpert DATA/eval/ETTh1.csv.gz 96 192 [--set KEY=VALUE ...] [--seeds 1 2]
 
 It prints a line of JSON for each run.
 """

@@ -1,6 +1,6 @@
 """MoFE-Time's ablation at a size for a CPU: pretraining, RevIN, Frequency-Time Cells against SwiGLU, and the loss.
 
-    python benchmarks/papers.py mofe_time DATA RESULTS [ETTh1] [weather] [exchange_rate]
+    python -m benchmarks papers mofe_time DATA RESULTS [ETTh1] [weather] [exchange_rate]
 
 Each arm is pretrained on eight files of the corpus, fine-tuned on the benchmark's training rows, and forecasts 12 steps
 from 64, the shortest of the paper's settings. Both learning rates are chosen for each arm, on validation data. The
@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from study import Row, Study, benchmark_windows, best_rate, errors, everything, trainer_for
 from transformers import set_seed
 
 import mixcast
@@ -22,6 +21,8 @@ from mixcast.training.data.sources import DataSpec, load_sources
 from mixcast.training.data.windows import Windows, standardise
 from mixcast.training.optimizer import MuonWithAdamW
 from mixcast_core.series.ragged import Ragged
+
+from .study import Row, Study, benchmark_windows, best_rate, errors, everything, trainer_for
 
 CONTEXT, HORIZON, TAUGHT, BATCH = 64, 12, 40, 16  # each of TAUGHT points after the context is an origin for the loss
 PRETRAINING_STEPS, TUNING_STEPS = 400, 80

@@ -1,10 +1,11 @@
 """How fast mixcast is. Use an idle machine.
 
-    python benchmarks/speed.py [throughput] [start-up] [growth] [--model MODEL] [--cpu-time]
+    python -m benchmarks speed forecasts [throughput] [start-up] [growth] [listing] [--model MODEL] [--cpu-time]
 
 throughput: series a second in each precision, beside Chronos-Bolt-tiny with its real weights (the `chronos` extra).
 start-up: whole commands, beside `python -c "import pandas"`.
 growth: reading, forecasting and writing a long CSV, with ten times the series.
+listing: the size and speed of the model, as `mixcast models` gives them.
 
 Each time is the best of several tries. With `--cpu-time` it is CPU seconds on one thread, which a busy machine disturbs
 less.
@@ -34,9 +35,10 @@ from mixcast_core.files.output import write_table
 from mixcast_core.forecasting.forecast import read_job, run_job
 from mixcast_core.forecasting.options import ForecastOptions
 
-CO2 = Path(__file__).parents[1] / "examples/co2.csv"
+CO2 = Path(__file__).parents[2] / "examples/co2.csv"
 SHORT = (1024, 512, 48)  # series, points, steps
 LONG = (64, 8192, 720)
+LISTED = (512, 24)  # points, steps
 TABLE_ROWS = 200  # of each series in the long CSV
 TABLE_SERIES = (2_000, 20_000)
 TABLE_HORIZON = 24
@@ -98,6 +100,17 @@ def start_up(model: str, clock: Clock) -> None:
         print(f"mixcast {name}: {took:.2f} s, {took / pandas:.1f} times as long")
 
 
+def listing(model: str, clock: Clock) -> None:
+    """The series are doubled until a run is long enough to time."""
+    forecaster = as_pipeline(model, device="cpu")
+    for count in 2 ** np.arange(1, 20):
+        series = np.random.default_rng(0).normal(size=(count, LISTED[0])).cumsum(1)
+        took = seconds(partial(forecaster, series, LISTED[1]), clock, 1)
+        if took >= 1 and count >= 16:
+            break
+    print(f"{model}: {forecaster.model.num_parameters():,} weights, {count / took:,.1f} series a second")
+
+
 def _mebibytes(field: str) -> float:
     return int(Path("/proc/self/status").read_text().split(f"{field}:")[1].split()[0]) / 1024
 
@@ -129,13 +142,13 @@ def growth(model: str, clock: Clock) -> None:
             path = Path(folder) / "in.csv"
             write_table(pd.DataFrame(columns), path)
             words = ["--model", model, "--table", str(path), *["--cpu-time"] * (clock is cpu_time)]
-            results[count] = json.loads(subprocess.check_output([sys.executable, __file__, *words]))
+            results[count] = json.loads(subprocess.check_output([sys.executable, "-m", __spec__.name, *words]))
     table = pd.DataFrame(results)
     print(table.assign(growth=table.iloc[:, 1] / table.iloc[:, 0]).round(1))
 
 
 def main() -> None:
-    parts = {"throughput": throughput, "start-up": start_up, "growth": growth}
+    parts = {"throughput": throughput, "start-up": start_up, "growth": growth, "listing": listing}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help="by default all")
     parser.add_argument("--model", default=DEFAULT)

@@ -1,6 +1,6 @@
 """TRACE's claims at a small size: Gated DSIC against other uses of its budget, the reduced heads, and the backbone.
 
-    python benchmarks/papers.py trace DATA RESULTS [ETTm2] [exchange_rate] [M3] [heads] [BERT] [gaps]
+    python -m benchmarks papers trace DATA RESULTS [ETTm2] [exchange_rate] [M3] [heads] [BERT] [gaps]
 
 Every method ends with rank 1 on every module, on average. It trains the head at the rate that is best for the head
 alone, and its adapters at its own best rate. A seed gives every method the same first head and the same batches.
@@ -24,7 +24,6 @@ import pandas as pd
 import peft
 import torch
 from safetensors.torch import load_file, save_file
-from study import Row, Study, benchmark_windows, best_rate, errors, everything, forecasts, read_benchmark, trainer_for
 from torch import Tensor, nn
 from torch.utils.data import Subset
 from transformers import AutoModel, AutoTokenizer, set_seed
@@ -36,6 +35,8 @@ from mixcast.training.data.sources import DataSpec, load_sources
 from mixcast.training.data.windows import Windows, standardise
 from mixcast.training.tuning import AllocateRanks, adalora_schedule
 from mixcast_core.evaluation import metrics
+
+from .study import Row, Study, benchmark_windows, best_rate, errors, everything, forecasts, read_benchmark, trainer_for
 
 METHODS = ("Gated DSIC", "random pruning", "LoRA", "AdaLoRA", "head alone")
 START_RANK = 4  # so three modules in four are pruned, or three ranks in four

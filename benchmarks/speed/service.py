@@ -1,6 +1,6 @@
 """`mixcast serve` on loopback: what a request adds to a forecast, and how the service bears many requests.
 
-    python benchmarks/service.py [--requests 2000] [--clients 16]
+    python -m benchmarks speed service [--requests 2000] [--clients 16]
 
 It starts a service of its own on a free port. Calls in this process and over HTTP take turns, so that a busy machine
 slows both alike.

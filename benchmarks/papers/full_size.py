@@ -1,6 +1,6 @@
 """Take one step of every full-size recipe, with a batch that a CPU can hold.
 
-    python benchmarks/papers.py full_size
+    python -m benchmarks papers full_size
 
 The data is synthetic, and AdaMixT gets GPT-2's architecture with random weights, so nothing is downloaded.
 """

@@ -1,14 +1,16 @@
 """What each rule of the effects earns: the loss with that one rule switched off, over the loss with all of them.
 
-    python benchmarks/effect_rules.py BUSINESS FEV [--windows 2] [--match year]
+    python -m benchmarks effects rules BUSINESS FEV DATA [--windows 2] [--match year]
 
-BUSINESS and FEV are folders of tasks, as for tasks.py. Of fev-bench, only windows before the scored ones are used. A
-rule is tried on the tasks and the cases that it can touch. The columns are the geometric mean over tasks, the task
-that suffers most, the case whose error grows most (1 is its tolerance), and how many series of noise get a date.
+BUSINESS and FEV are folders of tasks (see accuracy/tasks.py). Of fev-bench, only unscored, earlier windows are used.
+DATA holds `pretrain/`, for the tables of tables.py. A rule is tried on the tasks and the cases that it can touch.
+The columns are the geometric mean over tasks, the task that suffers most, the case whose error grows most (1 is its
+tolerance), and how many series of noise get a date.
 """
 
 import argparse
 import hashlib
+import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,8 +19,6 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from effect_cases import CASES, noise_tables
-from tasks import forecaster_of, thinned
 
 from mixcast_cli.backends import open_backend
 from mixcast_core.checkpoints import DEFAULT
@@ -32,6 +32,10 @@ from mixcast_core.forecasting.effects import Effects
 from mixcast_core.forecasting.forecast import forecast
 from mixcast_core.forecasting.options import ForecastOptions
 from mixcast_core.series.frames import Layout, to_panel
+
+from ..accuracy.tasks import forecaster_of, thinned
+from .cases import CASES, noise_tables
+from .tables import table_tasks
 
 OFF = np.inf
 PRIORS = DEFAULT_SETTINGS.weighing.priors
@@ -162,6 +166,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("business", type=Path)
     parser.add_argument("fev", type=Path)
+    parser.add_argument("data", type=Path)
     parser.add_argument("--model", default=DEFAULT)
     parser.add_argument("--windows", type=int, default=4, help="of each task")
     parser.add_argument("--match", nargs="+", default=[""], help="only the rules whose name or setting holds one")
@@ -173,8 +178,10 @@ def main() -> None:
 
     trials = [task_trial(thinned(task, args.windows)) for task in chosen(args.business)]
     trials += [task_trial(task.earlier(args.windows)) for task in chosen(args.fev)]
+    folder = tempfile.TemporaryDirectory()
+    trials += map(task_trial, table_tasks(args.data, Path(folder.name)))
     trials += [*map(case_trial, CASES), *(noise_trial(*entry) for entry in noise_tables().items())]
-    trials.append(noise_trial("carbon dioxide", pd.read_csv(Path(__file__).parents[1] / "examples/co2.csv")))
+    trials.append(noise_trial("carbon dioxide", pd.read_csv(Path(__file__).parents[2] / "examples/co2.csv")))
     rules = {rule: off for rule, off in RULES.items() if any(part in rule + off[0] for part in args.match)}
     groups = {path.partition(".")[0] for path, _ in rules.values()}
     backend = Remembering(open_backend(args.model, quick_start=False))

@@ -1,8 +1,8 @@
 """Score a model on tasks of GIFT-Eval, of fev-bench or of business data, beside the scores that a folder records.
 
-    python benchmarks/tasks.py FOLDER --suite gift --model timeexpert-g-mini
-    python benchmarks/tasks.py FOLDER --suite fev --match epf --earlier 4
-    python benchmarks/tasks.py --sources
+    python -m benchmarks accuracy tasks FOLDER --suite gift --model timeexpert-g-mini
+    python -m benchmarks accuracy tasks FOLDER --suite fev --match epf --earlier 4
+    python -m benchmarks accuracy tasks --sources
 
 The data is not in this repository. `--sources` says where each task's comes from, and
 mixcast_core/evaluation/tasks.py describes the folder. Every task is forecast with the same options. The figures are

@@ -1,6 +1,6 @@
 """Means and totals: their bias, and how often the 10-90 % band holds what happened.
 
-    python benchmarks/totals.py MODEL [--pasta FILE] [--seed N]
+    python -m benchmarks accuracy totals MODEL [--pasta FILE] [--seed N]
 
 FILE is the daily pasta sales of Mancuso et al. as a long table of id, timestamp and target. Its last seven windows of
 30 days are scored, as in GIFT-Eval. Generated demand is 500 series of a year of each kind, and the next 28 days.

@@ -1,7 +1,7 @@
 """Does a larger model's opinion help as a training target? Two equal runs, with its labels and without.
 
-    python benchmarks/teacher.py RECIPE START DATA OUTPUT [--steps N]
-    python benchmarks/validation.py held-out OUTPUT/real OUTPUT/taught --data DATA
+    python -m benchmarks training teacher RECIPE START DATA OUTPUT [--steps N]
+    python -m benchmarks accuracy validation held-out OUTPUT/real OUTPUT/taught --data DATA
 
 Chronos-2 labels short windows of real series once. Each run goes on from the checkpoint START with the recipe's
 batches, and at each step also forecasts some of those windows. `real` is scored on what followed them. In `taught`,

@@ -27,7 +27,7 @@ from mixcast.training.data.windows import Windows, split_ends, split_windows
 from mixcast.training.trainer import Progress, SeriesTrainer, training_arguments
 from mixcast_core.series.ragged import Ragged
 
-RECIPES = Path(__file__).parents[1] / "recipes"
+RECIPES = Path(__file__).parents[2] / "recipes"
 RATES = [float(f"{digit}e{power}") for power in range(-6, 0) for digit in (1, 3)]
 Row = dict[str, Any]
 

@@ -1,10 +1,10 @@
 """What `mixcast.finetune` gains, and how its methods compare on large models.
 
-    python benchmarks/finetuning.py DATA RESULTS gains --tasks TASKS [--model NAME] [--earlier] [--match X]
-    python benchmarks/finetuning.py DATA RESULTS bolt chronos-2
+    python -m benchmarks training finetuning DATA RESULTS gains --tasks TASKS [--model NAME] [--earlier] [--match X]
+    python -m benchmarks training finetuning DATA RESULTS bolt chronos-2
 
 gains: the model is tuned with the defaults on what precedes a task's first window, and scored on all its windows.
-TASKS is a folder as benchmarks/tasks.py takes it, and ILI comes from DATA. `--earlier` scores as many windows before
+TASKS is a folder as accuracy/tasks.py takes it, and ILI comes from DATA. `--earlier` scores as many windows before
 those instead, for choosing settings.
 
 bolt, chronos-2: Gated DSIC at the paper's rank of 2 and 95 % pruned, against random pruning, LoRA and the head alone.
@@ -25,8 +25,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import torch
-from study import NotRun, Row, Study, benchmark_windows, best_rate, everything, trainer_for
-from tasks import forecaster_of
 from torch.utils.data import Subset
 from transformers import set_seed
 
@@ -40,6 +38,9 @@ from mixcast.training.settings import Tuning
 from mixcast.training.tuning import adapt
 from mixcast_core.evaluation.metrics import geometric_mean
 from mixcast_core.evaluation.tasks import Task, load_tasks, score_task
+
+from ..accuracy.tasks import forecaster_of
+from ..papers.study import NotRun, Row, Study, benchmark_windows, best_rate, everything, trainer_for
 
 BOLT = "amazon/chronos-bolt-tiny"
 CHRONOS_2 = "amazon/chronos-2"

@@ -1,6 +1,6 @@
 """The page with many products, in headless Chromium: how long each thing takes, and how large the reports are.
 
-    python benchmarks/page.py [PRODUCTS]
+    python -m benchmarks speed page [PRODUCTS]
 
 Times are CPU seconds, so that a busy machine does not change them: the server's for its work, and the browser's main
 thread for a pick, up to the frame that shows the chart.

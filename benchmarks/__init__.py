@@ -1,0 +1,1 @@
+"""The commands behind every figure in the docs. `python -m benchmarks` lists them."""

@@ -1,0 +1,1 @@
+"""The anomaly detector's scores, and the fit of its settings."""

@@ -1,0 +1,1 @@
+"""What the rules for seasons, dates and covariates earn."""

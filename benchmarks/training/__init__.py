@@ -1,0 +1,1 @@
+"""What fine-tuning and a teacher gain."""
