@@ -77,7 +77,7 @@ def test_judging(follow):
 
 def test_monitoring(follow):
     looking_back, watching, alerts = follow("monitoring").outputs
-    assert re.findall(r"^ vehicles +2016-(\S+)", looking_back, re.MULTILINE) == ["07-23"]
+    assert re.findall(r"^ vehicles +2016-(\S+)", looking_back, re.MULTILINE) == ["07-04", "07-23"]
     assert set(re.findall(r"^ vehicles +2016-(\S+)", watching, re.MULTILINE)) <= {"07-23", "07-24"}
     assert "2016-07-23 18:00: 0 vehicles" in alerts and "2016-07-16" not in alerts and "07-23" in watching
 

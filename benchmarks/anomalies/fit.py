@@ -41,7 +41,8 @@ STEPS = (1.2, 1.1)  # the factor by which a weight moves in each pass. Other set
 LEAST_GAIN = 0.003  # about one labelled window. A smaller gain is noise, and moves nothing
 QUIET = 0.5  # a batch with no higher ratio is left out of the search
 # A run must be flagged by its tenth point, a young series be judged, and a repeated fault be flagged again.
-BOUNDS = {"flat_weight": (0.75, 1), "sample_points": (0, 400), "hold_off_power": (0, 0.7)}
+# The noise of counts grows with the root of their level, which the few flags among healthy counts cannot show.
+BOUNDS = {"flat_weight": (0.75, 1), "sample_points": (0, 400), "hold_off_power": (0, 0.7), "growth_power": (0.5, 1)}
 
 
 @dataclass(frozen=True)

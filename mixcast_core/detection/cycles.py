@@ -59,12 +59,17 @@ def _at_lags(values: np.ndarray, lags: np.ndarray) -> np.ndarray:
     return sliding_window_view(padded, length, 1)[np.arange(len(values))[:, None], reach + lags.clip(-reach, reach)]
 
 
-def _from_median(values: np.ndarray, lags: np.ndarray) -> np.ndarray:
+def from_median(values: np.ndarray, lags: np.ndarray) -> np.ndarray:
     """How far each value is from being a median of those at the `lags`. NaN without two of them."""
     others = _at_lags(values, lags)
     lower, upper = middle_pair(others.transpose(0, 2, 1))
     is_enough = (~np.isnan(others)).sum(1, dtype=np.int8) >= 2
     return np.where(is_enough, values - values.clip(lower[..., 0], upper[..., 0]), np.nan)
+
+
+def cycle_turns(causal: bool) -> np.ndarray:
+    """The cycles that a point is compared with, counted from its own."""
+    return np.arange(-CYCLES, 0) if causal else np.delete(np.arange(-CYCLES // 2, CYCLES // 2 + 1), CYCLES // 2)
 
 
 def _residuals(values: np.ndarray, known: int, period: np.ndarray, causal: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -73,9 +78,9 @@ def _residuals(values: np.ndarray, known: int, period: np.ndarray, causal: bool)
     slope = median(history - _at_lags(history, -period)[:, 0]) / period
     slope[known < FEWEST_CYCLES * period] = np.nan
     level = (values - slope * np.arange(values.shape[1])).astype(np.float32)
-    turns = np.arange(-CYCLES, 0) if causal else np.delete(np.arange(-CYCLES // 2, CYCLES // 2 + 1), CYCLES // 2)
+    turns = cycle_turns(causal)
     aside = np.sign(turns) * np.rint(OUT_OF_STEP * period).astype(int)
-    return _from_median(level, period * turns), _from_median(level[:, :known], period * turns - aside)
+    return from_median(level, period * turns), from_median(level[:, :known], period * turns - aside)
 
 
 def _periods(history: np.ndarray, calendar_periods: list[int], fewest: int) -> np.ndarray:

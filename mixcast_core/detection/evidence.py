@@ -8,6 +8,7 @@ from ..stats.running import running_median
 from .batches import Batch
 from .cycles import LOCAL, Cycle, excuse, seasonality, smaller
 from .discords import Stretch, distances
+from .falls import Falls, falls
 from .flat import stillness
 from .null import BLOCK, Null, Statistic, with_null, without_faults
 from .scale import WINSORISED, Scale, series_scale
@@ -42,6 +43,7 @@ class Evidence:
     stillness: np.ndarray
     lows: Statistic  # of the negated values, so that their peaks are the series' lows
     discords: dict[str, Statistic]
+    falls: Falls | None  # in daily and coarser data
     level: np.ndarray | None = None  # the running median that the discord "level" reads
     cycles: list[Cycle] = field(default_factory=list)
     least_residual: np.ndarray | None = None  # of any period
@@ -66,6 +68,7 @@ def measure(batch: Batch, mode: Mode, start: int) -> Evidence:
         stillness=stillness(values, causal, start),
         lows=with_null(-values.astype(np.float32), causal, start, body=1 - WINSORISED),
         discords=discords,
+        falls=falls(batch, mode.periods, causal, start) if mode.coarse else None,
         level=running_median(values, STRETCHES["level"].part, padding="reflect") if has_level else None,
     )
 

@@ -8,7 +8,7 @@ from ..stats.running import running_max
 from .events import GAP, spans
 from .evidence import STRETCHES, Evidence, Mode
 from .null import Statistic
-from .thresholds import discord_ratio, drop_ratio, lasting_ratio, residual_ratio
+from .thresholds import discord_ratio, drop_ratio, fall_ratio, lasting_ratio, residual_ratio
 
 CONTEXT = 0.5  # the most that a point gets for merely lying in an odd stretch: it ranks higher, and is not flagged
 PLATEAU = 0.5  # a level with a higher ratio passes it on to the adjoining points at that level
@@ -38,6 +38,8 @@ def _over_plateaus(ratios: np.ndarray, sizes: np.ndarray, level: np.ndarray, rea
 def _without_models(evidence: Evidence, mode: Mode) -> _Ratios:
     settings = mode.settings
     points = [settings.flat_weight * evidence.stillness, drop_ratio(evidence, mode)]
+    if evidence.falls is not None:
+        points.append(fall_ratio(evidence.falls, evidence.scale, mode))
     for cycle in evidence.cycles:
         points.append(residual_ratio(settings.cycle_weight, cycle.single, evidence.scale, mode))
         points.append(lasting_ratio(cycle, evidence.scale, mode))

@@ -18,6 +18,8 @@ class Settings:
         drop_offset: Times that low is added to both, so that a total outage has a finite score.
         drop_spread: Times the spread is added too, but not in daily data: finer series often idle near zero.
         drop_resolution: Times the resolution is added too, so that a few counts less are no outage.
+        fall_weight: Of the log ratio of the weekday's usual value to the value, in daily and coarser data.
+        fall_floor, fall_counts: Added to its threshold: as it is, and times the noise of a Poisson count's logarithm.
         value_weight: Of the discord of a single value.
         level_weight: Of the discord of the running median.
         short_weight: Of the discord of 4 points.
@@ -37,6 +39,7 @@ class Settings:
         lasting_floor: Times the single residuals' peak is its floor, for a rhythm that drifts out of step.
         sample_points: A threshold learned from so many points is doubled.
         sample_days: The same, in daily and coarser data, where as many points have shown more.
+        sample_power: Those additions, and a discord's, fall with this power of the points.
         highest_power: Moves the residuals' peak towards the highest so far, on a log scale: all the way at 1.
         growth_power: Thresholds grow with this power of the level, as noise does (Taylor's law).
         suspect: A point with a lower ratio of its own takes only part of the blame for an odd stretch.
@@ -49,6 +52,9 @@ class Settings:
     drop_offset: float
     drop_spread: float
     drop_resolution: float
+    fall_weight: float
+    fall_floor: float
+    fall_counts: float
     value_weight: float
     level_weight: float
     short_weight: float
@@ -73,6 +79,7 @@ class Settings:
     lasting_floor: float
     sample_points: float
     sample_days: float
+    sample_power: float
     highest_power: float
     growth_power: float
     suspect: float

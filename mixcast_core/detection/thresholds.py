@@ -2,14 +2,17 @@
 
 import numpy as np
 
+from ..stats.arithmetic import divide
 from .cycles import Cycle
 from .evidence import STRETCHES, Evidence, Mode
+from .falls import Falls
 from .null import Null, Statistic
 from .scale import Scale
 
 HIGHEST = 1e6  # ratio: any change in a constant series is infinitely surprising
 NORMAL_TAIL = 2.5  # the recurring peak of normal errors over their 80th percentile
 HEAVIEST_TAIL = 6  # beyond that
+MOST_CAUTION = 10  # times a threshold are added to it for the youngest series, so that a gross fault is still flagged
 LEAST_STEPS = 2  # of a series' resolution, below which no residual's threshold falls
 LEAST_PEAK = 0.03  # of the spread is added to both peaks before their ratio is taken, since they may be 0
 
@@ -20,9 +23,13 @@ def _ratio(weight: float, size: np.ndarray, threshold: np.ndarray) -> np.ndarray
         return np.fmax(np.minimum(weight * size / threshold, HIGHEST), 0)
 
 
+def _doubled_at(points: float, null: Null, mode: Mode) -> np.ndarray:
+    """A factor that is 2 for a null distribution from so many points, and falls towards 1 as it has more."""
+    return 1 + np.minimum((points / null.observed) ** mode.settings.sample_power, MOST_CAUTION)
+
+
 def _small_sample_factor(null: Null, mode: Mode) -> np.ndarray:
-    points = mode.settings.sample_days if mode.coarse else mode.settings.sample_points
-    return 1 + points / null.observed
+    return _doubled_at(mode.settings.sample_days if mode.coarse else mode.settings.sample_points, null, mode)
 
 
 def _caution(null: Null, scale: Scale, mode: Mode) -> np.ndarray:
@@ -53,7 +60,7 @@ def discord_ratio(name: str, evidence: Evidence, mode: Mode) -> np.ndarray:
         threshold += settings.discord_wander * scale.wander
     one_step = np.maximum(settings.discord_jump * scale.jump, settings.discord_resolution * scale.resolution)
     threshold = np.maximum(threshold, one_step / stretch.parts**0.5) + scale.rounding
-    return _ratio(settings.discord_weight(name), size, threshold * (1 + settings.discord_points / null.observed))
+    return _ratio(settings.discord_weight(name), size, threshold * _doubled_at(settings.discord_points, null, mode))
 
 
 def residual_ratio(weight: float, statistic: Statistic, scale: Scale, mode: Mode) -> np.ndarray:
@@ -89,3 +96,12 @@ def drop_ratio(evidence: Evidence, mode: Mode) -> np.ndarray:
         offset += settings.drop_spread * scale.spread
     size = np.log(low + offset) - np.log((-evidence.lows.size).clip(0) + offset)
     return _ratio(settings.drop_weight, size, _small_sample_factor(null, mode))
+
+
+def fall_ratio(found: Falls, scale: Scale, mode: Mode) -> np.ndarray:
+    """The log of a Poisson count has a standard deviation of 1 over the root of its mean, so few counts get room."""
+    settings = mode.settings
+    size, null = found.statistic
+    counting_noise = np.sqrt(divide(scale.resolution, found.usual.clip(0), 0))
+    threshold = null.peak + settings.fall_floor + settings.fall_counts * counting_noise
+    return _ratio(settings.fall_weight, size, threshold * _small_sample_factor(null, mode))

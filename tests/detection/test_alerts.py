@@ -39,6 +39,23 @@ def found(events):
     return list(zip(events["start"].dt.strftime("%Y-%m-%d"), events["kind"], strict=True))
 
 
+@pytest.mark.parametrize("causal", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fall_on_a_quiet_day_of_the_low_season_is_flagged(detect, causal, seed):
+    def seasons(days):
+        return np.where(days.day_of_week == 6, 0.4, 1) * (1 + 0.7 * np.cos(2 * np.pi * days.day_of_year / 365))
+
+    frame = sales("2023-01-01", seed=seed, factor=seasons)
+    frame.loc[frame["day"] == "2024-06-30", "units"] *= 0.35
+    assert found(detect(frame, causal=causal, since="2024-01-01", events=True)) == [("2024-06-30", "dip")]
+
+
+def test_a_young_series_raises_an_alarm_for_a_gross_fault_but_not_for_its_first_morning(detect):
+    night = np.random.default_rng(0).normal(20, 1, 100)
+    morning, fault = detect([np.append(night, 32), np.append(night, 400)], causal=True)
+    assert not morning["is_anomaly"].any() and fault["is_anomaly"].nonzero()[0].tolist() == [100]
+
+
 @pytest.mark.parametrize("share", [0, 0.4])
 def test_holidays_from_before_they_were_learned_hide_no_outage(detect, share):
     frame = sales("2021-03-01", factor=on_holidays(0.3))
