@@ -20,6 +20,7 @@ from .backend import Backend
 from .options import ForecastOptions
 from .outcome import Outcome
 from .plan import Plan
+from .totals.groups import without_blank_ends
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,9 @@ def run_job(job: ForecastJob, backend: Backend) -> ForecastResult:
     """Forecast. The job is left as it was, so it can be run again."""
     options = job.options
     panel = replace(job.panel, notes=list(job.panel.notes))
-    outcome = Plan(backend, options)(panel, options.horizon, _wanted_levels(options.quantile_levels, backend))
+    is_summed_at_origin = options.sum_by is not None and options.origin is not None
+    members = without_blank_ends(panel, options.horizon) if is_summed_at_origin else panel
+    outcome = Plan(backend, options)(members, options.horizon, _wanted_levels(options.quantile_levels, backend))
     return ForecastResult(replace(job, panel=panel), outcome, backend.name)
 
 

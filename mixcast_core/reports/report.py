@@ -15,6 +15,7 @@ from ..files.names import as_list, plain
 from ..forecasting.backend import Backend
 from ..forecasting.forecast import ForecastJob, ForecastResult
 from ..forecasting.outcome import Outcome
+from ..forecasting.totals.groups import without_blank_ends
 from ..notes import Note
 from ..progress import track
 from ..series.panel import Panel
@@ -23,7 +24,7 @@ from .caching import CachedPlan, cached_backend
 from .checks import EVENT_COLUMNS, Trial, backtest_options, find_events, judged_steps, run_trial
 from .overview import group_marks, overview, series_marks
 from .plans import planned_columns
-from .totals import recorded_totals, without_blank_ends
+from .totals import recorded_totals
 from .view import Grouping, View
 from .wording import Unit, countries, sentence, when
 
@@ -169,7 +170,7 @@ class Report:
         horizon = self.horizon
         sum_by = None if by is None else list(by)
         panel = replace(self.panel, notes=list(self.panel.notes))
-        if by not in (None, self.asked):  # the totals that were asked for are the command's own
+        if by is not None and (by != self.asked or self.job.options.origin is not None):  # as the command's own totals
             panel = without_blank_ends(panel, horizon)
         if by:
             panel = replace(panel, items=self.labels[[name for name in self.labels if name in (*panel.items, *by)]])

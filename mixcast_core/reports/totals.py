@@ -5,28 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..forecasting.totals.groups import LATEST, find_groups
-from ..series.future import cut_panel
+from ..forecasting.totals.groups import find_groups
 from ..series.panel import Panel
 from ..series.ragged import Ragged
-
-
-def without_blank_ends(panel: Panel, horizon: int) -> Panel:
-    """Items that stopped long ago end there again, though `origin` had filled them up.
-
-    Totals then leave them out, as they do any series that ended long before the others. Otherwise every product that
-    was ever discontinued would add its old sales to the coming total.
-    """
-    width = len(panel.targets)
-    lengths = panel.series.lengths[::width]
-    ends = (panel.series.observed_lengths() * panel.is_real).reshape(-1, width).max(1)
-    is_over = lengths - ends > max(horizon, LATEST)
-    if not is_over.any() or is_over.all() or not panel.shares_clock:
-        return panel
-    cut = cut_panel(panel, np.arange(len(ends)), np.where(is_over, ends, lengths), horizon)
-    if cut.covariates is not None and panel.covariates is not None:
-        cut = replace(cut, covariates=replace(cut.covariates, future=panel.covariates.future))
-    return replace(cut, notes=panel.notes)
 
 
 def recorded_totals(panel: Panel, by: list[Hashable], horizon: int) -> tuple[Panel, np.ndarray]:

@@ -30,6 +30,16 @@ def said(result, code):
     return [note for note in result.notes if note.code == code]
 
 
+@pytest.mark.parametrize("origin", [None, "latest", "2024-06-26"])
+@pytest.mark.parametrize("days_ago, counted", [(3, 6), (40, 5)])
+def test_a_total_leaves_out_a_product_that_stopped_long_ago(origin, days_ago, counted):
+    frame = products()
+    frame = frame[(frame["product"] != "p0") | (frame["date"] <= END - pd.Timedelta(days=days_ago))]
+    result = mixcast.forecast(frame, 7, origin=origin, sum_by=[], sum_over="horizon")
+    assert result.table["predictions"].item() == pytest.approx(counted * 200 * WEEK.sum(), rel=0.04)
+    assert [note.series for note in said(result, "ended_early")] == [("p0",)] * (counted == 5)
+
+
 def spoiled(fault):
     frame = products()
     is_bad = frame["product"] == "p2"

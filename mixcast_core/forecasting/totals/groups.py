@@ -10,6 +10,7 @@ import pandas as pd
 from ...errors import InputError
 from ...notes import Note
 from ...series import columns as find
+from ...series.future import cut_panel
 from ...series.panel import Panel
 from ...series.ragged import Ragged
 
@@ -81,6 +82,24 @@ def _is_sum(series: Ragged, places: np.ndarray, total_of: np.ndarray, size: int)
     misses, sizes = (np.add.reduceat(np.abs(part), starts) for part in (values - others, values))
     alive = np.bincount(total_of, sizes > 0)[total_of]
     return (misses < 1e-4 * sizes) & (alive > 2) & (np.add.reduceat(values != 0, starts, dtype=np.int64) >= 4)
+
+
+def without_blank_ends(panel: Panel, horizon: int) -> Panel:
+    """Items that stopped long ago end there again, though `origin` had filled them up.
+
+    Totals then leave them out, as they do any series that ended long before the others. Otherwise every product that
+    was ever discontinued would add its old sales to the coming total.
+    """
+    width = len(panel.targets)
+    lengths = panel.series.lengths[::width]
+    ends = (panel.series.observed_lengths() * panel.is_real).reshape(-1, width).max(1)
+    is_over = lengths - ends > max(horizon, LATEST)
+    if not is_over.any() or is_over.all() or not panel.shares_clock:
+        return panel
+    cut = cut_panel(panel, np.arange(len(ends)), np.where(is_over, ends, lengths), horizon)
+    if cut.covariates is not None and panel.covariates is not None:
+        cut = replace(cut, covariates=replace(cut.covariates, future=panel.covariates.future))
+    return replace(cut, notes=panel.notes)
 
 
 def find_groups(panel: Panel, sum_by: Any, horizon: int) -> Groups:
