@@ -16,7 +16,9 @@ from transformers import PrinterCallback, Trainer, TrainingArguments, set_seed
 
 import mixcast
 
-RATE, CONTEXT, HORIZON = 48, 192, 96  # points per second; points; points
+RATE = 48  # points per second
+CONTEXT = 192
+HORIZON = 96
 SIGNALS = [(4, 6, 8), (1, 2, 4, 8)]  # Hz
 
 
@@ -28,7 +30,8 @@ def sines(hertz: np.ndarray, phases: np.ndarray, length: int) -> torch.Tensor:
 
 def train(expert: str) -> mixcast.MoFETimeForPrediction:
     set_seed(0)
-    rng, rows = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    rows = []
     for _ in range(2400):
         hertz = rng.choice(np.arange(1, 9), rng.integers(2, 5), replace=False)
         values = sines(hertz, rng.uniform(0, 2 * np.pi, len(hertz)), CONTEXT + 32)
@@ -49,10 +52,12 @@ def train(expert: str) -> mixcast.MoFETimeForPrediction:
 
 def main(path: str = "expert_spectrum.png") -> None:
     figure = Figure(figsize=(12, 5.5), layout="constrained")
-    axes, frequencies = figure.subplots(2, 2), np.fft.rfftfreq(CONTEXT, 1 / RATE)
+    axes = figure.subplots(2, 2)
+    frequencies = np.fft.rfftfreq(CONTEXT, 1 / RATE)
     signals = [sines(np.array(hertz), np.zeros(1), CONTEXT + HORIZON) for hertz in SIGNALS]
     for expert in ("ftc", "swiglu"):
-        model, seen = train(expert), []
+        model = train(expert)
+        seen = []
         model.model.layers[-1].ffn_layer.register_forward_hook(
             lambda module, inputs, output, seen=seen: seen.append(output[0][0])
         )
@@ -60,10 +65,8 @@ def main(path: str = "expert_spectrum.png") -> None:
             seen.clear()
             forecast = model.generate(values[None, :CONTEXT], prediction_length=HORIZON).prediction_outputs[0]
             energy = torch.fft.rfft(seen[0] - seen[0].mean(0), dim=0).abs().square().sum(1).numpy()
-            share, error = (
-                energy[np.isin(frequencies.round(6), hertz)].sum() / energy.sum(),
-                (forecast - values[CONTEXT:]).square().mean(),
-            )
+            share = energy[np.isin(frequencies.round(6), hertz)].sum() / energy.sum()
+            error = (forecast - values[CONTEXT:]).square().mean()
             print(f"{expert}, {hertz} Hz: MSE {error:.3f}, {share:.0%} of the layer's energy at those frequencies")
             left.plot(np.arange(HORIZON) / RATE, forecast, label=f"{expert}, MSE {error:.3f}")
             right.plot(frequencies, energy / energy.sum(), label=f"{expert}, {share:.0%} on the true frequencies")

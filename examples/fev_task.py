@@ -15,7 +15,8 @@ import mixcast  # noqa: F401  (it registers the pipeline)
 
 def score(task: fev.Task) -> dict:
     """fev's summary of the default model on any task, with its dates and covariates."""
-    forecaster, predictions = pipeline("forecasting"), []
+    forecaster = pipeline("forecasting")
+    predictions = []
     columns = ["predictions", *map(str, task.quantile_levels)]
     for window in task.iter_windows(num_proc=1):
         past, future, _ = fev.convert_input_data(window, adapter="pandas")

@@ -18,7 +18,10 @@ import pandas as pd
 import mixcast
 from mixcast.pipelines.forecasting import as_pipeline
 
-COUNT, DAYS, HORIZON, GROUP = 500, 365, 28, 5
+COUNT = 500
+DAYS = 365
+HORIZON = 28
+GROUP = 5
 
 
 def generated(rng: np.random.Generator) -> Iterator[tuple[str, pd.DataFrame, float]]:
@@ -62,7 +65,8 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     logging.getLogger("mixcast").setLevel(logging.ERROR)
-    forecaster, rows = as_pipeline(args.model), {}
+    forecaster = as_pipeline(args.model)
+    rows = {}
     for name, frame, expected in generated(np.random.default_rng(args.seed)):
         rows[name, "28 days"] = score(forecaster, frame, HORIZON, 1, expected, sum_over="horizon")
         if len(rows) == 1:

@@ -22,7 +22,7 @@ import pandas as pd
 
 from mixcast_cli.backends import open_backend
 from mixcast_core.checkpoints import DEFAULT
-from mixcast_core.effects.calendar import find_calendar_effects
+from mixcast_core.effects.dates.find import find_calendar_effects
 from mixcast_core.effects.settings import DEFAULT_SETTINGS, EffectSettings
 from mixcast_core.evaluation import tasks
 from mixcast_core.evaluation.metrics import geometric_mean

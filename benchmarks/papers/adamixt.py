@@ -26,7 +26,9 @@ FILES = {  # recipe, file, split, PatchTST's test batch
     "ILI": ("adamixt-ili", "national_illness", "ratio", 16),
     "ETTh1": ("adamixt", "ETTh1", "etth", 128),
 }
-WHOLE, PATCHTST, GPT2 = "AdaMixT", "PatchTST alone", "GPT-2 alone"
+WHOLE = "AdaMixT"
+PATCHTST = "PatchTST alone"
+GPT2 = "GPT-2 alone"
 ARMS = {
     WHOLE: [],
     PATCHTST: [],
@@ -85,7 +87,8 @@ def tuned_rates(name: str, arm: str) -> tuple[float, float, float]:
 
 def trial(part: str, arm: str, seed: int) -> Row:
     name, _, horizon = part.partition("-")
-    rates, changes = tuned_rates(name, arm), [f"model.prediction_length={horizon}"] if horizon else []
+    rates = tuned_rates(name, arm)
+    changes = [f"model.prediction_length={horizon}"] if horizon else []
     return run(name, arm, rates, f"training.seed={seed}", *changes, is_scored=True) | {"rate": rates}
 
 

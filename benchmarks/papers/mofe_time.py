@@ -24,8 +24,12 @@ from mixcast_core.series.ragged import Ragged
 
 from .study import Row, Study, benchmark_windows, best_rate, errors, everything, trainer_for
 
-CONTEXT, HORIZON, TAUGHT, BATCH = 64, 12, 40, 16  # each of TAUGHT points after the context is an origin for the loss
-PRETRAINING_STEPS, TUNING_STEPS = 400, 80
+CONTEXT = 64
+HORIZON = 12
+TAUGHT = 40  # points after the context, each of which is an origin for the loss
+BATCH = 16
+PRETRAINING_STEPS = 400
+TUNING_STEPS = 80
 FILES = (
     *("m4_hourly", "eia_demand", "beijing_air", "tetouan_power"),
     *("house_sensors", "dutch_substations", "markets", "commodity_prices"),
@@ -49,7 +53,9 @@ ARMS = {
 @cache
 def corpus(is_held_out: bool) -> Windows:
     """As many crops of each file, z-scored as whole series. The last fifth of each series is held out."""
-    rng, crops, length = np.random.default_rng(0), [], CONTEXT + TAUGHT
+    rng = np.random.default_rng(0)
+    crops = []
+    length = CONTEXT + TAUGHT
     for name in FILES:
         series = load_sources(DataSpec(str(study.data / f"pretrain/{name}.parquet")))[0].series
         ends = series.lengths * 4 // 5
@@ -79,7 +85,8 @@ def folder_of(pretraining: Row) -> Path:
 
 
 def pretrain(config: Row, steps: int, rate: float, seed: int) -> Row:
-    model, (past, future) = new_model(config, seed), everything(corpus(True))
+    model = new_model(config, seed)
+    (past, future) = everything(corpus(True))
     train(model, corpus(False), steps, rate, seed)
     model.save_pretrained(folder_of({"config": config, "steps": steps, "rate": rate, "seed": seed}))
     return {"validation": errors(model, past, future[:, :HORIZON])["MAE"], "weights": model.num_parameters()}
@@ -95,7 +102,8 @@ def tune(name: str, config: Row, pretraining: Row | None, steps: int, rate: floa
 
 
 def trial(name: str, arm: str, seed: int) -> Row:
-    config, is_pretrained = MODEL | ARMS[arm], arm != "no pretraining"
+    config = MODEL | ARMS[arm]
+    is_pretrained = arm != "no pretraining"
 
     def run(rate: float, seed: int = 0) -> Row:
         pretraining = None

@@ -48,7 +48,9 @@ class Study:
         self.args = parser.parse_args(arguments)
         if unknown := set(self.args.parts) - set(parts):
             parser.error(f"there is no part {unknown.pop()}")
-        self.data, self.parts, self.path = self.args.data, self.args.parts or parts, self.args.results / f"{name}.jsonl"
+        self.data = self.args.data
+        self.parts = self.args.parts or parts
+        self.path = self.args.results / f"{name}.jsonl"
         self.path.parent.mkdir(parents=True, exist_ok=True)
         lines = self.path.read_text().splitlines() if self.path.exists() else []
         records = [json.loads(line) for line in lines if line.endswith("}}")]  # a kill may have cut one short
@@ -72,7 +74,8 @@ class Study:
         self, title: str, arms: Iterable[str], trial: Callable[[str, int], Row], columns: Sequence[str], digits: int = 3
     ) -> None:
         """Run `trial(arm, seed)` for each, and print means, deviations, and differences from the first arm."""
-        rows, first = {}, None
+        rows = {}
+        first = None
         for arm in arms:
             if not re.search(self.args.arms, arm):
                 continue

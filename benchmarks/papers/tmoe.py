@@ -22,7 +22,9 @@ from mixcast.training.run import train
 
 from .study import RECIPES, Row, Study, benchmark_windows, best_rate, errors, everything, read_benchmark, trainer_for
 
-CONTEXT, HORIZON, STRETCH = 512, 96, 48
+CONTEXT = 512
+HORIZON = 96
+STRETCH = 48
 FAULTS = ("outliers", "out of phase", "zero-filled")
 ARMS = {
     "full": {"attention": "full"},
@@ -49,11 +51,14 @@ PRETRAINED = [
 def contexts() -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """(histories, futures): for validation, for the test, and with each of the three faults of the paper's figure 3."""
     _, validation, test = benchmark_windows(study.data, "ETTh1", CONTEXT, HORIZON, 1500)
-    (past, future), rng, time = everything(test), np.random.default_rng(0), np.arange(CONTEXT)
+    (past, future) = everything(test)
+    rng = np.random.default_rng(0)
+    time = np.arange(CONTEXT)
     series, ends = read_benchmark(study.data, "ETTh1")
     zero = np.array([-column[: ends[0, 0]].mean() / column[: ends[0, 0]].std() for column in series])
     start = rng.integers(0, CONTEXT - STRETCH, (len(past), 1))
-    inside, spiked = (time >= start) & (time < start + STRETCH), past.copy()
+    inside = (time >= start) & (time < start + STRETCH)
+    spiked = past.copy()
     spiked[np.arange(len(past))[:, None], rng.integers(0, CONTEXT, (len(past), 3))] += (
         10 * past.std(1, keepdims=True) * rng.choice([-1, 1], (len(past), 3))
     )

@@ -24,7 +24,9 @@ from mixcast_cli import main
 
 FOLDER = Path(__file__).resolve().parent
 ROOT = FOLDER.parents[1]
-WIDTH, MOST_ROWS, FIRST_ROWS = 130, 12, 4
+WIDTH = 130
+MOST_ROWS = 12
+FIRST_ROWS = 4
 BLOCK = re.compile(r"^```(console|python)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.DOTALL | re.MULTILINE)
 COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)\n", re.MULTILINE)
 

@@ -58,7 +58,8 @@ def thinned_bands(
     stride = 2
     if horizon <= seam or quantiles.shape[2] == 1:
         return quantiles
-    quantiles, median = quantiles.clone(), quantiles[..., middle, None]
+    median = quantiles[..., middle, None]
+    quantiles = quantiles.clone()
     rows = torch.arange(len(context), device=context.device)
     while (start := seam * stride // 2) < horizon and len(rows):
         thinned = pad_to_patches(context[rows], stride)[:, stride - 1 :: stride]

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..effects.adjustment import Effect
-from ..effects.calendar import applies, describe, find_calendar_effects
 from ..effects.clock import steps_per_day
-from ..effects.dates import read_holidays
+from ..effects.dates.find import applies, describe, find_calendar_effects
+from ..effects.dates.listed import read_holidays
 from ..notes import Note
 from ..series.calendar import DAY, Fixed, OpenHours
 from ..series.future import cut_panel

@@ -18,7 +18,7 @@ from ..series.ragged import Ragged
 from ..stats.arithmetic import nanmean
 from ..stats.smoothing import moving_average
 from .adjustment import is_positive, mean_or_zero
-from .covariate_model import Components
+from .covariates.model import Components
 from .pools import Pool
 from .settings import YearSettings
 from .year import PAD, YearlyShape, fit_yearly_shape

@@ -10,13 +10,13 @@ from ..series.panel import Panel
 from ..series.ragged import Ragged
 from ..stats.arithmetic import divide
 from .adjustment import CalendarEffects, Model, ends, widen, write_ends
-from .calendar import describe, find_calendar_effects
 from .candidates import ADDITIVE, PLAIN, PROPORTIONAL, SEASONAL, YEAR_ON_YEAR, Candidate
 from .clock import YEAR, steps_per_day, steps_per_year
 from .clock_changes import on_local_clock
-from .closures import OPEN, find_closures
-from .covariate_model import Components, CovariateModel
-from .dates import Holidays
+from .covariates.closures import OPEN, find_closures
+from .covariates.model import Components, CovariateModel
+from .dates.find import describe, find_calendar_effects
+from .dates.listed import Holidays
 from .findings import QUARTERS, Findings, covariate_notes, season_notes
 from .pools import Pool, pools
 from .settings import DEFAULT_SETTINGS, EffectSettings

@@ -10,7 +10,7 @@ from ..stats.arithmetic import divide
 from ..stats.stacking import stacking_weights
 from .adjustment import Model, mean_or_zero
 from .candidates import ADDITIVE, PLAIN, SEASONAL, Candidate
-from .covariate_model import CovariateModel
+from .covariates.model import CovariateModel
 from .settings import WeighingSettings
 
 LEVELS = [0.1, 0.3, 0.5, 0.7, 0.9]

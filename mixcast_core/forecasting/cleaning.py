@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..effects.dates import Holidays
+from ..effects.dates.listed import Holidays
 from ..notes import Note
 from ..series.grid import show
 from ..series.panel import Panel

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..effects.dates import read_holidays
+from ..effects.dates.listed import read_holidays
 from ..effects.forecast import Explained, forecast_with_effects
 from ..effects.settings import DEFAULT_SETTINGS, EffectSettings
 from ..notes import Note

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import limits
-from ..effects.dates import read_holidays
+from ..effects.dates.listed import read_holidays
 from ..errors import InputError
 from ..files.options import Layout
 from ..options import NOTHING, OneOf, column_names, option, switch

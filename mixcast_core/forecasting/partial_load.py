@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..effects.dates import read_holidays
+from ..effects.dates.listed import read_holidays
 from ..notes import Note
 from ..series.future import cut_panel
 from ..series.grid import show

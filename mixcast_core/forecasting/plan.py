@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..effects.dates import read_holidays
+from ..effects.dates.listed import read_holidays
 from ..errors import InputError
 from ..series.future import extend
 from ..series.panel import Panel

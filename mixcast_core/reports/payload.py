@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..detection.events import spans
-from ..effects.dates import read_holidays
+from ..effects.dates.listed import read_holidays
 from ..series.calendar import Months
 from ..series.panel import Panel
 from .overview import MARKS, band, describe_event

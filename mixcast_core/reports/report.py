@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..detection.models import DetectorModels
-from ..effects.dates import read_holidays
+from ..effects.dates.listed import read_holidays
 from ..evaluation.options import BacktestOptions
 from ..files.names import as_list, plain
 from ..forecasting.backend import Backend

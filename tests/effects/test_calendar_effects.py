@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mixcast import InputError
-from mixcast_core.effects.calendar import find_calendar_effects
-from mixcast_core.effects.feasts import feasts
+from mixcast_core.effects.dates.feasts import feasts
+from mixcast_core.effects.dates.find import find_calendar_effects
+from mixcast_core.effects.dates.surprises import baseline
 from mixcast_core.effects.settings import DateSettings
-from mixcast_core.effects.surprises import baseline
 from mixcast_core.series.frames import Layout, to_panel
 
 WEEK = np.array([0.9, 0.85, 0.9, 1.0, 1.15, 1.3, 0.9])

@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mixcast_core.effects import feasts
-from mixcast_core.effects.dates import day_number, read_holidays
+from mixcast_core.effects.dates import feasts
+from mixcast_core.effects.dates.listed import day_number, read_holidays
 from mixcast_core.effects.settings import YearSettings
 from mixcast_core.effects.year import Years, fit_yearly_shape
 from mixcast_core.evaluation.backtest import backtest

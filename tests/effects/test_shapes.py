@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 import mixcast
 from mixcast import InputError
 from mixcast_core.effects.clock import Clock
+from mixcast_core.effects.covariates.regression import long_difference_shares
+from mixcast_core.effects.covariates.regressors import as_regressor, select_lags
 from mixcast_core.effects.forecast import forecast_with_effects
-from mixcast_core.effects.regression import long_difference_shares
-from mixcast_core.effects.regressors import as_regressor, select_lags
 from mixcast_core.effects.settings import CovariateSettings
 from mixcast_core.series.frames import Layout, to_panel
 from mixcast_core.series.future import cut_panel

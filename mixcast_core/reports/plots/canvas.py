@@ -26,7 +26,11 @@ _STYLE: Any = {
     "axes.titlesize": 11,
     "axes.formatter.useoffset": False,
 }
-INK, BLUE, RED, ORANGE, GREEN = "#333333", "#1f6fb2", "#d1342f", "#e69f00", "#009e73"
+INK = "#333333"
+BLUE = "#1f6fb2"
+RED = "#d1342f"
+ORANGE = "#e69f00"
+GREEN = "#009e73"
 
 
 @contextmanager

@@ -9,18 +9,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..series.calendar import DAY, Months, weekday_of
-from ..series.panel import Panel
-from ..series.ragged import Ragged
-from ..stats.arithmetic import divide, nanmean
-from ..stats.order import median
-from ..stats.shrinkage import james_stein, random_effects
-from .adjustment import CalendarEffects, Effect, Finding, ends, is_positive, mean_or_zero, write_ends
-from .clock import MONTH_TICKS, end_ticks, local_times
-from .dates import Holidays
-from .events import FEWEST_POOLED
+from ...series.calendar import DAY, Months, weekday_of
+from ...series.panel import Panel
+from ...series.ragged import Ragged
+from ...stats.arithmetic import divide, nanmean
+from ...stats.order import median
+from ...stats.shrinkage import james_stein, random_effects
+from ..adjustment import CalendarEffects, Effect, Finding, ends, is_positive, mean_or_zero, write_ends
+from ..clock import MONTH_TICKS, end_ticks, local_times
+from ..settings import PeriodSettings
 from .feasts import feasts
-from .settings import PeriodSettings
+from .listed import Holidays
+from .stagewise import FEWEST_POOLED
 
 _WINDOWS = {"the weeks before": (-21, -1), "the days around": (-7, 7), "the weeks from": (0, 20)}  # in days
 _EASTER_WINDOWS = {"the days around": (-3, 1)}  # besides those: from Maundy Thursday to Easter Monday

@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..notes import Note
-from ..series.calendar import DAY, weekday_of
-from ..series.panel import Panel
-from ..series.ragged import Ragged
+from ...notes import Note
+from ...series.calendar import DAY, weekday_of
+from ...series.panel import Panel
+from ...series.ragged import Ragged
+from ..adjustment import CalendarEffects, Effect, Finding, ends, mean_or_zero, write_ends
+from ..clock import WEEK, YEAR, local_times, steps_per_day
+from ..settings import DEFAULT_SETTINGS, DateSettings, EffectSettings
 from . import periods
-from .adjustment import CalendarEffects, Effect, Finding, ends, mean_or_zero, write_ends
-from .clock import WEEK, YEAR, local_times, steps_per_day
-from .date_fit import fit_dates, refit_by_time_of_day
-from .dates import Holidays
+from .fit import fit_dates, refit_by_time_of_day
+from .listed import Holidays
 from .recurring import Family, recurring_dates
 from .search import Occasions
-from .settings import DEFAULT_SETTINGS, DateSettings, EffectSettings
 from .surprises import baseline, surprise_scores, table_scores
 
 POOL_CELLS = 2_000_000  # series times cells that are searched together, which bounds memory

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..stats.arithmetic import divide
-from .adjustment import mean_or_zero
-from .settings import RegressionSettings
+from ...stats.arithmetic import divide
+from ..adjustment import mean_or_zero
+from ..settings import RegressionSettings
 
 _JITTER = 1e-4  # on a diagonal: more than the rounding in sums of float32
 _ARD_WORK = 2e7  # about how many operations the units that one update of the priors reads may cost

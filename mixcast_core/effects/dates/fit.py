@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .clock import WEEK
-from .events import FEWEST_POOLED, StagewiseFit
+from ..clock import WEEK
+from ..settings import DateSettings
 from .recurring import Family
 from .search import Occasions, shortlist
-from .settings import DateSettings
+from .stagewise import FEWEST_POOLED, StagewiseFit
 from .surprises import baseline, table_scores
 
 _HOLIDAYS = (Family.LISTED, Family.NAMED, Family.FAMILIAR)

@@ -1,7 +1,7 @@
 """The days of the moving feasts.
 
 Those that follow the moon are read from feasts.csv, since importing `holidays` would slow every start.
-`python -m mixcast_core.effects.feasts` writes that file from the package, and a test holds the two equal.
+`python -m mixcast_core.effects.dates.feasts` writes that file from the package. A test holds the two equal.
 """
 
 import csv
@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 from dateutil.easter import EASTER_ORTHODOX, easter
 
-from ..series.calendar import weekday_of
-from .clock import WEEK
-from .dates import EPOCH, day_number
+from ...series.calendar import weekday_of
+from ..clock import WEEK
+from .listed import EPOCH, day_number
 
 TABLE = Path(__file__).with_name("feasts.csv")
 TABLE_YEARS = range(1960, 2076)

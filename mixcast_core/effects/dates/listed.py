@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ...errors import InputError
 
 EPOCH = datetime.date(1970, 1, 1)
 _YEARS_OF_AN_OBJECT = range(1970, 2071)  # a `holidays` object fills in only the years that it is asked about

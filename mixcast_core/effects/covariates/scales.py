@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..stats.order import middle_pair
-from ..stats.smoothing import moving_average
-from .adjustment import is_positive, mean_or_zero
+from ...stats.order import middle_pair
+from ...stats.smoothing import moving_average
+from ..adjustment import is_positive, mean_or_zero
 
 _LINEAR_SPREADS = 2  # from the mean, within which asinh is nearly a straight line
 _LEAST_STEP = 0.25  # of the spread

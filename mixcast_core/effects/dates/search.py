@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..stats.significance import benjamini_hochberg
-from ..stats.smoothing import moving_average
+from ...stats.significance import benjamini_hochberg
+from ...stats.smoothing import moving_average
+from ..settings import DateSettings
 from .recurring import MAJOR, Family, RecurringDates
-from .settings import DateSettings
 
 _SEARCHED = (Family.MONTHLY, Family.FAMILIAR, Family.OBSCURE)
 _LEAST_OCCASIONS = {Family.MONTHLY: 3, Family.OBSCURE: 2}  # the others may have been seen once

@@ -8,10 +8,10 @@ from itertools import combinations
 
 import numpy as np
 
-from ..stats.smoothing import exponential_mean
-from .clock import SATURDAY, YEAR, Clock
+from ...stats.smoothing import exponential_mean
+from ..clock import SATURDAY, YEAR, Clock
+from ..settings import CovariateSettings
 from .regressors import Regressor
-from .settings import CovariateSettings
 
 # The sources of the columns that belong to no covariate: the usual day and week, and the usual month and year.
 WEEKLY = -1

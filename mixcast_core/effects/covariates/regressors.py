@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..stats.arithmetic import divide
-from ..stats.smoothing import moving_average
-from .adjustment import mean_or_zero
-from .clock import Clock
-from .settings import CovariateSettings
+from ...stats.arithmetic import divide
+from ...stats.smoothing import moving_average
+from ..adjustment import mean_or_zero
+from ..clock import Clock
+from ..settings import CovariateSettings
 
 KNOTS = [0.02, 0.07, 0.15, 0.24, 0.33, 0.42, 0.5, 0.58, 0.67, 0.76, 0.85, 0.93, 0.98]  # quantiles where a curve bends
 _LEAST_CYCLES = 8  # of a season, for a mean at each of its places

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..stats.arithmetic import divide
-from ..stats.significance import rank_scores
-from ..stats.smoothing import moving_average
-from .adjustment import mean_or_zero
-from .settings import DateSettings
+from ...stats.arithmetic import divide
+from ...stats.significance import rank_scores
+from ...stats.smoothing import moving_average
+from ..adjustment import mean_or_zero
+from ..settings import DateSettings
 
 _NOISE_REACH = {1: 13, 7: 28}  # cells to either side over which the noise is measured: in weeks, and in days
 _LARGEST_RESIDUAL = 4  # times the local mean, beyond which a residual adds nothing to the noise

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..stats.arithmetic import divide
+from ...stats.arithmetic import divide
+from ..adjustment import mean_or_zero
+from ..pools import Pool
+from ..settings import CovariateSettings
 from . import regression
-from .adjustment import mean_or_zero
 from .features import WEEKLY, YEARLY, build
-from .pools import Pool
 from .regressors import Regressor, as_regressor, select_lags
 from .scales import Additive, Proportional, Scale
-from .settings import CovariateSettings
 
 _OLDEST = 6  # half-lives, beyond which a weight falls no further
 _BLOCK_REACH = 0.4  # the length of a cluster of errors, as a share of the clock's reach

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..stats.arithmetic import divide
-from ..stats.shrinkage import james_stein, random_effects
-from .adjustment import is_positive, mean_or_zero
-from .settings import DateSettings
+from ...stats.arithmetic import divide
+from ...stats.shrinkage import james_stein, random_effects
+from ..adjustment import is_positive, mean_or_zero
+from ..settings import DateSettings
 from .surprises import by_weekday, local_noise
 
 # The forms of an effect: a share of the usual value; a step towards the week's quietest day, as when a holiday is like

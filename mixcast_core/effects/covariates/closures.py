@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .settings import ClosureSettings
+from ..settings import ClosureSettings
 
 OPEN = -1
 _ONE_EXCEPTION = 20  # zeros, after which one exception is always allowed

@@ -10,10 +10,10 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from ..series.calendar import weekday_of
-from .clock import WEEK
-from .dates import Holidays, day_number
+from ...series.calendar import weekday_of
+from ..clock import WEEK
 from .feasts import feasts
+from .listed import Holidays, day_number
 
 
 class Family(IntEnum):
