@@ -5,7 +5,7 @@ into bands from quick to slow, and each band's mean over the years is shrunk by 
 the share of its variance that different years, and different series, agree on.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -184,6 +184,7 @@ def _group_shapes(
     sampling = nanmean(np.where(np.isnan(mean), np.nan, sampling), (2, 3), 0)[..., None]
 
     shared = _Mean.of(mean, divide(total(precision * weights), mass, 0))
+    shared = replace(shared, scatter=np.nan_to_num(shared.scatter, posinf=0))  # so that a peak seen once can count
     noise = np.maximum(shared.noise, sampling)
     chance = mean_or_zero(noise * shared.leverage) * (1 + settings.group_margin * np.sqrt(2 / freedom))
     shape = shared.shrunk((mean_or_zero(shared.values**2) - chance).clip(0), noise, settings.peak_z)[group]

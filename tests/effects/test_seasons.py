@@ -92,6 +92,15 @@ def test_any_ragged_table_gives_ordered_bands_that_follow_the_unit(seed, freq, i
     assert np.allclose(other, 64 * one, rtol=1e-3, atol=1e-3)
 
 
+def test_a_narrow_peak_that_many_slow_sellers_saw_once_keeps_its_height():
+    days = np.arange(630)
+    season = 1 + 2 * np.exp(-(((days - 290) / 14) ** 2))
+    sold = np.random.default_rng(0).poisson(4 * season, (40, len(days))).astype(float)
+    shape = fit_yearly_shape(sold, Years(365.2425), [np.zeros(40, int)], YearSettings())
+    factors = np.exp(shape.values).mean(0)
+    assert factors.max() / np.median(factors) == pytest.approx(2.9, rel=0.08)
+
+
 def test_a_shape_that_failed_in_the_latest_windows_is_not_followed():
     case = made("a_season_that_has_stopped_repeating")
     assert case.error(run(Recent(), case).table) < 0.3
