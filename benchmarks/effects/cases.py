@@ -192,7 +192,7 @@ def bridge_days(rng: Rng) -> Case:
 @case
 def a_feast_whose_date_is_estimated(rng: Rng) -> Case:
     calendar = holidays.country_holidays("PK", years=range(2025, 2045), language="en_US")
-    coming = min(day for day, name in calendar.items() if name == "Eid al-Adha (estimated)")
+    coming = min(day for day, name in calendar.items() if "Adha" in name and "estimated" in name)
     days = pd.date_range(end=coming + pd.Timedelta(days=6), periods=1150)
     is_feast = ["Adha" in calendar.get(day, "") for day in days]
     return Case(series(rng, days, np.where(is_feast, 60, 200)), 14, 0.15, "expected < 100", options={"holidays": "PK"})

@@ -97,7 +97,9 @@ class TimeExpertGPreTrainedModel(MixcastPreTrainedModel):
         "YearlyHead",
         "RelativeQuantileLoss",
     )
-    _keys_to_ignore_on_load_missing = _keys_to_ignore_on_load_unexpected = (r"^view_switch\.",)
+    # Lists, since older releases of transformers add lists of their own to them.
+    _keys_to_ignore_on_load_missing: ClassVar[list[str]] = [r"^view_switch\."]
+    _keys_to_ignore_on_load_unexpected: ClassVar[list[str]] = [r"^view_switch\."]
     _tuned_head = r"head\.output|head"
     _renamed: ClassVar[dict[str, str]] = {r"embed_layer\.emb\.": "embedding.", r"^lm_heads\.0\.": "head."}  # Timer's
 

@@ -1,6 +1,7 @@
 """Writing results: by extension, atomically, never over the input, and with users' text kept as text."""
 
 import json
+import math
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -78,7 +79,8 @@ def write_csv(frame: pd.DataFrame, stream: IO[bytes], delimiter: str = ",") -> N
 def sheet_cells(column: pd.Series) -> list[object]:
     """A column as a spreadsheet can hold it: numbers, times, truth values, None, and text for all else."""
     if column.dtype.kind == "f":
-        return column.astype(object).where(column.notna(), None).replace({np.inf: "inf", -np.inf: "-inf"}).tolist()
+        numbers = column.to_numpy(float, na_value=np.nan).tolist()
+        return [number if math.isfinite(number) else None if math.isnan(number) else str(number) for number in numbers]
     codes, distinct = pd.factorize(column)
     values = distinct.tolist()
     has_long_numbers = any(isinstance(value, int) and abs(value) >= 10**_SHEET_DIGITS for value in values)

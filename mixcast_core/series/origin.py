@@ -51,8 +51,10 @@ def _as_time(panel: Panel, origin: Any) -> pd.Index:
             f"{_LABEL} must be a time like the data's, such as {show(example[0])}; found {origin!r}."
         ) from None
     if time.tz is not None and example.tz is not None:
-        return pd.DatetimeIndex([time.tz_convert(example.tz)])
-    return pd.DatetimeIndex([time.tz_localize(None).tz_localize(example.tz, True, "shift_forward")])
+        time = time.tz_convert(example.tz)
+    else:
+        time = time.tz_localize(None).tz_localize(example.tz, True, "shift_forward")
+    return pd.date_range(time, periods=1, unit="us")  # from a list, pandas 2 would make nanoseconds, which end in 2262
 
 
 def _points_until(panel: Panel, time: pd.Index) -> np.ndarray:

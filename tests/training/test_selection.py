@@ -58,7 +58,7 @@ def test_the_interval_covers_a_true_gain_and_chance_is_seldom_clear():
 @pytest.mark.parametrize("offset", [-2.0, -4.0])  # never negative, and often
 def test_the_held_out_loss_is_the_pinball_loss_of_the_pipelines_deciles(offset):
     model = randomise(build("timeexpert_g"))
-    values = (DATA + offset).clip(0 if offset == -2 else None)
+    values = (DATA + offset).clip(0 if offset == -2 else -np.inf)
     series = Ragged.from_matrix(values)
     origins = [(row, origin) for row in values for origin in range(170, 193)]
     forecasts = pipeline("forecasting", model=model)([row[:origin] for row, origin in origins], 8, clean=False)

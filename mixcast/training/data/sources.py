@@ -160,7 +160,7 @@ def stream_sources(spec: DataSpec, rows: int, skip: int = 0) -> Iterator[list[So
     if path is None:
         stream = _from_hub(spec, streaming=True)
     else:
-        stream = datasets.IterableDataset.from_parquet([str(file) for file in parquet_files(path)])
+        stream = datasets.Dataset.from_parquet([str(file) for file in parquet_files(path)], streaming=True)
     stream = (stream.skip(skip) if skip else stream).with_format("arrow")
     while True:
         table = None
