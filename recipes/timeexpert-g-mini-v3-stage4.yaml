@@ -1,4 +1,4 @@
-# The last stage of timeexpert-g-mini-v3, after timeexpert-g-mini-v3-stage3.yaml. Only the gate of the tails learns.
+# The fourth stage of timeexpert-g-mini-v3, after timeexpert-g-mini-v3-stage3.yaml. Only the gate of the tails learns.
 model:
   from: runs/v3c
 pretraining:

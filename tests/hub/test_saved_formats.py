@@ -16,7 +16,7 @@ SAVED = Path(__file__).parents[1] / "saved"
 RELEASED_WEIGHTS = {
     "timeexpert-g-mini": "ffc2da39e93d049f",
     "timeexpert-g-mini-v2": "cc733bb657d69781",
-    "timeexpert-g-mini-v3": "4edbe1e8b6173351",
+    "timeexpert-g-mini-v3": "b27d6ecd8384b87f",
     "mofe-time-tiny": "f41abb9467025a1b",
     "mofe-time-tiny-v2": "b3689f7dbadcc7ea",
     "moment-tiny": "1b3ea5da074be000",

@@ -62,7 +62,7 @@ def test_a_one_off_slump_does_not_echo(forecaster, rng):
     months = np.arange(81)
     usual = 1000 + 200 * np.sin(2 * np.pi * (months + rng.integers(12, size=(SHOPS, 1))) / 12)
     past = (usual * np.where((months >= 63) & (months < 67), 0.4, 1) + rng.normal(0, 15, usual.shape))[:, :75]
-    assert_near(deciles(forecaster, past, 6)[..., 4], usual[:, 75:], usually=0.03, always=0.06)  # an echo is 0.6
+    assert_near(deciles(forecaster, past, 6)[..., 4], usual[:, 75:], usually=0.03, always=0.05)  # an echo is 0.6
 
 
 def test_a_changed_week_stays_changed(forecaster, rng):
