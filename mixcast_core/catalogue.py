@@ -39,7 +39,7 @@ class Listing:
 
 
 LISTINGS = (
-    Listing("timeexpert-g-mini-v3", "small and quick", 3_188_988, 32_768, business=0.486, short=0.615, speed=1320),
+    Listing("timeexpert-g-mini-v3", "small and quick", 3_188_988, 32_768, business=0.486, short=0.606, speed=1320),
     Listing("timeexpert-g-mini-v2", "the default of 0.2", 3_106_892, 32_768, business=0.494, short=0.610, speed=1340),
     Listing("timeexpert-g-mini", "an earlier TimeExpert-G", 3_013_071, 8192, short=0.611, speed=1440),
     Listing("mofe-time-tiny-v2", "the MoFE-Time paper's design", 484_443, 256, short=0.674, speed=127),
