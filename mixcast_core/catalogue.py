@@ -51,7 +51,7 @@ LISTINGS = (
         122_666_652,
         32_768,
         478,
-        business=0.475,
+        business=0.476,
         speed=9,
         repository="amazon/chronos-2",
     ),
