@@ -95,4 +95,5 @@ def add(tables: np.ndarray, correlation: np.ndarray) -> np.ndarray:
     sums.sort(1)
     result = interpolate(sums, normal_scores((np.arange(DRAWS) + 0.5) / DRAWS), GRID).clip(0)
     found = result @ WEIGHTS
-    return least + span * (result * (means.sum(1) / np.where(found > 0, found, 1))[:, None]).clip(0, 1)
+    result *= (means.sum(1) / np.where(found > 0, found, 1))[:, None]
+    return np.minimum(least + span * result.clip(0), tables[..., -1].sum(1)[:, None])  # exactly, whatever the rounding
